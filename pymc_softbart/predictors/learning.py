@@ -1,0 +1,89 @@
+"""Learning the predictors of a training table, and refusing tables that cannot be meant."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pymc_softbart.predictors.column import Column, read_column
+from pymc_softbart.predictors.curve import MAX_MAGNITUDE
+from pymc_softbart.predictors.levels import MAX_LEVELS, preview
+from pymc_softbart.predictors.predictor import Predictor, check_no_infinity
+from pymc_softbart.predictors.scaling import SCALINGS, learn_curve
+from pymc_softbart.predictors.table import Table, check_unique
+from pymc_softbart.predictors.text import check_text
+
+MAX_UNIT_COLUMNS = 1_000_000
+
+# In a narrower table, a row with no value at all is an ordinary case of missing data.
+_MANY_COLUMNS = 3
+
+
+def learn_predictors(
+    table: Table, names: Sequence[str] | None, scaling: str
+) -> tuple[Predictor, ...]:
+    """Learn one predictor for each column; without `names` they are x0, x1, ..."""
+    if scaling not in SCALINGS:
+        raise ValueError(f"scaling must be one of {preview(SCALINGS)}, not {scaling!r}.")
+    if table.column_count > MAX_UNIT_COLUMNS:
+        raise ValueError(
+            f"X has {table.column_count:,} columns, and the limit is {MAX_UNIT_COLUMNS:,}. "
+            "Drop some, or transpose X if its rows are the predictors."
+        )
+    names = names or [f"x{position}" for position in range(table.column_count)]
+    check_unique(names)
+
+    predictors, gap_counts, width = [], [], 0
+    empty_rows = np.ones(table.shape[0], dtype=np.bool_)
+    for position, name in enumerate(names):
+        column = read_column(table.source(position), name)
+        predictors.append(_learn_predictor(column, name, scaling))
+        width += predictors[-1].width
+        if width > MAX_UNIT_COLUMNS:
+            raise ValueError(
+                f"At column {name!r}, X passes the limit of {MAX_UNIT_COLUMNS:,} columns, "
+                "counting one for each level. Drop columns or group rare levels."
+            )
+        missing = np.isnan(column.values)
+        empty_rows &= missing
+        gap_counts.append(int(missing.sum()))
+    _check_empty_rows(empty_rows, gap_counts, names)
+    return tuple(predictors)
+
+
+def _learn_predictor(column: Column, name: str, scaling: str) -> Predictor:
+    present = column.values[~np.isnan(column.values)]
+    has_missing = len(present) < len(column.values)
+    if len(present) == 0:
+        raise ValueError(f"Column {name!r} is empty: all its values are missing. Drop it.")
+    if column.kind == "categorical":
+        if len(column.levels) > MAX_LEVELS:
+            raise ValueError(
+                f"Column {name!r} has {len(column.levels):,} levels "
+                f"({preview(column.levels, 3)}), and the limit is {MAX_LEVELS:,}. Convert it if "
+                "it is numbers or dates read as text; otherwise group rare levels or drop it."
+            )
+        if not column.declared:
+            check_text(name, column.levels, len(present))
+        return Predictor(name, column.kind, has_missing, levels=column.levels)
+    check_no_infinity(column.values, name)
+    if np.abs(present).max() > MAX_MAGNITUDE:
+        raise ValueError(
+            f"Column {name!r} holds a number beyond {MAX_MAGNITUDE:g} in size. Rescale the "
+            "column, or use NaN if that number marks a missing value."
+        )
+    return Predictor(name, column.kind, has_missing, curve=learn_curve(present, scaling))
+
+
+def _check_empty_rows(
+    empty_rows: NDArray[np.bool_], gap_counts: list[int], names: Sequence[str]
+) -> None:
+    """Refuse blank lines: empty rows that are the only gaps of an otherwise complete column."""
+    positions = np.flatnonzero(empty_rows).tolist()
+    if positions and len(names) >= _MANY_COLUMNS and len(positions) in gap_counts:
+        raise ValueError(
+            f"X has wholly empty rows, at positions {preview(positions)}, although column "
+            f"{names[gap_counts.index(len(positions))]!r} has no other gaps. If they are blank "
+            'lines of a file, drop them from X and Y, for example with .dropna(how="all"). To '
+            "keep them, add a boolean column that marks them."
+        )

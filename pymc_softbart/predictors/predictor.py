@@ -1,0 +1,176 @@
+"""One input column: what was learned from it, and its way into the unit cube."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pymc_softbart.predictors.column import Column, Floats, Kind, read_column
+from pymc_softbart.predictors.curve import Curve
+from pymc_softbart.predictors.levels import Level, preview
+from pymc_softbart.predictors.table import read_table
+from pymc_softbart.predictors.text import suggestion
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """One column of X as the fit saw it.
+
+    Attributes
+    ----------
+    name : str
+        The column's name.
+    kind : {"numeric", "boolean", "datetime", "duration", "categorical"}
+        What its cells hold.
+    has_missing : bool
+        Whether it had missing values at fit; only then may it have them later.
+    levels : tuple
+        In canonical order; empty unless categorical.
+    curve : Curve or None
+        The map onto [0, 1]; None if categorical.
+    """
+
+    name: str
+    kind: Kind
+    has_missing: bool
+    levels: tuple[Level, ...] = ()
+    curve: Curve | None = None
+
+    @property
+    def width(self) -> int:
+        """The number of unit columns."""
+        if self.curve is not None:
+            return 1 + self.has_missing
+        if len(self.levels) == 2 and not self.has_missing:
+            return 1
+        return len(self.levels) + self.has_missing
+
+    def codes(self, values: Any) -> Floats:
+        """Return the codes, shape (n,), of a list, array or Series of raw values."""
+        role = f"The list of values for {self.name!r}"
+        table = read_table(values, role)
+        if table.column_count != 1:
+            raise ValueError(f"{role} has shape {table.shape}. Pass a single column.")
+        return self.match(read_column(table.source(0), self.name))
+
+    def match(self, column: Column) -> Floats:
+        """Return the codes, shape (n,), of a column, after checking it against the fit."""
+        if np.isnan(column.values).all():  # the dtype of an empty column means nothing
+            return self._checked(column.values)
+        if not self._accepts(column):
+            found = f"text or categories ({preview(column.levels, 3)})"
+            fitted = f" with the levels {preview(self.levels)}" if self.levels else ""
+            raise TypeError(
+                f"Column {self.name!r} was {self.kind}{fitted} at fit, but now holds "
+                f"{found if column.levels else column.kind + ' values'}. Give it values of the "
+                "same kind as at fit."
+            )
+        return self._checked(self._level_codes(column) if self.levels else column.values)
+
+    def labels(self, codes: ArrayLike) -> NDArray[Any]:
+        """Return the raw values, shape (n,), that `codes` stand for.
+
+        Times come back in microseconds, datetimes in UTC. A missing level or boolean is None.
+        """
+        values = self._checked(codes)
+        missing = np.isnan(values)
+        if self.kind == "numeric":
+            return values.copy()
+        if self.kind in ("datetime", "duration"):
+            fraction, whole = np.modf(np.where(missing, 0.0, values))
+            ticks = whole.astype(np.int64) * 10**6 + np.rint(fraction * 1e6).astype(np.int64)
+            times = ticks.astype("M8[us]" if self.kind == "datetime" else "m8[us]")
+            times[missing] = "NaT"
+            return times
+        if self.kind == "boolean":
+            return np.where(missing, np.array(None), values != 0) if missing.any() else values != 0
+        positions = np.where(missing, -1, values).astype(np.intp)
+        if missing.any() or any(isinstance(level, str) for level in self.levels):
+            return np.array([*self.levels, None], dtype=object)[positions]
+        return np.array(self.levels)[positions]
+
+    def unit(self, codes: ArrayLike) -> Floats:
+        """Map codes, shape (n,), to the columns that trees split on, shape (width, n)."""
+        values = self._checked(codes)
+        missing = np.isnan(values)
+        if self.curve is not None:
+            scaled = self.curve(values)
+            if self.has_missing:
+                return np.stack([np.where(missing, 0.5, scaled), missing])
+            return scaled[None]
+        if self.width < len(self.levels):  # two levels share one column
+            return values[None].copy()
+        positions = np.where(missing, len(self.levels), values).astype(np.intp)
+        dummies = np.zeros((self.width, len(values)))
+        dummies[positions, np.arange(len(values))] = 1.0
+        return dummies
+
+    def slope(self, codes: ArrayLike) -> Floats:
+        """Return the derivative, shape (n,), of the value column with respect to the code.
+
+        It is 0 outside the training range and at missing values.
+        """
+        if self.curve is None:
+            raise TypeError(
+                f"Column {self.name!r} is categorical, so it has no slope. Compare its levels."
+            )
+        return self.curve.slope(self._checked(codes))
+
+    def _accepts(self, column: Column) -> bool:
+        if column.kind == self.kind:
+            return True
+        if column.kind not in ("numeric", "boolean"):
+            return False
+        if self.kind == "categorical":  # numbers are labels, never positions among the levels
+            return not all(isinstance(level, str) for level in self.levels)
+        if self.kind == "boolean":
+            return bool(np.isin(column.values[~np.isnan(column.values)], (0, 1)).all())
+        return self.kind == "numeric"
+
+    def _level_codes(self, column: Column) -> Floats:
+        present = ~np.isnan(column.values)
+        used, inverse = np.unique(column.values[present], return_inverse=True)
+        labels = [column.levels[int(at)] for at in used] if column.levels else used.tolist()
+        positions = {level: position for position, level in enumerate(self.levels)}
+        unseen = [label for label in labels if label not in positions]
+        if unseen:
+            raise ValueError(
+                f"Column {self.name!r} has a level unseen at fit: {preview(unseen)}."
+                f"{suggestion(unseen[0], self.levels)} Recode it as one of "
+                f"{preview(self.levels)}, or refit with the level declared in a categorical dtype."
+            )
+        codes = np.full(len(present), np.nan)
+        codes[present] = np.array([positions[label] for label in labels])[inverse]
+        return codes
+
+    def _checked(self, codes: ArrayLike) -> Floats:
+        values = np.asarray(codes, dtype=np.float64)
+        if values.ndim != 1:
+            raise ValueError(f"Codes of column {self.name!r} must be 1-D, not {values.shape}.")
+        check_no_infinity(values, self.name)
+        missing = np.isnan(values)
+        if not self.has_missing and missing.any():
+            raise ValueError(
+                f"Column {self.name!r} has a missing value at row position {missing.argmax()}, "
+                "but had none at fit. Fill it in, or refit on data with gaps in this column."
+            )
+        if self.levels:
+            valid = missing | (values == np.clip(np.rint(values), 0, len(self.levels) - 1))
+            if not valid.all():
+                raise ValueError(
+                    f"Column {self.name!r} holds {values[valid.argmin()]:g}, which is not a level "
+                    f"index from 0 to {len(self.levels) - 1} ({preview(self.levels)}). To give "
+                    "levels by label, pass a frame to psb.set_data."
+                )
+        return values
+
+
+def check_no_infinity(values: Floats, name: str) -> None:
+    """Refuse a column that holds an infinity."""
+    infinite = np.isinf(values)
+    if infinite.any():
+        raise ValueError(
+            f"Column {name!r} holds infinity at row position {infinite.argmax()}. Replace it "
+            "with a finite number, or with NaN if the value is missing."
+        )
