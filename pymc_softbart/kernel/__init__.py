@@ -1,0 +1,1 @@
+"""The tree sampler: numba and NumPy only."""

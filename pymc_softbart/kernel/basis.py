@@ -1,0 +1,134 @@
+"""Cached basis functions and their weighted cross-products: all work that is done row by row.
+
+A tree with L leaves spans the constant and L - 1 functions, one per split: the probability of
+reaching that split's left child. All trees share the constant, so a forest needs a row per split
+rather than per leaf, and a move computes only the rows that it changes.
+"""
+
+from .gates import apply_gate
+from .jit import inner, use_widest_vectors
+from .state import CONSTANT_SLOT, Rows, System
+from .trees import LEAF, Array, coefficient
+
+_CHUNK = 1024  # rows at a time, so that the new basis rows stay in the fastest cache
+
+
+@inner
+def _subtract(first: Array, second: Array, out: Array) -> None:
+    use_widest_vectors()
+    for row in range(len(out)):
+        out[row] = first[row] - second[row]
+
+
+@inner
+def compute_basis(tree: Array, node: int, bandwidth: float, rows: Rows) -> None:
+    """Fill the slot of one split. Those of its ancestors must be up to date."""
+    # A right child is reached with its parent's probability less its sibling's.
+    top = node
+    while top > 0 and top != tree[top].parent + 1:
+        top = tree[top].parent
+    reach = rows.basis[tree[top - 1].slot if top > 0 else CONSTANT_SLOT]
+    spare = 0
+    while top != node:
+        _subtract(reach, rows.basis[tree[top].slot], rows.scratch[spare])
+        reach, spare, top = rows.scratch[spare], 1 - spare, tree[top].right
+    split = tree[node]
+    apply_gate(rows.X[split.column], split.cut, bandwidth, reach, rows.basis[split.slot])
+
+
+@inner
+def add_scaled(source: Array, factor: float, out: Array) -> None:
+    use_widest_vectors()
+    for row in range(len(out)):
+        out[row] += factor * source[row]
+
+
+@inner
+def add_tree(tree: Array, basis: Array, out: Array) -> float:
+    """Add a tree's values to `out`, but for a constant, which is returned."""
+    for node in range(tree[0].end):
+        if tree[node].column != LEAF:
+            add_scaled(basis[tree[node].slot], coefficient(tree, node), out)
+    return tree[tree[0].end - 1].value
+
+
+@inner
+def _weigh(source: Array, weight: Array, gradient: Array, out: Array) -> float:
+    """Set ``out = source * weight``; return ``source @ gradient``."""
+    use_widest_vectors()
+    score = 0.0
+    for row in range(len(out)):
+        out[row] = source[row] * weight[row]
+        score += source[row] * gradient[row]
+    return score
+
+
+@inner
+def _one_by_four(u: Array, a: Array, b: Array, c: Array, d: Array) -> tuple[float, ...]:
+    use_widest_vectors()
+    ua = ub = uc = ud = 0.0
+    for row in range(len(u)):
+        ua += u[row] * a[row]
+        ub += u[row] * b[row]
+        uc += u[row] * c[row]
+        ud += u[row] * d[row]
+    return ua, ub, uc, ud, 0.0, 0.0, 0.0, 0.0
+
+
+@inner
+def _two_by_four(u: Array, v: Array, a: Array, b: Array, c: Array, d: Array) -> tuple[float, ...]:
+    use_widest_vectors()
+    ua = ub = uc = ud = va = vb = vc = vd = 0.0
+    for row in range(len(u)):
+        ua += u[row] * a[row]
+        ub += u[row] * b[row]
+        uc += u[row] * c[row]
+        ud += u[row] * d[row]
+        va += v[row] * a[row]
+        vb += v[row] * b[row]
+        vc += v[row] * c[row]
+        vd += v[row] * d[row]
+    return ua, ub, uc, ud, va, vb, vc, vd
+
+
+@inner
+def _accumulate(
+    rows: Rows, gram: Array, pair: Array, others: Array, start: int, stop: int
+) -> None:
+    """Add one chunk's products of one or two weighed rows, held in the scratch, with others."""
+    basis, last = rows.basis, len(others) - 1
+    u, v = rows.scratch[0, : stop - start], rows.scratch[1, : stop - start]
+    for first in range(0, len(others), 4):
+        a = basis[others[first], start:stop]
+        b = basis[others[min(first + 1, last)], start:stop]
+        c = basis[others[min(first + 2, last)], start:stop]
+        d = basis[others[min(first + 3, last)], start:stop]
+        sums = _two_by_four(u, v, a, b, c, d) if len(pair) == 2 else _one_by_four(u, a, b, c, d)
+        for member in range(len(pair)):
+            for offset in range(min(4, len(others) - first)):
+                gram[pair[member], others[first + offset]] += sums[4 * member + offset]
+
+
+@inner
+def cross_products(rows: Rows, system: System, known: int, total: int) -> None:
+    """Extend the Gram matrix and score from the first `known` to `total` slots of the order."""
+    gram, order = system.gram, system.order
+    for new in range(known, total):
+        system.score[order[new]] = 0.0
+        for old in range(new + 1):
+            gram[order[new], order[old]] = 0.0
+    for start in range(0, len(rows.fit), _CHUNK):
+        stop = min(start + _CHUNK, len(rows.fit))
+        for first in range(known, total, 2):
+            after = min(first + 2, total)
+            for new in range(first, after):
+                system.score[order[new]] += _weigh(
+                    rows.basis[order[new], start:stop],
+                    rows.weight[start:stop],
+                    rows.gradient[start:stop],
+                    rows.scratch[new - first, : stop - start],
+                )
+            _accumulate(rows, gram, order[first:after], order[:after], start, stop)
+    for new in range(known, total):
+        for old in range(new):
+            gram[order[old], order[new]] = gram[order[new], order[old]]

@@ -1,0 +1,203 @@
+"""One forest with its caches: the kernel as Python sees it, in the units of f."""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from .evaluate import aligned_zeros, pad_rows
+from .hyper import update_hyperparameters
+from .moves import MOVES
+from .packing import empty_forest, load, pack, packed_length, unpack
+from .prior import log_prior
+from .settings import Prior
+from .state import CONCENTRATION, CONSTANT_SLOT, LEAF_SCALE, SIZES, ForestState, Rows, System
+from .sweep import rebuild, sweep
+from .trees import MAX_TREE_LEAVES
+
+Vector = NDArray[np.float64]
+
+MAX_LINEAR_TERMS = 12
+BLOCK_SIZE = 25
+
+# Expected count of each move per visit to a tree. Grow and prune must have the same.
+MOVE_RATES = {
+    "grow": 1.0,
+    "prune": 1.0,
+    "change": 0.5,
+    "cut": 1.0,
+    "bandwidth": 0.7,
+    "redraw": 0.3,
+    "swap": 0.2,
+    "flip": 0.2,
+}
+
+
+def initial_forest(prior: Prior) -> ForestState:
+    """The constant function `loc`."""
+    bandwidth = (prior.bandwidth_mean or 0.1) if prior.bandwidth is None else prior.bandwidth
+    return empty_forest(prior.m, len(prior.weight), prior.initial_hyper(), bandwidth)
+
+
+def pack_forest(forest: ForestState, prior: Prior, fingerprint: int) -> Vector:
+    packed = np.zeros(packed_length(prior.m, prior.max_leaves))
+    pack(forest, fingerprint, float(prior.loc), float(prior.scale), packed)
+    return packed
+
+
+def read_forest(packed: Vector, prior: Prior, fingerprint: int) -> ForestState:
+    draws = unpack(packed, len(prior.group), fingerprint)
+    if draws.leaves.shape != (1, prior.m) or draws.leaves.sum() > prior.max_leaves:
+        raise ValueError("This forest was drawn with another `m` or `max_leaves` than the term's.")
+    forest = initial_forest(prior)
+    load(draws, forest)
+    return forest
+
+
+class Chain:
+    """A forest on fixed rows that can be swept under a quadratic log-likelihood.
+
+    Parameters
+    ----------
+    prior : Prior
+    X : (columns, rows) array in [0, 1]
+    forest : ForestState, optional
+        Where to start; by default the constant `loc`.
+    """
+
+    def __init__(self, prior: Prior, X: Vector, forest: ForestState | None = None) -> None:
+        self.prior, self.size = prior, X.shape[1]
+        self.forest = initial_forest(prior) if forest is None else forest
+        self.rates = np.cumsum([MOVE_RATES[move] for move in MOVES])
+        self.tally = np.zeros((3, len(MOVES)), dtype=np.int64)
+        self._arrays = prior.arrays()
+        self._saved = (self.forest.nodes.view(np.uint8).copy(), self.forest.bandwidth.copy())
+
+        X = pad_rows(X)
+        splits = prior.max_leaves - prior.m + MAX_TREE_LEAVES
+        slots, rows = 1 + MAX_LINEAR_TERMS + splits, X.shape[1]
+        weight, gradient, fit = aligned_zeros(3, rows)
+        self._rows = Rows(
+            X, aligned_zeros(slots, rows), weight, gradient, fit, aligned_zeros(2, rows)
+        )
+        self._rows.basis[CONSTANT_SLOT] = 1.0
+        self._system = System(
+            gram=np.zeros((slots, slots)),
+            score=np.zeros(slots),
+            share=np.zeros(slots),
+            order=np.zeros(slots, dtype=np.int64),
+            factor=np.zeros((slots, slots)),
+            solved=np.zeros((slots + 1, slots)),
+            small=np.zeros((MAX_TREE_LEAVES + 2, MAX_TREE_LEAVES)),
+            index=np.zeros(MAX_TREE_LEAVES, dtype=np.int64),
+            free=np.zeros(slots, dtype=np.int64),
+            sizes=np.zeros(1, SIZES),
+            linear_precision=np.zeros((MAX_LINEAR_TERMS, MAX_LINEAR_TERMS)),
+            linear_score=np.zeros(MAX_LINEAR_TERMS),
+            linear=np.zeros(MAX_LINEAR_TERMS),
+        )
+        self.rebuild()
+
+    @property
+    def fit(self) -> Vector:
+        """f at the rows."""
+        return self.prior.loc + self.prior.scale * self._rows.fit[: self.size]
+
+    @property
+    def leaves(self) -> NDArray[np.int64]:
+        """Leaf count of each tree."""
+        return (self.forest.nodes["end"][:-1, 0] + 1) // 2
+
+    @property
+    def linear(self) -> Vector:
+        """The coefficients of the linear terms that the last sweep drew."""
+        return self._system.linear[: self._system.sizes["linear"][0]]
+
+    def basis(self) -> Vector:
+        """(1 + splits, rows) functions that span the forest's values, given its trees."""
+        nodes = self.forest.nodes[:-1]
+        slots = nodes["slot"][np.arange(nodes.shape[1]) < nodes["end"][:, :1]]
+        return self._rows.basis[np.append(CONSTANT_SLOT, slots[slots >= 0]), : self.size]
+
+    def rebuild(self) -> None:
+        rebuild(self.forest, self._arrays, self._rows, self._system)
+
+    def set_likelihood(self, weight: Vector | float, gradient: Vector) -> None:
+        """Set the curvature of the log-likelihood, and its gradient at the current fit."""
+        scale = self.prior.scale
+        np.multiply(weight, scale * scale, out=self._rows.weight[: self.size])
+        np.multiply(gradient, scale, out=self._rows.gradient[: self.size])
+        self._system.sizes["linear"] = 0
+
+    def set_linear_terms(self, design: Vector, precision: Vector, score: Vector) -> None:
+        """Add ``coefficients @ design`` to f until the likelihood is next set.
+
+        The coefficients start at 0, where their log prior has gradient `score` and curvature
+        `precision`, and are integrated out with the leaves.
+        """
+        count, system = len(design), self._system
+        system.sizes["linear"] = count
+        self._rows.basis[1 : 1 + count, : self.size] = design / self.prior.scale
+        system.linear_precision[:count, :count] = precision
+        system.linear_score[:count] = score
+        system.linear[:] = 0.0
+
+    def sweep(
+        self,
+        rng: Generator,
+        trees: NDArray[np.int64] | None = None,
+        *,
+        block_size: int = BLOCK_SIZE,
+        passes: int = 1,
+    ) -> bool:
+        """Update `trees` (all by default), which must come in a uniformly random order.
+
+        Returns False, with the forest as it was, if the equations were numerically singular.
+        """
+        trees = rng.permutation(self.prior.m) if trees is None else trees
+        np.copyto(self._saved[0], self.forest.nodes.view(np.uint8))
+        np.copyto(self._saved[1], self.forest.bandwidth)
+        blocks = math.ceil(len(trees) / block_size)
+        state = (self.forest, self._arrays, self._rows, self._system)
+        done = sweep(rng, *state, trees, blocks, passes, self.rates, self.tally)
+        if not done:
+            self.undo()
+        return done
+
+    def undo(self) -> None:
+        """Return to the forest before the last sweep. The likelihood must then be set anew."""
+        np.copyto(self.forest.nodes.view(np.uint8), self._saved[0])
+        np.copyto(self.forest.bandwidth, self._saved[1])
+        self.rebuild()
+
+    def level_prior(self) -> tuple[float, float]:
+        """Prior mean and sd of a constant added to f by `shift`."""
+        nodes = self.forest.nodes[:-1]
+        is_leaf = (nodes["column"] < 0) & (np.arange(nodes.shape[1]) < nodes["end"][:, :1])
+        inverse_sizes = 1 / self.leaves
+        levels = (nodes["value"] * is_leaf).sum(axis=1) @ inverse_sizes
+        sd = self.forest.hyper[LEAF_SCALE] * math.sqrt(inverse_sizes.sum())
+        return -self.prior.scale * levels, self.prior.scale * sd
+
+    def shift(self, constant: float) -> None:
+        """Add a constant to f, shared among the trees as their levels' prior variances are."""
+        shares = 1 / self.leaves
+        shares *= constant / self.prior.scale / shares.sum()
+        self.forest.nodes["value"][:-1] += shares[:, None]
+        self._rows.fit[:] += constant / self.prior.scale
+
+    def set_sparsity(self, on: bool) -> None:
+        """Suspend sparsity, or resume it. Early on it would lock true predictors out."""
+        fixed = self.prior.concentration
+        self._arrays.learned[CONCENTRATION] = on and fixed is None
+        if not on:
+            self.forest.hyper[CONCENTRATION] = np.inf
+        elif self.forest.hyper[CONCENTRATION] == np.inf:
+            self.forest.hyper[CONCENTRATION] = fixed or len(self.prior.weight)
+
+    def update_hyperparameters(self, rng: Generator) -> None:
+        update_hyperparameters(rng, self.forest, self._arrays)
+
+    def log_prior(self) -> float:
+        return log_prior(self.forest, self._arrays)

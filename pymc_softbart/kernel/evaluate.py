@@ -1,0 +1,71 @@
+"""Stored forests at any rows."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .gates import apply_gate
+from .jit import entry, inner, use_widest_vectors
+from .packing import LOC, SCALE, Draws
+from .trees import LEAF, MAX_TREE_LEAVES, Array
+
+_CHUNK = 256  # rows at a time: the probabilities along a path stay in the fastest cache
+_ALIGNMENT = 32  # rows are padded, so that every one goes through the same vector instructions
+
+
+def pad_rows(array: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A C-contiguous copy with zeros appended to its last axis, starting on a cache line."""
+    rows = array.shape[-1]
+    padded = aligned_zeros(*array.shape[:-1], rows + -rows % _ALIGNMENT)
+    padded[..., :rows] = array
+    return padded
+
+
+def aligned_zeros(*shape: int) -> NDArray[np.float64]:
+    size = int(np.prod(shape))
+    memory = np.zeros(size + 8)
+    start = -memory.ctypes.data % 64 // 8
+    return memory[start : start + size].reshape(shape)
+
+
+@inner
+def _add_tree(tree: Array, bandwidth: float, X: Array, start: int, reach: Array, out: Array) -> None:
+    """Add one tree to `out`, walking it with a stack of the probabilities of waiting nodes."""
+    use_widest_vectors()
+    size, top = len(out), 0
+    for row in range(size):
+        reach[0, row] = 1.0
+    for node in range(len(tree)):
+        here = reach[top, :size]
+        if tree[node].column == LEAF:
+            value = tree[node].value
+            for row in range(size):
+                out[row] += value * here[row]
+            top -= 1
+        else:
+            top += 1
+            left = reach[top, :size]
+            apply_gate(X[tree[node].column, start:], tree[node].cut, bandwidth, here, left)
+            for row in range(size):
+                here[row] -= left[row]
+
+
+@entry
+def _evaluate(draws: Draws, X: Array, reach: Array, out: Array) -> None:
+    for start in range(0, X.shape[1], _CHUNK):
+        for draw in range(len(out)):
+            first = 0
+            for index in range(draws.leaves.shape[1]):
+                tree = draws.nodes[draw, first : first + 2 * draws.leaves[draw, index] - 1]
+                chunk = out[draw, start : start + _CHUNK]
+                _add_tree(tree, draws.bandwidth[draw, index], X, start, reach, chunk)
+                first += len(tree)
+
+
+def evaluate(draws: Draws, X: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Values, (draws, rows), of forests at the (columns, rows) points `X` of the unit cube."""
+    padded = pad_rows(X)
+    out = aligned_zeros(len(draws.header), padded.shape[1])
+    _evaluate(draws, padded, aligned_zeros(MAX_TREE_LEAVES, _CHUNK), out)
+    out *= draws.header[:, [SCALE]]
+    out += draws.header[:, [LOC]]
+    return out[:, : X.shape[1]]

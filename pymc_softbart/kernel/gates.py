@@ -1,0 +1,54 @@
+"""The logistic gate, written so that it vectorises."""
+
+from typing import Any
+
+import numba
+import numpy as np
+from numba.extending import intrinsic
+
+from .jit import inner, use_widest_vectors
+from .trees import Array
+
+_LOG2_E = 1.4426950408889634
+_SATURATION = 100.0  # a gate is within 2**-100 of 0 or 1 from here on; products stay normal
+
+# Chebyshev interpolant of 2**r on [-1/2, 1/2], highest power first; relative error 1e-12.
+_POLYNOMIAL = tuple(
+    np.polynomial.Chebyshev.interpolate(np.exp2, 8, domain=(-0.5, 0.5))
+    .convert(kind=np.polynomial.Polynomial)
+    .coef[::-1]
+)
+
+
+@intrinsic
+def _power_of_two(_context: Any, _exponent: Any) -> Any:
+    """``2.0**exponent`` for a whole-valued float, by writing the exponent's bits."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        integer = context.get_value_type(numba.int64)
+        # Adding 2**52 leaves the biased exponent in the low bits of the mantissa.
+        shifted = builder.fadd(arguments[0], arguments[0].type(2.0**52 + 1023))
+        bits = builder.shl(builder.bitcast(shifted, integer), integer(52))
+        return builder.bitcast(bits, arguments[0].type)
+
+    return numba.float64(numba.float64), generate
+
+
+@inner
+def apply_gate(x: Array, cut: float, bandwidth: float, reach: Array, left: Array) -> None:
+    """Set ``left = reach / (1 + exp((x - cut) / bandwidth))``, a step at bandwidth 0."""
+    use_widest_vectors()
+    if bandwidth == 0.0:
+        for row in range(len(left)):
+            left[row] = reach[row] if x[row] <= cut else 0.0
+        return
+    steepness = _LOG2_E / bandwidth
+    c8, c7, c6, c5, c4, c3, c2, c1, c0 = _POLYNOMIAL
+    for row in range(len(left)):
+        power = (x[row] - cut) * steepness
+        power = power if power < _SATURATION else _SATURATION
+        power = power if power > -_SATURATION else -_SATURATION
+        whole = np.rint(power)
+        r = power - whole
+        series = ((((((c8 * r + c7) * r + c6) * r + c5) * r + c4) * r + c3) * r + c2) * r + c1
+        left[row] = reach[row] / (1.0 + (series * r + c0) * _power_of_two(whole))

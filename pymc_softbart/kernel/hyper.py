@@ -1,0 +1,71 @@
+"""Slice updates of the hyperparameters, each on the log scale."""
+
+import math
+
+import numpy as np
+
+from .jit import entry, inner
+from .prior import hyper_log_prior, leaf_log_prior, shape_log_prior
+from .state import BANDWIDTH_RATE, CONCENTRATION, LEAF_SCALE, ForestState, SplitPrior
+from .trees import Array
+
+_WIDTH = 1.0
+_LOG_LIMIT = 100.0  # keeps squares and products finite; the prior beyond it is below 1e-20
+
+
+@inner
+def _concentration_log_likelihood(concentration: float, counts: Array, weight: Array) -> float:
+    """Dirichlet-multinomial probability of the split counts."""
+    total = 0.0
+    for group in range(len(weight)):
+        for earlier in range(int(counts[group])):
+            total += math.log(concentration * weight[group] + earlier)
+    for earlier in range(int(counts[-1])):
+        total -= math.log(concentration + earlier)
+    return total
+
+
+@inner
+def _conditional(forest: ForestState, prior: SplitPrior, which: int, log_value: float) -> float:
+    """Set one hyperparameter, and return the log density of its logarithm given the trees."""
+    value = forest.hyper[which] = math.exp(log_value)
+    trees = len(forest.nodes) - 1
+    total = log_value + hyper_log_prior(which, value, trees, len(prior.weight))
+    if total == -np.inf or abs(log_value) > _LOG_LIMIT:
+        return -np.inf
+    if which == LEAF_SCALE:
+        return total + leaf_log_prior(forest)
+    if which == CONCENTRATION:
+        return total + _concentration_log_likelihood(value, forest.counts, prior.weight)
+    for index in range(trees):
+        if which == BANDWIDTH_RATE:
+            total += log_value - value * forest.bandwidth[index]
+        else:
+            total += shape_log_prior(forest.nodes[index], forest.hyper)
+    return total
+
+
+@entry
+def update_hyperparameters(
+    rng: np.random.Generator, forest: ForestState, prior: SplitPrior
+) -> None:
+    """One slice-sampling step (Neal 2003) for each hyperparameter that is learned."""
+    for which in range(len(forest.hyper)):
+        if not prior.learned[which]:
+            continue
+        start = math.log(forest.hyper[which])
+        level = _conditional(forest, prior, which, start) + math.log(rng.random())
+        low = start - _WIDTH * rng.random()
+        high = low + _WIDTH
+        while _conditional(forest, prior, which, low) > level:
+            low -= _WIDTH
+        while _conditional(forest, prior, which, high) > level:
+            high += _WIDTH
+        while True:
+            trial = low + (high - low) * rng.random()
+            if _conditional(forest, prior, which, trial) >= level or high - low < 1e-12:
+                break
+            if trial < start:
+                low = trial
+            else:
+                high = trial

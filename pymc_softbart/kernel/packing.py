@@ -1,0 +1,191 @@
+"""A forest as one float64 vector of fixed length: the stored format (docs/format.md).
+
+The vector is a ring, stored from any starting point. A sampler turns it at each draw, so that no
+entry keeps a meaning and convergence checks on single entries have nothing to find.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .jit import entry, inner
+from .settings import MAX_COLUMNS, MAX_LEAVES, MAX_TREES
+from .state import CONCENTRATION, ForestState
+from .trees import LEAF, MAX_NODES, MAX_TREE_LEAVES, NODE, Array, leaf_count, link
+
+FORMAT_VERSION = 1
+MARK = 8_106_479_329_266_893.0  # where the ring begins; float32 cannot hold it
+
+# The header. Five hyperparameters, in the order of `ForestState.hyper`, end it.
+VERSION, CHECKSUM, FINGERPRINT, TREES, LOC, SCALE, HYPER = range(1, 8)
+HEADER = HYPER + 5
+
+_VALID, _UNMARKED, _NEWER, _DAMAGED = range(4)
+_PROBLEMS = {
+    _UNMARKED: "it lacks the mark that begins a forest. Forests cannot be averaged over draws, "
+    "cast to float32, cut short or edited",
+    _NEWER: "it was written in a newer format. Upgrade pymc-softbart to read it",
+    _DAMAGED: "it fails its checksum or describes no forest, so it was cut short, edited or damaged",
+}
+
+
+def packed_length(m: int, max_leaves: int) -> int:
+    """The header, a bandwidth and a leaf count per tree, the splits and the leaves."""
+    return HEADER + 2 * m + (max_leaves - m) + max_leaves
+
+
+@inner
+def _checksum(bits: Array) -> float:
+    """48 bits of an FNV-style hash over the 64-bit words, less the checksum's own."""
+    state = np.uint64(0xCBF29CE484222325)
+    for position in range(len(bits)):
+        if position != CHECKSUM:
+            state = (state ^ bits[position]) * np.uint64(0x100000001B3)
+            state ^= state >> np.uint64(29)
+    return float(state >> np.uint64(16))
+
+
+@entry
+def pack(forest: ForestState, fingerprint: int, loc: float, scale: float, out: Array) -> None:
+    """Write a forest into `out`, which must hold zeros and be long enough."""
+    trees = len(forest.nodes) - 1
+    out[0], out[VERSION], out[FINGERPRINT] = MARK, FORMAT_VERSION, fingerprint
+    out[TREES], out[LOC], out[SCALE] = trees, loc, scale
+    for which in range(len(forest.hyper)):  # an infinite concentration is stored as 0
+        out[HYPER + which] = forest.hyper[which] if forest.hyper[which] < np.inf else 0.0
+    rule = leaf = HEADER + 2 * trees
+    for index in range(trees):
+        out[HEADER + index] = forest.bandwidth[index]
+        out[HEADER + trees + index] = leaf_count(forest.nodes[index])
+        leaf += leaf_count(forest.nodes[index]) - 1
+    for index in range(trees):
+        tree = forest.nodes[index]
+        for node in range(tree[0].end):
+            if tree[node].column == LEAF:
+                out[leaf] = tree[node].value
+                leaf += 1
+            else:
+                code = 4 * tree[node].column + 2 * (tree[node + 1].column != LEAF)
+                code += tree[tree[node].right].column != LEAF
+                out[rule] = code + tree[node].cut
+                rule += 1
+    out[CHECKSUM] = _checksum(out.view(np.uint64))
+
+
+@inner
+def _read_tree(rules: Array, leaves: Array, tree: Array) -> bool:
+    """Rebuild one tree; false if the rules and leaves do not make one."""
+    pending, waiting = int(len(rules) > 0), 1  # a stack of bits: is each awaited node a split?
+    rule = leaf = 0
+    for node in range(len(tree)):
+        is_split, pending, waiting = pending & 1, pending >> 1, waiting - 1
+        if waiting < 0 or (rule == len(rules) if is_split else leaf == len(leaves)):
+            return False
+        if is_split:
+            if not 0 <= rules[rule] < 4 * MAX_COLUMNS:
+                return False
+            code = int(rules[rule])
+            tree[node].column, tree[node].cut = code >> 2, rules[rule] - code
+            pending = (pending << 2) | ((code & 1) << 1) | ((code >> 1) & 1)
+            rule, waiting = rule + 1, waiting + 2
+        else:
+            tree[node].column, tree[node].value = LEAF, leaves[leaf]
+            leaf += 1
+    link(tree, len(tree))
+    return True
+
+
+@inner
+def _read_forest(ring: Array, bits: Array, nodes: Array) -> int:
+    if ring[VERSION] > FORMAT_VERSION:
+        return _NEWER
+    if ring[CHECKSUM] != _checksum(bits) or not 1 <= ring[TREES] <= (len(ring) - HEADER) // 3:
+        return _DAMAGED
+    trees = int(ring[TREES])
+    rule = leaf = HEADER + 2 * trees
+    for index in range(trees):
+        if not (1 <= ring[HEADER + trees + index] <= MAX_TREE_LEAVES and ring[HEADER + index] >= 0):
+            return _DAMAGED
+        leaf += int(ring[HEADER + trees + index]) - 1
+    if 2 * leaf - rule + trees > len(ring):
+        return _DAMAGED
+    start = 0
+    for index in range(trees):
+        count = int(ring[HEADER + trees + index])
+        tree = nodes[start : start + 2 * count - 1]
+        if not _read_tree(ring[rule : rule + count - 1], ring[leaf : leaf + count], tree):
+            return _DAMAGED
+        rule, leaf, start = rule + count - 1, leaf + count, start + len(tree)
+    return _VALID
+
+
+@entry
+def _unpack(packed: Array, rings: Array, nodes: Array) -> int:
+    length = packed.shape[1]
+    for draw in range(len(packed)):
+        start, ring = 0, rings[draw]
+        while start < length and packed[draw, start] != MARK:
+            start += 1
+        if start == length or length <= HEADER:
+            return _UNMARKED
+        for position in range(length):
+            ring[position] = packed[draw, (start + position) % length]
+        status = _read_forest(ring, ring.view(np.uint64), nodes[draw])
+        if status != _VALID:
+            return status
+    return _VALID
+
+
+class Draws(NamedTuple):
+    """Validated forests."""
+
+    header: Array  # (draws, HEADER)
+    bandwidth: Array  # (draws, m)
+    leaves: Array  # (draws, m) leaf count of each tree
+    nodes: Array  # (draws, any) NODE: the trees end to end, then leaves that belong to none
+
+
+def unpack(packed: ArrayLike, columns: int, fingerprint: int) -> Draws:
+    """Validate and read forests, one per row, that split on `columns` encoded predictors."""
+    packed = np.array(packed, dtype=np.float64, order="C", ndmin=2)
+    if not packed.size or packed.shape[1] > packed_length(MAX_TREES, MAX_LEAVES):
+        raise ValueError(f"An array of shape {packed.shape} cannot hold SoftBART forests.")
+    rings, nodes = np.empty_like(packed), np.zeros(packed.shape, NODE)
+    nodes["column"] = LEAF
+    status = _unpack(packed, rings, nodes)
+    if status == _VALID and not (np.isfinite(rings).all() and np.ptp(rings[:, TREES]) == 0):
+        status = _DAMAGED
+    if status != _VALID:
+        raise ValueError(
+            f"A stored SoftBART forest cannot be read: {_PROBLEMS[status]}. "
+            "Use the draws as sampling returned them."
+        )
+    if np.any(rings[:, FINGERPRINT] != fingerprint) or nodes["column"].max() >= columns:
+        raise ValueError(
+            "These SoftBART forests were fitted with other predictors or other training rows "
+            "than this term or trace describes, so their cuts do not apply. Use "
+            "`psb.predict(idata, X_new)` on the original trace, or build the model on the "
+            "training rows and then call `psb.set_data`."
+        )
+    m = int(rings[0, TREES])
+    bandwidth, leaves = rings[:, HEADER : HEADER + m], rings[:, HEADER + m : HEADER + 2 * m]
+    return Draws(rings[:, :HEADER].copy(), bandwidth.copy(), leaves.astype(np.int64), nodes)
+
+
+def empty_forest(m: int, groups: int, hyper: NDArray[np.float64], bandwidth: float) -> ForestState:
+    """A forest of single leaves at zero."""
+    nodes = np.zeros((m + 1, MAX_NODES), NODE)
+    nodes["column"] = nodes["slot"] = nodes["parent"] = -1
+    nodes["end"] = 1
+    return ForestState(nodes, np.full(m + 1, float(bandwidth)), hyper, np.zeros(groups + 1))
+
+
+def load(draws: Draws, forest: ForestState) -> None:
+    """Copy the first of `draws` into a forest with as many trees."""
+    sizes = 2 * draws.leaves[0] - 1
+    for index, (size, end) in enumerate(zip(sizes, np.cumsum(sizes), strict=True)):
+        forest.nodes[index, :size] = draws.nodes[0, end - size : end]
+    forest.bandwidth[:-1] = draws.bandwidth[0]
+    forest.hyper[:] = draws.header[0, HYPER:]
+    forest.hyper[CONCENTRATION] = forest.hyper[CONCENTRATION] or np.inf

@@ -1,0 +1,128 @@
+"""The log prior, part by part, with the split probabilities ``s`` integrated out."""
+
+import math
+
+import numpy as np
+
+from .jit import entry, inner
+from .state import (
+    ALPHA,
+    BANDWIDTH,
+    BANDWIDTH_RATE,
+    BETA,
+    CONCENTRATION,
+    LEAF_SCALE,
+    ForestState,
+    SplitPrior,
+)
+from .trees import LEAF, Array, cut_range
+
+
+@inner
+def split_probability(hyper: Array, depth: int) -> float:
+    return hyper[ALPHA] / (1.0 + depth) ** hyper[BETA]
+
+
+@inner
+def shape_log_prior(tree: Array, hyper: Array) -> float:
+    density = 1.0
+    for node in range(tree[0].end):
+        split = split_probability(hyper, tree[node].depth)
+        density *= 1.0 - split if tree[node].column == LEAF else split
+    return math.log(density)
+
+
+@inner
+def cut_log_prior(tree: Array) -> float:
+    """Each cut is uniform on the range that its ancestors leave."""
+    volume = 1.0
+    for node in range(tree[0].end):
+        if tree[node].column != LEAF:
+            low, high = cut_range(tree, node, tree[node].column)
+            if not low < tree[node].cut < high:
+                return -np.inf
+            volume *= high - low
+    return -math.log(volume)
+
+
+@inner
+def group_size(prior: SplitPrior, group: int) -> int:
+    return prior.starts[group + 1] - prior.starts[group]
+
+
+@inner
+def count_splits(tree: Array, counts: Array, prior: SplitPrior, sign: float) -> None:
+    for node in range(tree[0].end):
+        if tree[node].column != LEAF:
+            counts[prior.group[tree[node].column]] += sign
+            counts[-1] += sign
+
+
+@inner
+def column_log_prior(tree: Array, counts: Array, concentration: float, prior: SplitPrior) -> float:
+    """Polya urn: probability of a tree's columns, given the `counts` of other trees."""
+    total = 0.0
+    for node in range(tree[0].end):
+        if tree[node].column != LEAF:
+            group = prior.group[tree[node].column]
+            chance = prior.weight[group]
+            if concentration < np.inf:
+                chance = (concentration * chance + counts[group]) / (concentration + counts[-1])
+            total += math.log(chance / group_size(prior, group))
+            counts[group] += 1.0
+            counts[-1] += 1.0
+    count_splits(tree, counts, prior, -1.0)
+    return total
+
+
+@inner
+def tree_log_prior(forest: ForestState, index: int, prior: SplitPrior) -> float:
+    """Prior of one tree and its bandwidth. ``forest.counts`` must leave that tree out."""
+    tree, hyper = forest.nodes[index], forest.hyper
+    total = shape_log_prior(tree, hyper) + cut_log_prior(tree)
+    total += column_log_prior(tree, forest.counts, hyper[CONCENTRATION], prior)
+    if prior.learned[BANDWIDTH]:
+        total += math.log(hyper[BANDWIDTH_RATE]) - hyper[BANDWIDTH_RATE] * forest.bandwidth[index]
+    return total
+
+
+@inner
+def leaf_log_prior(forest: ForestState) -> float:
+    leaves, squares = 0, 0.0
+    for index in range(len(forest.nodes) - 1):
+        tree = forest.nodes[index]
+        for node in range(tree[0].end):
+            if tree[node].column == LEAF:
+                leaves += 1
+                squares += tree[node].value * tree[node].value
+    variance = forest.hyper[LEAF_SCALE] * forest.hyper[LEAF_SCALE]
+    return -0.5 * (squares / variance + leaves * math.log(2.0 * math.pi * variance))
+
+
+@inner
+def hyper_log_prior(which: int, value: float, trees: int, groups: int) -> float:
+    if which == LEAF_SCALE:  # half-Cauchy with scale 1 / sqrt(m)
+        return math.log(2.0 / math.pi * math.sqrt(trees) / (1.0 + trees * value * value))
+    if which == CONCENTRATION:  # a / (a + P) ~ Beta(1/2, 1)
+        return math.log(0.5 * groups / math.sqrt(value)) - 1.5 * math.log(value + groups)
+    if which == ALPHA:  # Uniform(1/2, 1)
+        return math.log(2.0) if 0.5 < value < 1.0 else -np.inf
+    if which == BETA:  # HalfNormal(2)
+        return -0.5 * math.log(2.0 * math.pi) - value * value / 8.0
+    return math.log(0.1) - 0.1 * value  # the bandwidth rate: Gamma(1, rate 0.1)
+
+
+@entry
+def log_prior(forest: ForestState, prior: SplitPrior) -> float:
+    """Joint log prior of a forest, less the normaliser of its caps. Recounts the splits."""
+    trees = len(forest.nodes) - 1
+    for group in range(len(forest.counts)):
+        forest.counts[group] = 0.0
+    total = leaf_log_prior(forest)
+    for index in range(trees):
+        total += tree_log_prior(forest, index, prior)
+        count_splits(forest.nodes[index], forest.counts, prior, 1.0)
+    for which in range(len(forest.hyper)):
+        if prior.learned[which]:
+            total += hyper_log_prior(which, forest.hyper[which], trees, len(prior.weight))
+    return total

@@ -1,0 +1,99 @@
+"""The settings of a forest's prior, checked once."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .state import SplitPrior
+
+MAX_TREES = 2_000
+MAX_COLUMNS = 2**20
+MAX_LEAVES = 16_384
+
+
+def check_number(name: str, value: Any, low: float, high: float, *, closed: bool = False) -> None:
+    """Require ``low < value < high``, or ``low <= value`` if `closed`."""
+    if not isinstance(value, Real):
+        raise TypeError(
+            f"`{name}` must be a plain number, not a {type(value).__name__}. The forest's "
+            "settings cannot be model variables; add or multiply those outside the term."
+        )
+    number = float(value)
+    if not (low < number < high or (closed and number == low)):
+        raise ValueError(
+            f"`{name}` must be in {'[' if closed else '('}{low}, {high}), got {value}."
+        )
+
+
+def check_count(name: str, value: Any, low: int, high: int) -> None:
+    if not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise ValueError(f"`{name}` must be a whole number from {low} to {high:,}, got {value!r}.")
+
+
+def default_max_leaves(m: int, rows: int) -> int:
+    """Room for the prior's 2.5 leaves a tree and for the more that many rows support."""
+    return 4 * m + 32 + min(2 * math.isqrt(rows), 256)
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The prior of one forest. A hyperparameter is held at a number, and learned if None."""
+
+    group: tuple[int, ...]  # of each column
+    weight: tuple[float, ...]  # of each group, summing to 1
+    max_leaves: int
+    m: int = 20
+    loc: float = 0.0
+    scale: float = 1.0
+    alpha: float | None = 0.95
+    beta: float | None = 2.0
+    leaf_scale: float | None = None  # in the units of f
+    concentration: float | None = None  # infinite: no sparsity
+    bandwidth: float | None = None
+    bandwidth_mean: float | None = 0.1
+
+    def __post_init__(self) -> None:
+        check_count("m", self.m, 1, MAX_TREES)
+        check_count("max_leaves", self.max_leaves, self.m, MAX_LEAVES)
+        check_count("the number of columns", len(self.group), 1, MAX_COLUMNS)
+        check_number("loc", self.loc, -math.inf, math.inf)
+        check_number("scale", self.scale, 0, math.inf)
+        for name in ("alpha", "beta", "leaf_scale", "bandwidth", "bandwidth_mean"):
+            if getattr(self, name) is not None:
+                high = 1 if name == "alpha" else math.inf
+                closed = name in ("beta", "bandwidth")
+                check_number(name, getattr(self, name), 0, high, closed=closed)
+        if self.concentration not in (None, math.inf):
+            check_number("concentration", self.concentration, 0, math.inf)
+        if self.bandwidth is not None and self.bandwidth_mean is None:
+            raise ValueError("`bandwidth_mean` cannot be learned while `bandwidth` is held fixed.")
+
+    def initial_hyper(self) -> NDArray[np.float64]:
+        """Fixed values, and central ones for what is learned, as in `ForestState.hyper`."""
+        return np.array(
+            [
+                self.m**-0.5 if self.leaf_scale is None else self.leaf_scale / self.scale,
+                self.concentration or 1.0,
+                self.alpha or 0.95,
+                2.0 if self.beta is None else self.beta,
+                1 / (self.bandwidth_mean or 0.1),
+            ]
+        )
+
+    def arrays(self) -> SplitPrior:
+        group, weight = np.array(self.group), np.array(self.weight, dtype=float)
+        cumulative = np.cumsum(weight)
+        held = (self.leaf_scale, self.concentration, self.alpha, self.beta, self.bandwidth_mean)
+        return SplitPrior(
+            group=group,
+            members=np.argsort(group, kind="stable"),
+            starts=np.concatenate([[0], np.cumsum(np.bincount(group))]),
+            weight=weight,
+            cumulative=cumulative / cumulative[-1],
+            learned=np.array([value is None for value in (*held, self.bandwidth)]),
+            max_leaves=int(self.max_leaves),
+        )

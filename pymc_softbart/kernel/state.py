@@ -1,0 +1,70 @@
+"""The flat arrays that the compiled functions work on. Units are ``(f - loc) / scale``."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .trees import Array
+
+# Positions in `ForestState.hyper` and `SplitPrior.learned`.
+LEAF_SCALE, CONCENTRATION, ALPHA, BETA, BANDWIDTH_RATE, BANDWIDTH = range(6)
+
+CONSTANT_SLOT = 0  # the basis row of ones; the linear terms' rows come next
+
+SIZES = np.dtype(
+    [
+        ("linear", "i8"),  # linear terms
+        ("factored", "i8"),  # columns in the Cholesky factor
+        ("free", "i8"),  # unused slots
+    ]
+)
+
+
+class ForestState(NamedTuple):
+    """The parameters of one forest."""
+
+    nodes: Array  # (m + 1, MAX_NODES) NODE; the last row holds the candidate of a move
+    bandwidth: Array  # (m + 1,) likewise
+    hyper: Array  # (5,); the concentration is infinite where sparsity is off
+    counts: Array  # (groups + 1,) splits in each group, then in all
+
+
+class SplitPrior(NamedTuple):
+    """What is fixed in the prior."""
+
+    group: Array  # (columns,) group of each column
+    members: Array  # (columns,) columns, sorted by group
+    starts: Array  # (groups + 1,) where each group begins in `members`
+    weight: Array  # (groups,) prior mean of s
+    cumulative: Array  # (groups,) running sum of `weight`, ending at exactly 1
+    learned: Array  # (6,) bool
+    max_leaves: int
+
+
+class Rows(NamedTuple):
+    """Everything with an entry per row. Rows are padded; the padding has no weight."""
+
+    X: Array  # (columns, rows) in [0, 1]
+    basis: Array  # (slots, rows); a split's row is the probability of reaching its left child
+    weight: Array  # (rows,) curvature of the log-likelihood
+    gradient: Array  # (rows,) its gradient at the current fit; in a block, with the block at 0
+    fit: Array  # (rows,)
+    scratch: Array  # (2, rows)
+
+
+class System(NamedTuple):
+    """The normal equations of a block of trees."""
+
+    gram: Array  # (slots, slots) weighted products of basis rows; valid within the block
+    score: Array  # (slots,) products of basis rows with the gradient
+    share: Array  # (slots,) fraction of its tree's leaves left of a split; 0 for linear terms
+    order: Array  # (slots,) slots in the factor; past `factored`, scratch
+    factor: Array  # (slots, slots) upper Cholesky factor, with its diagonal inverted
+    solved: Array  # (slots + 1, slots) each slot's cross-products solved; last, the score's
+    small: Array  # (MAX_TREE_LEAVES + 2, MAX_TREE_LEAVES) scratch: a factor and two vectors
+    index: Array  # (MAX_TREE_LEAVES,) integer scratch
+    free: Array  # (slots,) stack of unused slots
+    sizes: Array  # (1,) SIZES
+    linear_precision: Array  # (linear, linear) prior precision of the linear coefficients
+    linear_score: Array  # (linear,) gradient of their log prior at 0
+    linear: Array  # (linear,) the coefficients

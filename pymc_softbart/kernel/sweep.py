@@ -1,0 +1,215 @@
+"""A sweep over blocks of trees under a quadratic log-likelihood.
+
+Trees are visited in the order given and moves are drawn independently, so a sweep in a uniformly
+random order is reversible. That lets it serve as a Metropolis-Hastings proposal for any likelihood.
+"""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from .basis import add_scaled, add_tree, compute_basis, cross_products
+from .jit import entry, inner
+from .leaves import (
+    append_linear_terms,
+    append_tree,
+    draw_leaves,
+    log_marginal,
+    solve_slot,
+    take_out_tree,
+)
+from .moves import propose
+from .prior import count_splits, tree_log_prior
+from .state import CONSTANT_SLOT, LEAF_SCALE, ForestState, Rows, SplitPrior, System
+from .trees import LEAF, NO_SLOT, Array, copy_tree, leaf_count
+
+PROPOSED, ACCEPTED, CAPPED = range(3)  # rows of the tally
+
+
+@inner
+def _list_slots(tree: Array, order: Array, count: int) -> int:
+    """Append the slots that a tree holds to the order; return the new count."""
+    for node in range(tree[0].end):
+        if tree[node].slot != NO_SLOT:
+            order[count] = tree[node].slot
+            count += 1
+    return count
+
+
+@inner
+def _fill_slots(tree: Array, bandwidth: float, rows: Rows, system: System, count: int) -> int:
+    """Give each split without one a slot and its basis row, and append those to the order."""
+    for node in range(tree[0].end):
+        if tree[node].column != LEAF and tree[node].slot == NO_SLOT:
+            system.sizes[0].free -= 1
+            tree[node].slot = system.order[count] = system.free[system.sizes[0].free]
+            compute_basis(tree, node, bandwidth, rows)
+            count += 1
+    return count
+
+
+@inner
+def _release_slots(dropped: Array, kept: Array, system: System) -> None:
+    for node in range(dropped[0].end):
+        slot = dropped[node].slot
+        shared = slot == NO_SLOT
+        for other in range(kept[0].end):
+            shared |= kept[other].slot == slot
+        if not shared:
+            system.free[system.sizes[0].free] = slot
+            system.sizes[0].free += 1
+
+
+@inner
+def _extend_system(forest: ForestState, rows: Rows, system: System) -> None:
+    """Compute what `log_marginal` lacks for the candidate."""
+    candidate, size = forest.nodes[-1], system.sizes[0].factored
+    system.order[size] = CONSTANT_SLOT
+    known = _list_slots(candidate, system.order, size + 1)
+    total = _fill_slots(candidate, forest.bandwidth[-1], rows, system, known)
+    cross_products(rows, system, known, total)
+    for position in range(known, total):
+        solve_slot(system, system.order[position])
+
+
+@inner
+def _visit(
+    rng: Generator,
+    forest: ForestState,
+    prior: SplitPrior,
+    rows: Rows,
+    system: System,
+    index: int,
+    other_levels: float,
+    rates: Array,
+    tally: Array,
+) -> None:
+    """Run Metropolis-Hastings moves on one tree, ``rates[-1]`` of them on average."""
+    tree, candidate = forest.nodes[index], forest.nodes[-1]
+    variance = forest.hyper[LEAF_SCALE] * forest.hyper[LEAF_SCALE]
+    count_splits(tree, forest.counts, prior, -1.0)
+    room = prior.max_leaves - (forest.counts[-1] + len(forest.nodes) - 2)
+    current = tree_log_prior(forest, index, prior)
+    current += log_marginal(system, tree, variance, other_levels)
+    for _ in range(int(rates[-1] + rng.random()) if current > -np.inf else 0):
+        move, uniform = 0, rng.random() * rates[-1]
+        while uniform >= rates[move]:
+            move += 1
+        log_ratio = propose(rng, move, forest, prior, index)
+        if not log_ratio > -np.inf:
+            continue
+        tally[PROPOSED, move] += 1
+        proposed = tree_log_prior(forest, len(forest.nodes) - 1, prior)
+        tally[CAPPED, move] += leaf_count(candidate) > room
+        if leaf_count(candidate) > room or not proposed > -np.inf:
+            continue
+        _extend_system(forest, rows, system)
+        proposed += log_marginal(system, candidate, variance, other_levels)
+        if math.log(rng.random()) < proposed - current + log_ratio:
+            _release_slots(tree, candidate, system)
+            copy_tree(candidate, tree)
+            forest.bandwidth[index], current = forest.bandwidth[-1], proposed
+            tally[ACCEPTED, move] += 1
+        else:
+            _release_slots(candidate, tree, system)
+    count_splits(tree, forest.counts, prior, 1.0)
+
+
+@inner
+def _shift_block(
+    forest: ForestState, rows: Rows, system: System, block: Array, sign: float
+) -> None:
+    """Add a block to the fit (or take it out), and move the gradient to match."""
+    part, constant = rows.scratch[0], 0.0
+    for row in range(len(part)):
+        part[row] = 0.0
+    for member in range(len(block)):
+        constant += add_tree(forest.nodes[block[member]], rows.basis, part)
+    for row in range(len(part)):
+        rows.fit[row] += sign * (part[row] + constant)
+    for term in range(system.sizes[0].linear):
+        add_scaled(rows.basis[1 + term], system.linear[term], part)
+    for row in range(len(part)):
+        rows.gradient[row] -= sign * rows.weight[row] * (part[row] + constant)
+
+
+@inner
+def _factor_block(forest: ForestState, rows: Rows, system: System, block: Array) -> bool:
+    count = 1 + system.sizes[0].linear
+    for slot in range(count):
+        system.order[slot] = slot
+    for member in range(len(block)):
+        count = _list_slots(forest.nodes[block[member]], system.order, count)
+    cross_products(rows, system, 0, count)
+    factored = append_linear_terms(system)
+    variance = forest.hyper[LEAF_SCALE] * forest.hyper[LEAF_SCALE]
+    for member in range(len(block)):
+        factored = factored and append_tree(system, forest.nodes[block[member]], variance)
+    return factored
+
+
+@entry
+def sweep(
+    rng: Generator,
+    forest: ForestState,
+    prior: SplitPrior,
+    rows: Rows,
+    system: System,
+    trees: Array,
+    blocks: int,
+    passes: int,
+    rates: Array,
+    tally: Array,
+) -> bool:
+    """Update `trees`, cut into `blocks` blocks; false if a factorisation fails on the way.
+
+    `rates` is the running sum of each move's expected count per visit. After a failure the state
+    is half-updated and must be restored.
+    """
+    variance = forest.hyper[LEAF_SCALE] * forest.hyper[LEAF_SCALE]
+    rounding = int(rng.random() * blocks)  # so that uneven block sizes read the same backwards
+    for number in range(blocks):
+        start = (number * len(trees) + rounding) // blocks
+        block = trees[start : ((number + 1) * len(trees) + rounding) // blocks]
+        _shift_block(forest, rows, system, block, -1.0)
+        if not _factor_block(forest, rows, system, block):
+            return False
+        levels = 0.0
+        for member in range(len(block)):
+            levels += 1.0 / leaf_count(forest.nodes[block[member]])
+        for visit in range(passes * len(block)):
+            index = block[visit % len(block)]
+            tree = forest.nodes[index]
+            levels -= 1.0 / leaf_count(tree)
+            take_out_tree(system, tree)
+            _visit(rng, forest, prior, rows, system, index, levels, rates, tally)
+            levels += 1.0 / leaf_count(tree)
+            if not append_tree(system, tree, variance):
+                return False
+        if not draw_leaves(rng, forest, system, block, levels):
+            return False
+        _shift_block(forest, rows, system, block, 1.0)
+    return True
+
+
+@entry
+def rebuild(forest: ForestState, prior: SplitPrior, rows: Rows, system: System) -> None:
+    """Recompute all cached state from the trees: counts, slots, basis rows and the fit."""
+    sizes, constant = system.sizes[0], 0.0
+    sizes.free = len(system.free) - 1 - len(system.linear)
+    for position in range(sizes.free):  # lowest slots on top: the others' memory stays untouched
+        system.free[position] = len(system.free) - 1 - position
+    for group in range(len(forest.counts)):
+        forest.counts[group] = 0.0
+    for row in range(len(rows.fit)):
+        rows.fit[row] = 0.0
+    for index in range(len(forest.nodes) - 1):
+        tree = forest.nodes[index]
+        for node in range(tree[0].end):
+            tree[node].slot = NO_SLOT
+        _fill_slots(tree, forest.bandwidth[index], rows, system, 0)
+        count_splits(tree, forest.counts, prior, 1.0)
+        constant += add_tree(tree, rows.basis, rows.fit)
+    for row in range(len(rows.fit)):
+        rows.fit[row] += constant
