@@ -3,7 +3,6 @@
 import datetime
 import decimal
 import numbers
-from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple
 
 import narwhals as nw
@@ -11,7 +10,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pymc_softbart.predictors.levels import Level, canonical_level, ordered_levels
+from pymc_softbart.predictors.levels import (
+    MAX_LEVELS,
+    Level,
+    canonical_level,
+    ordered_levels,
+    preview,
+)
 
 Floats = NDArray[np.float64]
 Kind = Literal["numeric", "boolean", "datetime", "duration", "categorical"]
@@ -63,7 +68,7 @@ def _read_pandas(series: pd.Series, name: str) -> Column:
     if isinstance(dtype, np.dtype):
         return _read_array(series.to_numpy(), name)
     if isinstance(dtype, pd.CategoricalDtype):
-        return _categories(series.cat.codes.to_numpy(), dtype.categories, declared=True)
+        return _categories(series.cat.codes.to_numpy(), dtype.categories, name, declared=True)
     if isinstance(dtype, pd.DatetimeTZDtype):
         return _read_array(series.dt.tz_convert(None).to_numpy(), name)
     if isinstance(dtype, pd.PeriodDtype):
@@ -84,10 +89,11 @@ def _read_narwhals(series: nw.Series, name: str) -> Column:
     if isinstance(dtype, nw.Enum):
         labels = pd.Index(list(dtype.categories), dtype=object)
         positions = labels.get_indexer(series.cast(nw.String).to_numpy())
-        return _categories(positions, labels, declared=True)
+        return _categories(positions, labels, name, declared=True)
     if dtype == nw.Categorical:
         # polars shares one list of categories among all such columns, so only the cells count.
-        return _categories(*pd.factorize(series.cast(nw.String).to_numpy()), declared=True)
+        positions, labels = pd.factorize(series.cast(nw.String).to_numpy())
+        return _categories(positions, labels, name, declared=True)
     return _read_array(series.to_numpy(), name)
 
 
@@ -95,6 +101,8 @@ def _read_array(array: NDArray[Any], name: str) -> Column:
     code = array.dtype.kind
     if code in "biuf":
         return Column("boolean" if code == "b" else "numeric", array.astype(np.float64))
+    if code == "m" and np.datetime_data(array.dtype)[0] in ("Y", "M"):  # no fixed length
+        raise _unsupported(name, str(array.dtype))
     if code in "Mm":
         return Column("datetime" if code == "M" else "duration", _seconds(array))
     if code in "OSTU":
@@ -115,7 +123,8 @@ def _read_objects(cells: NDArray[np.object_], name: str) -> Column:
         return _read_present(cells, ~missing, name)
     kinds = {_kind_of_type(cell_type, name) for cell_type in set(map(type, cells))}
     if "categorical" in kinds:
-        return _categories(*pd.factorize(cells), declared=False)
+        positions, labels = pd.factorize(cells)
+        return _categories(positions, labels, name, declared=False)
     if kinds <= {"boolean", "numeric"}:
         return Column("boolean" if kinds == {"boolean"} else "numeric", cells.astype(np.float64))
     if kinds == {"datetime"}:
@@ -134,8 +143,14 @@ def _kind_of_type(cell_type: type, name: str) -> Kind:
     raise _unsupported(name, cell_type.__name__)
 
 
-def _categories(positions: NDArray[Any], labels: Iterable[Any], *, declared: bool) -> Column:
+def _categories(positions: NDArray[Any], labels: Any, name: str, *, declared: bool) -> Column:
     """Renumber `positions` in `labels` (-1 where missing) to follow the canonical order."""
+    if len(labels) > MAX_LEVELS:
+        raise ValueError(
+            f"Column {name!r} has {len(labels):,} levels ({preview(labels[:3].tolist())}, ...), "
+            f"and the limit is {MAX_LEVELS:,}. Convert it if it is numbers or dates read as "
+            "text; otherwise remove unused levels, group rare ones or drop the column."
+        )
     given = [canonical_level(label) for label in labels]
     levels = ordered_levels(given)
     rank = {level: position for position, level in enumerate(levels)}

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from pymc_softbart.predictors.column import Column, read_column
 from pymc_softbart.predictors.curve import MAX_MAGNITUDE
-from pymc_softbart.predictors.levels import MAX_LEVELS, preview
+from pymc_softbart.predictors.levels import preview
 from pymc_softbart.predictors.predictor import Predictor, check_no_infinity
 from pymc_softbart.predictors.scaling import SCALINGS, learn_curve
 from pymc_softbart.predictors.table import Table, check_unique
@@ -57,12 +57,6 @@ def _learn_predictor(column: Column, name: str, scaling: str) -> Predictor:
     if len(present) == 0:
         raise ValueError(f"Column {name!r} is empty: all its values are missing. Drop it.")
     if column.kind == "categorical":
-        if len(column.levels) > MAX_LEVELS:
-            raise ValueError(
-                f"Column {name!r} has {len(column.levels):,} levels "
-                f"({preview(column.levels, 3)}), and the limit is {MAX_LEVELS:,}. Convert it if "
-                "it is numbers or dates read as text; otherwise group rare levels or drop it."
-            )
         if not column.declared:
             check_text(name, column.levels, len(present))
         return Predictor(name, column.kind, has_missing, levels=column.levels)

@@ -123,7 +123,8 @@ class Predictor:
         if column.kind not in ("numeric", "boolean"):
             return False
         if self.kind == "categorical":  # numbers are labels, never positions among the levels
-            return not all(isinstance(level, str) for level in self.levels)
+            exact = np.nanmax(np.abs(column.values)) < 2**53  # floats merge longer identifiers
+            return bool(exact) and not all(isinstance(level, str) for level in self.levels)
         if self.kind == "boolean":
             return bool(np.isin(column.values[~np.isnan(column.values)], (0, 1)).all())
         return self.kind == "numeric"

@@ -65,7 +65,7 @@ def _bandwidths(centre_ranks: Floats, distinct: Floats, ranks: Floats, size: flo
     local spread, so that a dense cluster is not blurred and a long tail is not left in steps.
     """
 
-    def quantile(rank: Floats | float) -> Floats:
+    def quantile(rank: Floats) -> Floats:
         return np.interp(rank, ranks, distinct)
 
     lower, upper = centre_ranks - _NEIGHBOURHOOD, centre_ranks + _NEIGHBOURHOOD
@@ -73,7 +73,8 @@ def _bandwidths(centre_ranks: Floats, distinct: Floats, ranks: Floats, size: flo
     above = np.where(upper < 1, quantile(upper) - quantile(centre_ranks), np.inf)
     # The nearer side, since the other may reach across a gap or to an outlier.
     local = np.minimum(below, above) / _NEIGHBOURHOOD
-    spread = np.clip((quantile(0.75) - quantile(0.25)) / 0.5, local / 2, local * 1.5)
+    interquartile = np.ptp(quantile(np.array([0.25, 0.75]))) / 0.5
+    spread = np.clip(interquartile, local / 2, local * 1.5)
     return np.maximum(0.75 * spread * size**-0.2, np.finfo(np.float64).smallest_subnormal)
 
 
