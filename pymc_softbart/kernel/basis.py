@@ -92,9 +92,7 @@ def _two_by_four(u: Array, v: Array, a: Array, b: Array, c: Array, d: Array) -> 
 
 
 @inner
-def _accumulate(
-    rows: Rows, gram: Array, pair: Array, others: Array, start: int, stop: int
-) -> None:
+def _accumulate(rows: Rows, gram: Array, pair: Array, others: Array, start: int, stop: int) -> None:
     """Add one chunk's products of one or two weighed rows, held in the scratch, with others."""
     basis, last = rows.basis, len(others) - 1
     u, v = rows.scratch[0, : stop - start], rows.scratch[1, : stop - start]

@@ -1,5 +1,6 @@
 """One forest with its caches: the kernel as Python sees it, in the units of f."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -171,21 +172,13 @@ class Chain:
         np.copyto(self.forest.bandwidth, self._saved[1])
         self.rebuild()
 
-    def level_prior(self) -> tuple[float, float]:
-        """Prior mean and sd of a constant added to f by `shift`."""
-        nodes = self.forest.nodes[:-1]
-        is_leaf = (nodes["column"] < 0) & (np.arange(nodes.shape[1]) < nodes["end"][:, :1])
-        inverse_sizes = 1 / self.leaves
-        levels = (nodes["value"] * is_leaf).sum(axis=1) @ inverse_sizes
-        sd = self.forest.hyper[LEAF_SCALE] * math.sqrt(inverse_sizes.sum())
-        return -self.prior.scale * levels, self.prior.scale * sd
-
     def shift(self, constant: float) -> None:
-        """Add a constant to f, shared among the trees as their levels' prior variances are."""
-        shares = 1 / self.leaves
-        shares *= constant / self.prior.scale / shares.sum()
-        self.forest.nodes["value"][:-1] += shares[:, None]
+        """Add a constant to f, and widen a learned leaf scale to suit. For warm-up only."""
+        each = constant / self.prior.scale / self.prior.m
+        self.forest.nodes["value"] += each
         self._rows.fit[:] += constant / self.prior.scale
+        if self.prior.leaf_scale is None:
+            self.forest.hyper[LEAF_SCALE] = max(self.forest.hyper[LEAF_SCALE], abs(each))
 
     def set_sparsity(self, on: bool) -> None:
         """Suspend sparsity, or resume it. Early on it would lock true predictors out."""
@@ -195,6 +188,11 @@ class Chain:
             self.forest.hyper[CONCENTRATION] = np.inf
         elif self.forest.hyper[CONCENTRATION] == np.inf:
             self.forest.hyper[CONCENTRATION] = fixed or len(self.prior.weight)
+
+    def fix_split_probabilities(self, weight: tuple[float, ...]) -> None:
+        self.prior = dataclasses.replace(self.prior, weight=weight, concentration=np.inf)
+        self._arrays = self.prior.arrays()
+        self.forest.hyper[CONCENTRATION] = np.inf
 
     def update_hyperparameters(self, rng: Generator) -> None:
         update_hyperparameters(rng, self.forest, self._arrays)

@@ -28,7 +28,9 @@ def aligned_zeros(*shape: int) -> NDArray[np.float64]:
 
 
 @inner
-def _add_tree(tree: Array, bandwidth: float, X: Array, start: int, reach: Array, out: Array) -> None:
+def _add_tree(
+    tree: Array, bandwidth: float, X: Array, start: int, reach: Array, out: Array
+) -> None:
     """Add one tree to `out`, walking it with a stack of the probabilities of waiting nodes."""
     use_widest_vectors()
     size, top = len(out), 0

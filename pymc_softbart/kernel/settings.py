@@ -36,6 +36,7 @@ def check_count(name: str, value: Any, low: int, high: int) -> None:
 
 def default_max_leaves(m: int, rows: int) -> int:
     """Room for the prior's 2.5 leaves a tree and for the more that many rows support."""
+    check_count("m", m, 1, MAX_TREES)
     return 4 * m + 32 + min(2 * math.isqrt(rows), 256)
 
 

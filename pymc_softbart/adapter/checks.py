@@ -1,0 +1,75 @@
+"""Slips that are caught before sampling starts."""
+
+import os
+import warnings
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.scalar as ps
+from pytensor.graph.traversal import ancestors
+
+from ..spec import FOREST_SUFFIX
+from . import compat
+from .ops import Term
+
+_LINKS = (ps.Exp, ps.Sigmoid, ps.Softplus, ps.Erfc, ps.Erf)
+
+
+def _passes_through_link(f: Any, observed: Any) -> bool:
+    for variable in ancestors([observed], blockers=[f]):
+        scalar_op = getattr(getattr(variable.owner, "op", None), "scalar_op", None)
+        if isinstance(scalar_op, _LINKS) and f in ancestors([variable]):
+            return True
+    return False
+
+
+def check_outcome_scale(model: pm.Model, term: Term, starts_finite: bool) -> None:
+    """Point out a Y that is the raw outcome while f is on a link scale."""
+    if term.Y is None or (term.spec.priors[0].loc, term.spec.priors[0].scale) == (0, 3):
+        return
+    for observed in model.observed_RVs:
+        values = model.rvs_to_values[observed]
+        values = values.data if hasattr(values, "data") else values.eval(mode="FAST_COMPILE")
+        is_Y = np.shape(values) == term.Y.shape and np.allclose(values, term.Y, rtol=1e-6, atol=0)
+        if is_Y and _passes_through_link(model[term.name], observed):
+            message = (
+                f"Y of {term.name!r} is the raw outcome, but {term.name!r} reaches "
+                f"{observed.name!r} through a link such as exp. Y sets the prior of f and must be "
+                "on the scale of f: pass np.log(y + 0.5) for counts, or `loc` and `scale`."
+            )
+            if not starts_finite:
+                raise ValueError(message)
+            warnings.warn(message, stacklevel=2)
+
+
+def available_memory() -> float:
+    """Bytes of physical memory, or a container's limit; infinite where it cannot be told."""
+    try:
+        physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, OSError, ValueError):
+        return np.inf
+    try:
+        with open("/sys/fs/cgroup/memory.max") as limit:
+            return min(physical, int(limit.read()))
+    except (OSError, ValueError):
+        return physical
+
+
+def check_trace_fits(model: pm.Model, rows: dict[Term, int]) -> None:
+    """Refuse a run whose draws of f, with `rows` values a draw, cannot be held in memory."""
+    plan = compat.planned_trace()
+    if plan is None:
+        return
+    draws, kept = plan
+    # PyMC holds f, by default the sampler's value too, and copies f for the result.
+    copies = {term: 3 if kept is None else 2 * (term.name in kept) for term in rows}
+    needed = 8 * draws * sum(copies[term] * rows[term] for term in rows)
+    if needed > available_memory():
+        names = [rv.name for rv in model.free_RVs]
+        raise MemoryError(
+            f"The draws of f at every row would take about {needed / 1e9:.0f} GB, and this "
+            f"machine has {available_memory() / 1e9:.0f} GB. Leave them out with "
+            f"pm.sample(var_names={names}): the variables named *{FOREST_SUFFIX} hold the whole "
+            "fit, and psb.predict recomputes f at any rows."
+        )

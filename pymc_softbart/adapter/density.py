@@ -1,0 +1,144 @@
+"""The model's log-density and its gradient, as a function of the forests' values."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+from pymc.pytensorf import rewrite_pregrad
+from pytensor.gradient import NullTypeGradError
+from pytensor.graph.replace import graph_replace
+from pytensor.graph.traversal import ancestors
+from pytensor.graph.utils import MethodNotDefined
+
+from .distribution import data_of, term_of
+from .ops import Evaluate, LogPrior, Term, data_key
+from .term import current_value
+
+Vector = NDArray[np.float64]
+
+
+def _made_by(op_type: type, graphs: list[Any]) -> Iterator[Any]:
+    return (v for v in ancestors(graphs) if isinstance(getattr(v.owner, "op", None), op_type))
+
+
+def _is_at_own_rows(model: pm.Model, evaluated: Any) -> bool:
+    X, own = evaluated.owner.inputs[1], data_of(model, evaluated.owner.op.term)
+    return X is own or (
+        own is not None and np.array_equal(current_value(X), current_value(own), equal_nan=True)
+    )
+
+
+def _with_fits_as_inputs(model: pm.Model, fits: dict[Term, Any]) -> Any:
+    """The log-density less the forests' priors, with `fits` in the place of the terms."""
+    logp = rewrite_pregrad(model.logp())
+    replacements = {v: pt.constant(0.0, dtype="float64") for v in _made_by(LogPrior, [logp])}
+    in_density = [v for v in _made_by(Evaluate, [logp]) if v.owner.op.term in fits]
+    taken_for_own = [
+        v
+        for v in _made_by(Evaluate, model.deterministics)
+        if data_key(v.owner.inputs[1]) == v.owner.op.term.data_key
+    ]
+    for evaluated in in_density + taken_for_own:
+        if not _is_at_own_rows(model, evaluated):
+            raise NotImplementedError(
+                f"The model evaluates {evaluated.owner.op.term.name!r} at rows other than its "
+                "own X. Stack all rows in X and index f, or use psb.predict after sampling."
+            )
+    replacements |= {v: fits[v.owner.op.term].astype(v.dtype) for v in in_density}
+    return graph_replace(logp, replacements, strict=False)
+
+
+def _gradients(logp: Any, inputs: list[Any]) -> list[Any]:
+    """The gradient for each input, or None where there is none."""
+    try:
+        return pytensor.grad(logp, inputs, disconnected_inputs="ignore")
+    except (NotImplementedError, NullTypeGradError, MethodNotDefined):
+        if len(inputs) == 1:
+            return [None]
+        return [_gradients(logp, [variable])[0] for variable in inputs]
+
+
+class Density:
+    """The log-density over one flat vector: f of every term, then the continuous variables.
+
+    Attributes
+    ----------
+    fits : dict
+        From each term to the slices of the vector that hold its outputs.
+    parameters : dict
+        From the name of each other continuous value variable to its slice.
+    differentiable : array of bool
+        Which entries have a gradient. That of the others is given as 0.
+    epsilon : float
+        The relative precision of the model's arithmetic.
+    """
+
+    def __init__(self, model: pm.Model, compile_kwargs: dict[str, Any] | None = None) -> None:
+        pairs = [(term_of(rv), model.rvs_to_values[rv]) for rv in model.free_RVs]
+        self.value_names = {term: value.name for term, value in pairs if term is not None}
+        others = [value for term, value in pairs if term is None]
+        self._continuous = {v.name: v.dtype for v in others if v.dtype.startswith("float")}
+        self._discrete = {v.name: v.dtype for v in others if v.name not in self._continuous}
+        self.epsilon = float(np.finfo(pytensor.config.floatX).eps)
+
+        fits = {term: term.tensor("float64") for term in self.value_names}
+        logp = _with_fits_as_inputs(model, fits)
+        if {value for term, value in pairs if term is not None} & set(ancestors([logp])):
+            raise NotImplementedError(
+                "The model uses a packed SoftBART forest directly. Use the variable that "
+                "psb.SoftBART returns, and pass it to a scan as an explicit input."
+            )
+        smooth = [*fits.values(), *(v for v in others if v.name in self._continuous)]
+        gradients = _gradients(logp, smooth)
+        self._has_gradient = [gradient is not None for gradient in gradients]
+        with model:
+            self._function = pm.compile(
+                smooth + [v for v in others if v.name in self._discrete],
+                [logp, *(gradient for gradient in gradients if gradient is not None)],
+                on_unused_input="ignore",
+                **(compile_kwargs or {}),
+            )
+        self._function.trust_input = True
+
+    def _arrays(self, point: dict[str, Any]) -> list[NDArray[Any]]:
+        fits = [
+            term.shaped(point[name][term.fit_start :]) for term, name in self.value_names.items()
+        ]
+        return fits + [np.asarray(point[name], dtype) for name, dtype in self._continuous.items()]
+
+    def lay_out(self, point: dict[str, Any]) -> None:
+        """Take the variables' shapes from a point."""
+        arrays = self._arrays(point)
+        ends = np.cumsum([array.size for array in arrays]).tolist()
+        parts = [slice(end - array.size, end) for array, end in zip(arrays, ends, strict=True)]
+        self._layout = [(p, a.shape, a.dtype) for p, a in zip(parts, arrays, strict=True)]
+        self._with_gradient = [p for p, has in zip(parts, self._has_gradient, strict=True) if has]
+        self.differentiable = np.repeat(self._has_gradient, [array.size for array in arrays])
+        self.parameters = dict(zip(self._continuous, parts[len(self.value_names) :], strict=True))
+        self.fits: dict[Term, list[slice]] = {}
+        for term, part in zip(self.value_names, parts, strict=False):
+            rows = (part.stop - part.start) // term.outputs
+            self.fits[term] = [slice(at, at + rows) for at in range(part.start, part.stop, rows)]
+
+    def read(self, point: dict[str, Any]) -> Vector:
+        """Condition on a point's discrete variables, and return the rest as a new vector."""
+        self._held = [np.asarray(point[name], dtype) for name, dtype in self._discrete.items()]
+        return np.concatenate([array.ravel() for array in self._arrays(point)], dtype=np.float64)
+
+    def __call__(self, state: Vector) -> tuple[float, Vector]:
+        """The log-density, with NaN as minus infinity, and its gradient, with 0 if not finite."""
+        arrays = [
+            state[part].reshape(shape).astype(dtype, copy=False)
+            for part, shape, dtype in self._layout
+        ]
+        value, *parts = self._function(*arrays, *self._held)
+        gradient = np.zeros(len(state))
+        for part, values in zip(self._with_gradient, parts, strict=True):
+            gradient[part] = values.ravel()
+        if not np.isfinite(gradient.sum()):
+            gradient[~np.isfinite(gradient)] = 0.0
+        return float(value) if value < np.inf else -np.inf, gradient

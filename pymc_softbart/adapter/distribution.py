@@ -1,0 +1,115 @@
+"""The packed forest as a PyMC random variable."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+from pymc.logprob.transforms import Transform
+from pytensor.graph.basic import Apply
+from pytensor.tensor.random.op import RandomVariable
+
+from ..kernel.chain import initial_forest, pack_forest
+from ..kernel.simulate import draw_forest
+from ..spec import FOREST_SUFFIX
+from . import compat
+from .ops import GUARD, Evaluate, ForestOf, LogPrior, Term
+
+
+class ForestRV(RandomVariable):
+    """The prior over a term's packed forests.
+
+    X is no input: PyMC 5 would redraw from the prior a variable whose inputs have changed. Its one
+    parameter is unused; the numba backend cannot compile a random variable with none.
+    """
+
+    __props__ = (*RandomVariable.__props__, "term")
+    _print_name = ("SoftBART", "\\operatorname{SoftBART}")
+
+    def __init__(self, term: Term, inplace: bool = False, **_derived: Any) -> None:
+        self.term = term
+        signature = "()->(k,l)" if term.batched else "()->(l)"
+        super().__init__(name="softbart", signature=signature, dtype="float64", inplace=inplace)
+
+    def _supp_shape_from_params(self, dist_params: Any, param_shapes: Any = None) -> Any:
+        return [pt.constant(size, dtype="int64") for size in ForestOf(self.term).output_shape()]
+
+    def make_node(self, rng: Any, size: Any, *dist_params: Any) -> Apply:
+        # With no static length, a forest of another fit gets our error rather than a type error.
+        node = super().make_node(rng, size, *dist_params)
+        if node.outputs[1].ndim != self.ndim_supp:
+            raise NotImplementedError("For several forests, give SoftBART a `shape=(k, n)`.")
+        return Apply(self, node.inputs, [node.outputs[0].type(), self.term.tensor("float64")])
+
+    def packed(self, forests: list[Any]) -> NDArray[np.float64]:
+        spec = self.term.spec
+        pairs = zip(forests, spec.priors, strict=True)
+        packed = [pack_forest(*pair, spec.encoding.fingerprint) for pair in pairs]
+        return self.term.shaped(np.concatenate(packed))
+
+    def draw(self, seed: int) -> NDArray[np.float64]:
+        name = self.term.name + FOREST_SUFFIX
+        if compat.is_drawn_for_lack_of_trace(name):
+            raise ValueError(
+                f"The trace holds no {name!r}, so {self.term.name!r} would come from its prior. "
+                f"Sample again with {name!r} among `var_names`. To draw it from the prior on "
+                "purpose, name it in `sample_vars` (on PyMC 5, in `var_names`)."
+            )
+        rng = np.random.default_rng(seed)
+        return self.packed([draw_forest(rng, prior) for prior in self.term.spec.priors])
+
+    def rng_fn(self, rng: np.random.Generator, _unused: Any, size: Any) -> NDArray[np.float64]:
+        return self.draw(int(rng.integers(0, 2**62)))
+
+
+compat.register_seeded_draw(ForestRV)
+
+
+@compat.register_logprob(ForestRV)
+def _log_prior(op: ForestRV, values: Any, *_inputs: Any, **_options: Any) -> Any:
+    return LogPrior(op.term)(values[0])
+
+
+@compat.register_support_point(ForestRV)
+def _constant_forest(op: ForestRV, *_inputs: Any) -> Any:
+    return pt.constant(op.packed([initial_forest(prior) for prior in op.term.spec.priors]))
+
+
+def term_of(variable: Any) -> Term | None:
+    """The term whose packed forest `variable` is, if it is one."""
+    op = getattr(variable.owner, "op", None)
+    return op.term if isinstance(op, ForestRV) else None
+
+
+def data_of(model: pm.Model, term: Term) -> Any:
+    """The term's X in this model's graph, which `pm.do` may have replaced; None if it is gone."""
+    variable = model.named_vars.get(term.name)
+    while variable is not None and variable.owner is not None and variable.owner.inputs:
+        if isinstance(variable.owner.op, Evaluate):
+            return variable.owner.inputs[1] if variable.owner.op.term is term else None
+        variable = variable.owner.inputs[0]
+    return None
+
+
+class WithFit(Transform):
+    """Carry the log prior and f at the term's rows beside the forest while sampling."""
+
+    name = "fit"
+
+    def __init__(self, term: Term, X: Any) -> None:
+        self.term, self._X = term, X
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        # Copies of a model share this object but not their data, so the active model comes first.
+        model = pm.Model.get_context(error_if_none=False)
+        X = None if model is None else data_of(model, self.term)
+        fit = Evaluate(self.term, "float64")(value, self._X if X is None else X)
+        head = pt.stack([np.float64(GUARD), LogPrior(self.term)(value)])
+        return pt.dvector().type.filter_variable(pt.concatenate([head, value.ravel(), fit.ravel()]))
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return ForestOf(self.term)(value)
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return pt.zeros((), dtype="float64")

@@ -1,0 +1,167 @@
+"""The forest in a PyTensor graph.
+
+The free variable is the packed forest, and ``f = Evaluate(forest, X)``. While sampling, the
+variable's value is ``[GUARD, log prior, forest, f at the term's rows]``, and rewrites turn
+`Evaluate` and `LogPrior` into slices of it, so that NUTS never walks a tree.
+"""
+
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+from pytensor.gradient import grad_undefined
+from pytensor.graph.basic import Apply
+from pytensor.graph.rewriting.basic import node_rewriter
+from pytensor.graph.traversal import graph_inputs
+from pytensor.raise_op import CheckAndRaise
+from pytensor.tensor.rewriting.basic import register_specialize
+
+from ..kernel.chain import read_forest
+from ..kernel.evaluate import evaluate
+from ..kernel.packing import packed_length, unpack
+from ..kernel.prior import log_prior
+from ..spec import Spec
+from .compat import PythonOp
+
+GUARD = 1.0  # any method that treats the value as a real vector disturbs this entry
+FOREST_START = 2
+
+NOT_A_VECTOR = (
+    "A SoftBART forest is not a real vector: only SoftBARTStep can sample it. Use plain "
+    "pm.sample(), not an external NUTS, ADVI, SMC, find_MAP or another step method."
+)
+
+
+class Term:
+    """What the ops of one term share. It compares by identity, and survives model copies."""
+
+    def __init__(self, name: str, spec: Spec, batched: bool, X: Any, Y: Any) -> None:
+        self.name, self.spec, self.batched = name, spec, batched
+        self.Y = Y  # where it set `loc` or `scale`, else None
+        self.data_key = data_key(X)
+        self.length = packed_length(spec.priors[0].m, spec.priors[0].max_leaves)
+        self.outputs = len(spec.priors)
+        self.fit_start = FOREST_START + self.outputs * self.length
+        self._last: tuple[NDArray[Any], NDArray[np.float64]] | None = None
+
+    def __repr__(self) -> str:
+        return self.name
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_last": None}
+
+    def unit(self, codes: NDArray[Any]) -> NDArray[np.float64]:
+        """The encoded rows. The last result is kept: a predictive asks once for every draw."""
+        last = self._last
+        if last is None or not np.array_equal(last[0], codes, equal_nan=True):
+            last = self._last = codes.copy(), self.spec.encoding.unit(codes)
+        return last[1]
+
+    def shaped(self, flat: Any) -> Any:
+        """Give a flat vector over all outputs the outputs' axis, if the term has one."""
+        return flat.reshape((self.outputs, -1)) if self.batched else flat
+
+    def tensor(self, dtype: str) -> Any:
+        return pt.tensor(dtype=dtype, shape=(self.outputs, None) if self.batched else (None,))
+
+
+def data_key(X: Any) -> Any:
+    """Names that tell a term's own X from another, also in a copy of the model."""
+    return X.name if X.owner is None else {root.name for root in graph_inputs([X])} - {None}
+
+
+class _TermOp(PythonOp):
+    __props__ = ("term",)
+
+    def __init__(self, term: Term) -> None:
+        self.term = term
+
+    def gradients(self, inputs: list[Any]) -> list[Any]:
+        return [grad_undefined(self, *numbered, NOT_A_VECTOR) for numbered in enumerate(inputs)]
+
+
+class Evaluate(_TermOp):
+    """Forests and raw predictors -> f."""
+
+    __props__ = ("term", "dtype")  # type: ignore[assignment]
+
+    def __init__(self, term: Term, dtype: str | None = None) -> None:
+        self.term, self.dtype = term, dtype or pytensor.config.floatX
+
+    def make_node(self, forest: Any, X: Any) -> Apply:
+        return Apply(self, [forest, pt.as_tensor(X)], [self.term.tensor(self.dtype)])
+
+    def compute(self, *inputs: Any) -> NDArray[Any]:
+        term, (forest, codes) = self.term, inputs
+        draws = unpack(forest, len(term.spec.priors[0].group), term.spec.encoding.fingerprint)
+        values = evaluate(draws, term.unit(codes)).astype(self.dtype)
+        return values if term.batched else values[0]
+
+    def output_shape(self, *input_shapes: Any) -> tuple[Any, ...]:
+        rows = input_shapes[1][0]
+        return (self.term.outputs, rows) if self.term.batched else (rows,)
+
+
+class LogPrior(_TermOp):
+    """Forests -> their log prior."""
+
+    def make_node(self, forest: Any) -> Apply:
+        return Apply(self, [forest], [pt.dscalar()])
+
+    def compute(self, *inputs: Any) -> NDArray[np.float64]:
+        spec, total = self.term.spec, 0.0
+        for packed, prior in zip(np.atleast_2d(inputs[0]), spec.priors, strict=True):
+            forest = read_forest(packed, prior, spec.encoding.fingerprint)
+            total += log_prior(forest, prior.arrays())
+        return np.asarray(total)
+
+    def output_shape(self, *input_shapes: Any) -> tuple[Any, ...]:
+        return ()
+
+
+class ForestOf(_TermOp):
+    """The sampler's value -> the forests in it."""
+
+    def make_node(self, value: Any) -> Apply:
+        return Apply(self, [pt.as_tensor(value)], [self.term.tensor("float64")])
+
+    def compute(self, *inputs: Any) -> NDArray[np.float64]:
+        if inputs[0][0] != GUARD:
+            raise ValueError(NOT_A_VECTOR)
+        return self.term.shaped(inputs[0][FOREST_START : self.term.fit_start].copy())
+
+    def output_shape(self, *input_shapes: Any) -> tuple[Any, ...]:
+        term = self.term
+        return (term.outputs, term.length) if term.batched else (term.length,)
+
+
+def _sampler_value(forest: Any) -> Any:
+    """The sampler's value from which `forest` was taken, or None."""
+    taken = forest.owner is not None and isinstance(forest.owner.op, ForestOf)
+    return forest.owner.inputs[0] if taken else None
+
+
+# These run after gradients are taken, so that no gradient ever reaches a forest.
+@register_specialize
+@node_rewriter([Evaluate, LogPrior])
+def softbart_read_from_value(fgraph: Any, node: Apply) -> list[Any] | None:
+    term, value = node.op.term, _sampler_value(node.inputs[0])
+    if value is None:
+        return None
+    if isinstance(node.op, LogPrior):
+        return [CheckAndRaise(ValueError, NOT_A_VECTOR)(value[1], pt.eq(value[0], GUARD))]
+    if data_key(node.inputs[1]) != term.data_key:
+        return None
+    return [term.shaped(value[term.fit_start :]).astype(node.op.dtype)]
+
+
+@register_specialize
+@node_rewriter([ForestOf])
+def softbart_slice_forest(fgraph: Any, node: Apply) -> list[Any] | None:
+    for client, _ in fgraph.clients[node.outputs[0]]:
+        if isinstance(getattr(client, "op", None), Evaluate | LogPrior):
+            return None  # the rewrite above needs to recognise this node
+    term = node.op.term
+    return [term.shaped(node.inputs[0][FOREST_START : term.fit_start])]

@@ -1,0 +1,140 @@
+"""`Forest`: the sampler on its own, for hand-written Gibbs loops."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from .kernel.chain import Chain, pack_forest
+from .kernel.evaluate import evaluate
+from .kernel.packing import unpack
+from .kernel.settings import check_count, check_number
+from .kernel.simulate import draw_dirichlet
+from .kernel.state import CONCENTRATION
+from .predictors import Encoding, read_outcome
+from .spec import make_spec, split_weights
+
+_DENSE_SWEEPS = 100
+
+
+class Forest:
+    """A soft forest with ``y ~ Normal(f(X), sigma / sqrt(weights))``, swept on demand.
+
+    Sparsity begins after the first 100 sweeps, so discard at least that many.
+
+    Parameters
+    ----------
+    X, Y, m, alpha, beta, scaling
+        As for `SoftBART`. `Y` only sets the defaults of `loc` and `scale`.
+    sigma : float
+        The noise sd. Sweeps leave it alone: draw it yourself and set the attribute.
+    random_seed : int or numpy.random.Generator, optional
+    **prior
+        `SoftBART`'s other settings of the prior: `loc`, `scale`, `sparse`, `split_prior`,
+        `groups`, `concentration`, `leaf_scale`, `bandwidth`, `bandwidth_mean`, `max_leaves`.
+    """
+
+    def __init__(
+        self,
+        X: Any,
+        Y: Any = None,
+        m: int = 20,
+        alpha: float | None = 0.95,
+        beta: float | None = 2.0,
+        *,
+        sigma: float = 1.0,
+        scaling: str = "smooth",
+        random_seed: int | np.random.Generator | None = None,
+        **prior: Any,
+    ) -> None:
+        encoding = Encoding.learn(X, scaling)
+        codes = encoding.codes(X)
+        Y = None if Y is None else read_outcome(Y, X)
+        self._X = X
+        self._spec = make_spec(encoding, len(codes), Y, m=m, alpha=alpha, beta=beta, **prior)
+        self._chain = Chain(self._spec.priors[0], encoding.unit(codes))
+        self._rng = np.random.default_rng(random_seed)
+        self._sweeps = 0
+        self._s: NDArray[np.float64] | None = None
+        self.sigma = sigma
+
+    @property
+    def sigma(self) -> float:
+        """The noise sd at a weight of 1."""
+        return self._sigma
+
+    @sigma.setter
+    def sigma(self, value: float) -> None:
+        check_number("sigma", value, 0, np.inf)
+        self._sigma = float(value)
+
+    @property
+    def s(self) -> pd.Series:
+        """The probability of splitting on each predictor or group, drawn anew after each sweep.
+
+        Setting it turns the forest's own sparsity off: it then stays as set until set again.
+        """
+        if self._s is None:
+            forest, weight = self._chain.forest, np.array(self._chain.prior.weight)
+            concentration = forest.hyper[CONCENTRATION]
+            self._s = weight
+            if np.isfinite(concentration):
+                # From a stream of its own, so that looking at s does not change the chain.
+                shape = concentration * weight + forest.counts[:-1]
+                self._s = draw_dirichlet(self._rng.spawn(1)[0], shape)
+        return pd.Series(self._s, self._spec.groups, name="s")
+
+    @s.setter
+    def s(self, value: ArrayLike) -> None:
+        weight = split_weights(value, self._spec.groups, "s")
+        if np.any((np.array(weight) == 0) & (self.split_counts > 0)):
+            raise ValueError("`s` cannot be 0 for a predictor that the forest now splits on.")
+        self._chain.fix_split_probabilities(weight)
+        self._s = None
+
+    @property
+    def split_counts(self) -> pd.Series:
+        """The number of splits on each predictor or group."""
+        counts = self._chain.forest.counts[:-1].astype(int)
+        return pd.Series(counts, self._spec.groups, name="splits")
+
+    def sweep(
+        self, y: ArrayLike, weights: ArrayLike | None = None, *, sweeps: int = 1
+    ) -> NDArray[np.float64]:
+        """Update the trees, leaves and hyperparameters given `y`; return f at the rows of X.
+
+        Parameters
+        ----------
+        y : (n,) array
+            The outcome or partial residual. It may be NaN where the weight is 0.
+        weights : (n,) array, optional
+            Each row's precision relative to ``1 / sigma**2``.
+        sweeps : int
+        """
+        check_count("sweeps", sweeps, 1, 10**9)
+        chain, outcome = self._chain, read_outcome(y, self._X)
+        weight = np.ones(chain.size) if weights is None else read_outcome(weights, self._X)
+        if outcome.shape != (chain.size,) or weight.shape != (chain.size,):
+            raise ValueError(f"`y` and `weights` must have shape ({chain.size},), as X has rows.")
+        if not np.all(weight >= 0):
+            raise ValueError("`weights` must not be negative or missing.")
+        if np.isnan(outcome[weight > 0]).any():
+            raise ValueError("`y` has missing values. Give those rows a weight of 0.")
+        outcome, weight = np.where(weight > 0, outcome, 0.0), weight / self.sigma**2
+        for _ in range(sweeps):
+            chain.set_sparsity(self._sweeps >= _DENSE_SWEEPS)
+            chain.set_likelihood(weight, weight * (outcome - chain.fit))
+            chain.sweep(self._rng)
+            chain.update_hyperparameters(self._rng)
+            self._sweeps += 1
+        self._s = None
+        return chain.fit
+
+    def predict(self, X: Any = None) -> NDArray[np.float64]:
+        """The current f at new rows, or at the training rows."""
+        if X is None:
+            return self._chain.fit
+        encoding, prior = self._spec.encoding, self._chain.prior
+        draws = unpack(pack_forest(self._chain.forest, prior, 0), len(prior.group), 0)
+        return evaluate(draws, encoding.unit(encoding.codes(X)))[0]

@@ -1,0 +1,1 @@
+"""Everything that reads a trace. None of it needs the model."""

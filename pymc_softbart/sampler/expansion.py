@@ -1,0 +1,80 @@
+"""Quadratic stand-ins for the log-density around an anchor."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from .target import Shape, Target, Vector, inner
+
+# The positive half of the four-point Gauss-Hermite rule.
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(4)
+_RULE = list(zip(_NODES[2:], _WEIGHTS[2:] / _WEIGHTS.sum(), strict=True))
+
+
+@dataclass
+class Quadratic:
+    """``gradient @ d - weight @ d**2 / 2`` in ``d = f - anchor``.
+
+    If `flat`, it is maximised over a constant added to d, and so ignores the level of f.
+    """
+
+    anchor: Vector
+    weight: Vector
+    gradient: Vector
+    flat: bool = False
+
+    def gradient_at(self, fit: Vector) -> Vector:
+        return self.gradient - self.weight * (fit - self.anchor)
+
+    def gain(self, start: Vector, end: Vector) -> float:
+        """Its value at `end` less its value at `start`."""
+        before, after = self.gradient_at(start), self.gradient_at(end)
+        gain = 0.5 * inner(before + after, end - start)
+        if self.flat:
+            gain += 0.5 * (after.sum() ** 2 - before.sum() ** 2) / self.weight.sum()
+        return gain
+
+
+def expand(
+    target: Target, shape: Shape, state: Vector, spread: Vector, rng: Generator
+) -> Quadratic:
+    """Expand around the f in `state`, for values that lie about `spread` from it.
+
+    Gradient and curvature are averaged over that range, from differences of gradients. So no
+    second derivative is compiled, and a kink gets the curvature that it has in effect.
+    """
+    anchor = state[target.rows].copy()
+    if shape.gaussian:
+        gradient = target.at(state, anchor)[1]
+        weight = (gradient - target.at(state, anchor + target.scale)[1]) / target.scale
+    elif not shape.smooth:
+        gradient, weight = _from_values(target, state, np.sqrt(3) * spread)
+    else:
+        if shape.flat:  # a common step would show no curvature; balanced signs show the diagonal
+            spread = np.full(len(anchor), spread.mean())
+            spread[rng.permutation(len(anchor))[::2]] *= -1
+        elif shape.coupled:  # a common step shows the curvature that a smooth function meets
+            spread = np.full(len(anchor), spread.mean())
+        gradient, weight = np.zeros(len(anchor)), np.zeros(len(anchor))
+        for node, share in _RULE:
+            above = target.at(state, anchor + node * spread)[1]
+            below = target.at(state, anchor - node * spread)[1]
+            gradient += share * (above + below)
+            weight += share * node * (below - above)
+        weight /= spread
+    np.maximum(weight, 0.0, out=weight)
+    return Quadratic(anchor, weight, gradient, shape.flat and weight.sum() > 0)
+
+
+def _from_values(target: Target, state: Vector, steps: Vector) -> tuple[Vector, Vector]:
+    """Gradient and curvature by differences of the log-density, one row at a time."""
+    state, centre = state.copy(), target.density(state)[0]
+    fit, gains = state[target.rows], np.empty((2, len(steps)))
+    for row, (middle, step) in enumerate(zip(fit.tolist(), steps, strict=True)):
+        for side, sign in enumerate((1, -1)):
+            fit[row] = middle + sign * step
+            gains[side, row] = target.density(state)[0] - centre
+        fit[row] = middle
+    gains[:, ~np.isfinite(gains).all(axis=0)] = 0.0
+    return (gains[0] - gains[1]) / (2 * steps), -gains.sum(axis=0) / steps**2

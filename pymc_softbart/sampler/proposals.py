@@ -1,0 +1,120 @@
+"""Sweeps of the kernel as Metropolis-Hastings proposals.
+
+A sweep is reversible under the prior times a quadratic stand-in Q. If Q does not depend on what
+the sweep changes, accepting with probability ``exp(gain in log-density - gain in Q)`` leaves the
+true posterior invariant, however poor Q is.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from ..kernel.chain import Chain
+from .expansion import Quadratic
+from .linear import LinearTerms, Ridge
+from .target import Target, Vector, inner
+
+
+@dataclass
+class Position:
+    """The state, with the log-density there. Accepted proposals change it in place."""
+
+    state: Vector
+    value: float
+
+    def move_to(self, state: Vector, value: float) -> None:
+        self.state[:], self.value = state, value
+
+
+@dataclass
+class Surrogate:
+    """A quadratic in f plus the offset of linear terms, whose coefficients are at `current`."""
+
+    quadratic: Quadratic
+    linear: tuple[Ridge, LinearTerms] | None = None
+    current: Vector | None = None
+
+    def total(self, fit: Vector) -> Vector:
+        """f with the linear terms' offset."""
+        if self.linear is None or self.current is None:
+            return fit
+        return fit + self.linear[1].offset(self.current)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    accepted: bool
+    log_ratio: float = np.nan  # NaN where the kernel proposed nothing
+
+
+def anchored_sweep(
+    chain: Chain,
+    target: Target,
+    position: Position,
+    surrogate: Surrogate,
+    rng: Generator,
+    *,
+    trees: Vector | None = None,
+    passes: int = 1,
+    jointly: bool = False,
+    lenient: bool = False,
+) -> Outcome:
+    """Sweep under a surrogate, moving its linear terms too if `jointly`, and accept or undo.
+
+    A `lenient` test lets through whatever gains a fair part of what the surrogate promised. It is
+    not exact, and serves to reach the data early in warm-up.
+    """
+    quadratic, state = surrogate.quadratic, position.state.copy()
+    fit, current = state[target.rows].copy(), surrogate.current
+    start = surrogate.total(fit)
+    chain.set_likelihood(quadratic.weight, quadratic.gradient_at(start))
+    linear = surrogate.linear if jointly else None
+    if linear is not None:
+        chain.set_linear_terms(linear[1].design, linear[1].precision, linear[1].score_at(current))
+    elif quadratic.flat:
+        chain.set_linear_terms(np.full((1, len(fit)), target.scale), np.zeros((1, 1)), np.zeros(1))
+    if not chain.sweep(rng, trees, passes=passes):
+        return Outcome(False)
+
+    state[target.rows] = chain.fit
+    end, promised = start + (state[target.rows] - fit), 0.0
+    if linear is not None:
+        linear[0].move(state, chain.linear)
+        end += linear[1].offset(chain.linear)
+        promised, current = linear[1].gain(current, current + chain.linear), current + chain.linear
+    promised += quadratic.gain(start, end)
+    value = target.density(state)[0]
+    log_ratio = value - position.value - promised
+    threshold = -5 - 0.75 * abs(promised) if lenient else -rng.exponential()
+    if log_ratio > threshold:
+        position.move_to(state, value)
+        surrogate.current = current
+    else:
+        chain.undo()
+    return Outcome(log_ratio > threshold, log_ratio)
+
+
+def local_sweep(
+    chain: Chain, target: Target, position: Position, weight: Vector, rng: Generator
+) -> bool:
+    """Sweep on pseudo-data drawn around the current f (Titsias and Papaspiliopoulos 2018).
+
+    The pseudo-data are ``Normal(f + gradient / weight, 1 / weight)``. No anchor is needed, and a
+    large enough `weight` is accepted under any density, in exchange for a shorter step.
+    """
+    fit = position.state[target.rows].copy()
+    gradient = target.at(position.state, fit)[1]
+    data = fit + gradient / weight + rng.standard_normal(len(fit)) / np.sqrt(weight)
+    chain.set_likelihood(weight, weight * (data - fit))
+    if not chain.sweep(rng):
+        return False
+    new_fit = chain.fit
+    value, new_gradient = target.at(position.state, new_fit)
+    forward = inner(gradient, data - fit - 0.5 * gradient / weight)
+    reverse = inner(new_gradient, data - new_fit - 0.5 * new_gradient / weight)
+    if value - position.value + reverse - forward > -rng.exponential():
+        position.state[target.rows], position.value = new_fit, value
+        return True
+    chain.undo()
+    return False

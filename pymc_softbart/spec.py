@@ -1,0 +1,189 @@
+"""What a term is, apart from its draws: the encoding of its predictors and its prior."""
+
+import dataclasses
+import json
+import math
+import warnings
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from .kernel.packing import FORMAT_VERSION
+from .kernel.settings import Prior, default_max_leaves
+from .predictors import Encoding
+
+# A term named f adds these to its model, and so to a trace.
+FOREST_SUFFIX = "_forest"
+SPEC_SUFFIX = "_spec"
+DATA_SUFFIX = "_X"
+
+Groups = Sequence[Hashable] | Mapping[str, Hashable] | None
+Weights = ArrayLike | Mapping[Any, float] | None
+
+
+@dataclass(frozen=True)
+class Spec:
+    """A term's fixed description, which is stored in the trace.
+
+    Attributes
+    ----------
+    encoding : Encoding
+    priors : tuple of Prior
+        One for each output. They differ in `loc` and `scale` alone.
+    groups : tuple of str
+        Names of the groups that share a split probability.
+    row_dim : str or None
+        The model's name for the rows' dimension.
+    """
+
+    encoding: Encoding
+    priors: tuple[Prior, ...]
+    groups: tuple[str, ...]
+    row_dim: str | None = None
+
+    def to_bytes(self) -> NDArray[np.uint8]:
+        """JSON as an array of bytes, which any name survives in any file format."""
+        prior = dataclasses.asdict(self.priors[0])
+        prior["loc"] = [each.loc for each in self.priors]
+        prior["scale"] = [each.scale for each in self.priors]
+        stored = {
+            "version": FORMAT_VERSION,
+            "encoding": self.encoding.to_dict(),
+            "prior": prior,
+            "groups": self.groups,
+            "row_dim": self.row_dim,
+        }
+        text = json.dumps(stored, separators=(",", ":"), default=lambda number: number.item())
+        return np.frombuffer(text.encode(), dtype=np.uint8).copy()
+
+    @classmethod
+    def from_bytes(cls, array: ArrayLike) -> Self:
+        try:
+            stored = json.loads(np.asarray(array).astype(np.uint8).tobytes())
+            if stored["version"] <= FORMAT_VERSION:
+                prior = stored["prior"]
+                prior.update(group=tuple(prior["group"]), weight=tuple(prior["weight"]))
+                outputs = zip(prior.pop("loc"), prior.pop("scale"), strict=True)
+                priors = tuple(Prior(**prior, loc=loc, scale=scale) for loc, scale in outputs)
+                encoding = Encoding.from_dict(stored["encoding"])
+                return cls(encoding, priors, tuple(stored["groups"]), stored["row_dim"])
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise ValueError(
+                "The description of this SoftBART term in `constant_data` is damaged. "
+                "Use that group as sampling returned it."
+            ) from error
+        raise ValueError("This fit was saved in a newer format. Upgrade pymc-softbart to read it.")
+
+
+def _default_loc_and_scale(Y: NDArray[np.float64] | None) -> tuple[float, float]:
+    if Y is None:
+        return 0.0, 1.0
+    seen = Y[~np.isnan(Y)]
+    if not seen.size:
+        raise ValueError("Y has only missing values. Leave it out, or give `loc` and `scale`.")
+    if np.isin(seen, (0, 1)).all():
+        return 0.0, 3.0
+    return float(seen.min() / 2 + seen.max() / 2), float(np.ptp(seen) / 4)
+
+
+def _locs_and_scales(
+    Y: NDArray[np.float64] | None, loc: Any, scale: Any, outputs: int
+) -> list[tuple[float, float]]:
+    """`loc` and `scale` of each output: the given ones, or else those that Y implies."""
+    if Y is not None and Y.ndim == 2 and Y.shape[0] != outputs:
+        if Y.shape[1] != outputs:
+            raise ValueError(
+                f"Y has shape {Y.shape}, but the term has {outputs} output(s). Give one value a "
+                "row, or `shape=(k, n)` with a Y of that shape."
+            )
+        Y = Y.T
+    rows = [Y] * outputs if Y is None or Y.ndim == 1 else list(Y)
+    values = np.empty((outputs, 2))
+    if loc is None or scale is None:
+        values[:] = [_default_loc_and_scale(row) for row in rows]
+    if scale is None and not values[:, 1].all():
+        raise ValueError("Y is constant, so it implies no scale for f. Give `scale`.")
+    for position, (name, given) in enumerate([("loc", loc), ("scale", scale)]):
+        try:
+            values[:, position] = values[:, position] if given is None else given
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"`{name}` must be a plain number, or one for each of the {outputs} output(s). "
+                "Add or multiply model variables outside the term."
+            ) from error
+    return [(loc, scale) for loc, scale in values.tolist()]
+
+
+def _group_labels(groups: Groups, encoding: Encoding) -> list[str]:
+    labels = list(encoding.names)
+    if isinstance(groups, Mapping | pd.Series):
+        for name, label in groups.items():
+            labels[encoding.index(name)] = str(label)
+    elif groups is not None:
+        if isinstance(groups, str) or len(groups) != len(labels):
+            raise ValueError(
+                f"`groups` needs one label for each of the {len(labels)} columns of X, or a "
+                "mapping from column names to labels."
+            )
+        labels = [str(label) for label in groups]
+    return labels
+
+
+def split_weights(split_prior: Weights, names: Sequence[str], label: str) -> tuple[float, ...]:
+    """Probabilities in the order of `names`, from the argument that is called `label`."""
+    if isinstance(split_prior, pd.Series) and not isinstance(split_prior.index, pd.RangeIndex):
+        split_prior = split_prior.to_dict()
+    if isinstance(split_prior, Mapping):
+        by_name = {str(name): weight for name, weight in split_prior.items()}
+        if odd := sorted(set(by_name) ^ set(names)):
+            raise ValueError(
+                f"`{label}` must name each predictor or group once; {odd[:5]} do not match."
+            )
+        split_prior = [by_name[name] for name in names]
+    weights = np.ones(len(names)) if split_prior is None else np.asarray(split_prior, dtype=float)
+    if weights.shape != (len(names),):
+        raise ValueError(
+            f"`{label}` needs {len(names)} weights, one for each predictor or group (a "
+            f"categorical counts once), but has shape {weights.shape}."
+        )
+    if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.max() > 0):
+        raise ValueError(f"`{label}` must be finite and not negative, and not all zero.")
+    return tuple((weights / weights.sum()).tolist())
+
+
+def make_spec(
+    encoding: Encoding,
+    rows: int,
+    Y: NDArray[np.float64] | None,
+    *,
+    outputs: int = 1,
+    row_dim: str | None = None,
+    m: int = 20,
+    loc: ArrayLike | None = None,
+    scale: ArrayLike | None = None,
+    sparse: bool = True,
+    split_prior: Weights = None,
+    groups: Groups = None,
+    concentration: float | None = None,
+    max_leaves: int | None = None,
+    **hyperparameters: float | None,
+) -> Spec:
+    """Check the arguments of `SoftBART`, and fill in their defaults."""
+    labels = _group_labels(groups, encoding)
+    group_of = {label: position for position, label in enumerate(dict.fromkeys(labels))}
+    if not sparse and concentration is not None:
+        warnings.warn("`concentration` has no effect with `sparse=False`.", stacklevel=3)
+    shared: dict[str, Any] = {
+        "group": tuple(group_of[labels[owner]] for owner in encoding.owner),
+        "weight": split_weights(split_prior, list(group_of), "split_prior"),
+        "m": m,
+        "max_leaves": default_max_leaves(m, rows) if max_leaves is None else max_leaves,
+        "concentration": concentration if sparse else math.inf,
+        **hyperparameters,
+    }
+    priors = [Prior(**shared, loc=a, scale=b) for a, b in _locs_and_scales(Y, loc, scale, outputs)]
+    return Spec(encoding, tuple(priors), tuple(group_of), row_dim)
