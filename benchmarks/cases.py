@@ -1,0 +1,30 @@
+"""Simulated problems with a known answer, and real data sets from a folder."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+
+def friedman_mean(X):
+    """The test function of Friedman (1991), which uses the first five columns."""
+    x1, x2, x3, x4, x5 = np.asarray(X).T[:5]
+    return 10 * np.sin(np.pi * x1 * x2) + 20 * (x3 - 0.5) ** 2 + 10 * x4 + 5 * x5
+
+
+def friedman(n, p, seed, n_test=250):
+    """Training rows, their outcome with noise of sd 1, test rows, and the true mean there."""
+    rng = np.random.default_rng(seed)
+    X = rng.random((n, p))
+    X_test = rng.random((n_test, p))
+    y = friedman_mean(X) + rng.normal(size=n)
+    return X, y, X_test, friedman_mean(X_test)
+
+
+def fold(folder, name, number):
+    """One split of `name`.csv, whose outcome is `y` and whose folds are in `fold`."""
+    data = pd.read_csv(Path(folder) / f"{name}.csv")
+    X = data.drop(columns=["y", "fold"])
+    X = X.astype(dict.fromkeys(X.select_dtypes(exclude="number"), "category"))
+    y, held_out = data["y"].to_numpy(), (data["fold"] == number).to_numpy()
+    return X[~held_out], y[~held_out], X[held_out], y[held_out]
