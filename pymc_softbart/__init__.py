@@ -2,8 +2,10 @@
 
 from importlib.metadata import version
 
+from .adapter.data import set_data
 from .adapter.step import SoftBARTStep
-from .adapter.term import SoftBART, set_data
+from .adapter.term import SoftBART
+from .cluster import sample_on_cluster
 from .forest import Forest
 from .posterior.predict import predict
 
@@ -14,5 +16,6 @@ __all__ = [
     "SoftBART",
     "SoftBARTStep",
     "predict",
+    "sample_on_cluster",
     "set_data",
 ]

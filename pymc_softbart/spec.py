@@ -1,6 +1,5 @@
 """What a term is, apart from its draws: the encoding of its predictors and its prior."""
 
-import dataclasses
 import json
 import math
 import warnings
@@ -20,6 +19,20 @@ from .predictors import Encoding
 FOREST_SUFFIX = "_forest"
 SPEC_SUFFIX = "_spec"
 DATA_SUFFIX = "_X"
+
+# The part of a `Prior` that all outputs share, as stored (docs/format.md).
+_SHARED_FIELDS = (
+    "group",
+    "weight",
+    "m",
+    "max_leaves",
+    "alpha",
+    "beta",
+    "leaf_scale",
+    "concentration",
+    "bandwidth",
+    "bandwidth_mean",
+)
 
 Groups = Sequence[Hashable] | Mapping[str, Hashable] | None
 Weights = ArrayLike | Mapping[Any, float] | None
@@ -47,7 +60,9 @@ class Spec:
 
     def to_bytes(self) -> NDArray[np.uint8]:
         """JSON as an array of bytes, which any name survives in any file format."""
-        prior = dataclasses.asdict(self.priors[0])
+        prior = {name: getattr(self.priors[0], name) for name in _SHARED_FIELDS}
+        if prior["concentration"] == math.inf:  # JSON has no infinity
+            prior["concentration"] = 0
         prior["loc"] = [each.loc for each in self.priors]
         prior["scale"] = [each.scale for each in self.priors]
         stored = {
@@ -62,21 +77,38 @@ class Spec:
 
     @classmethod
     def from_bytes(cls, array: ArrayLike) -> Self:
+        """Read the result of `to_bytes`; raise ValueError if it is damaged or newer."""
         try:
-            stored = json.loads(np.asarray(array).astype(np.uint8).tobytes())
+            stored = json.loads(np.asarray(array).astype(np.uint8, casting="safe").tobytes())
             if stored["version"] <= FORMAT_VERSION:
-                prior = stored["prior"]
-                prior.update(group=tuple(prior["group"]), weight=tuple(prior["weight"]))
-                outputs = zip(prior.pop("loc"), prior.pop("scale"), strict=True)
-                priors = tuple(Prior(**prior, loc=loc, scale=scale) for loc, scale in outputs)
-                encoding = Encoding.from_dict(stored["encoding"])
-                return cls(encoding, priors, tuple(stored["groups"]), stored["row_dim"])
-        except (AttributeError, KeyError, TypeError, ValueError) as error:
+                return cls._from_dict(stored)
+        except (ArithmeticError, KeyError, RecursionError, TypeError, ValueError) as error:
             raise ValueError(
                 "The description of this SoftBART term in `constant_data` is damaged. "
                 "Use that group as sampling returned it."
             ) from error
         raise ValueError("This fit was saved in a newer format. Upgrade pymc-softbart to read it.")
+
+    @classmethod
+    def _from_dict(cls, stored: dict[str, Any]) -> Self:
+        encoding, names = Encoding.from_dict(stored["encoding"]), tuple(stored["groups"])
+        shared = {name: stored["prior"][name] for name in _SHARED_FIELDS}
+        shared.update(group=tuple(shared["group"]), weight=tuple(shared["weight"]))
+        if shared["concentration"] == 0:
+            shared["concentration"] = math.inf
+        outputs = zip(stored["prior"]["loc"], stored["prior"]["scale"], strict=True)
+        priors = tuple(Prior(**shared, loc=loc, scale=scale) for loc, scale in outputs)
+        # Compiled code indexes by these, and checks no bounds.
+        split_weights(shared["weight"], names, "weight")
+        if not (
+            priors
+            and len(shared["group"]) == len(encoding.owner)
+            and all(type(group) is int for group in shared["group"])
+            and set(shared["group"]) == set(range(len(names)))
+            and isinstance(stored["row_dim"], str | None)
+        ):
+            raise ValueError("Its outputs, groups and predictors do not match.")
+        return cls(encoding, priors, names, stored["row_dim"])
 
 
 def _default_loc_and_scale(Y: NDArray[np.float64] | None) -> tuple[float, float]:

@@ -16,12 +16,18 @@ from .ops import Term
 _LINKS = (ps.Exp, ps.Sigmoid, ps.Softplus, ps.Erfc, ps.Erf)
 
 
-def _passes_through_link(f: Any, observed: Any) -> bool:
-    for variable in ancestors([observed], blockers=[f]):
-        scalar_op = getattr(getattr(variable.owner, "op", None), "scalar_op", None)
-        if isinstance(scalar_op, _LINKS) and f in ancestors([variable]):
-            return True
-    return False
+def _is_link(variable: Any) -> bool:
+    op = getattr(variable.owner, "op", None)
+    is_lognormal = getattr(op, "name", None) == "lognormal"
+    return is_lognormal or isinstance(getattr(op, "scalar_op", None), _LINKS)
+
+
+def _is_on_link_scale(f: Any, observed: Any) -> bool:
+    """Whether f reaches `observed` through links alone; for several outputs, through any link."""
+    links = [v for v in ancestors([observed], blockers=[f]) if _is_link(v) and f in ancestors([v])]
+    if not links or f.ndim == 2:
+        return bool(links)
+    return f not in ancestors([observed], blockers=links)
 
 
 def check_outcome_scale(model: pm.Model, term: Term, starts_finite: bool) -> None:
@@ -29,10 +35,11 @@ def check_outcome_scale(model: pm.Model, term: Term, starts_finite: bool) -> Non
     if term.Y is None or (term.spec.priors[0].loc, term.spec.priors[0].scale) == (0, 3):
         return
     for observed in model.observed_RVs:
-        values = model.rvs_to_values[observed]
-        values = values.data if hasattr(values, "data") else values.eval(mode="FAST_COMPILE")
-        is_Y = np.shape(values) == term.Y.shape and np.allclose(values, term.Y, rtol=1e-6, atol=0)
-        if is_Y and _passes_through_link(model[term.name], observed):
+        if not _is_on_link_scale(model[term.name], observed):
+            continue
+        values = np.squeeze(model.rvs_to_values[observed].eval(mode="FAST_COMPILE"))
+        Y = np.squeeze(term.Y)
+        if values.shape == Y.shape and np.allclose(values, Y, rtol=1e-6, atol=0):
             message = (
                 f"Y of {term.name!r} is the raw outcome, but {term.name!r} reaches "
                 f"{observed.name!r} through a link such as exp. Y sets the prior of f and must be "

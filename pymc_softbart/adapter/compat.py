@@ -3,13 +3,19 @@
 import inspect
 import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
+import numpy as np
 import pymc as pm
+import xarray as xr
 from pymc.distributions.distribution import _support_point
+from pymc.initial_point import make_initial_point_fn
 from pymc.logprob.abstract import _logprob
+from pymc.stats.convergence import log_warnings, run_convergence_checks
 from pymc.step_methods.compound import BlockedStep
+from pymc.util import get_random_generator
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import get_numba_type, numba_funcify, numba_njit
 from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
@@ -88,6 +94,16 @@ def new_random_variable(op: Any) -> Any:
     return op(0.0)
 
 
+def notice_small_changes(data: Any) -> None:
+    """Make posterior predictive sampling see any change in a shared variable.
+
+    PyMC 6 reuses the trace's f while the data are within a relative 1e-5 of the trace's, which for
+    dates in seconds is five hours. Each shared variable has a type object of its own.
+    """
+    if isinstance(data.get_value(borrow=True), np.ndarray):
+        data.type.values_eq_approx = partial(np.array_equal, equal_nan=True)
+
+
 class ChainAwareStep(BlockedStep):
     """A step that is told when a chain begins: PyMC reuses one object for serial chains."""
 
@@ -111,16 +127,56 @@ def register_step(step: type) -> None:
         pm.step_methods.STEP_METHODS.append(step)
 
 
+def chain_seeds(random_seed: Any, chains: int) -> list[np.random.Generator]:
+    """Seeds with which `pm.sample(chains=1)` repeats each chain of a run with `random_seed`.
+
+    PyMC gives chain i the i-th child of the seed, so the i-th seed has i children already.
+    """
+    parent, seeds = get_random_generator(random_seed), []
+    for _ in range(chains):
+        seeds.append(get_random_generator(parent))  # a copy
+        parent.spawn(1)
+    return seeds
+
+
+def join_chains(traces: list[Any]) -> Any:
+    """One trace from traces of one chain each: a DataTree, or on PyMC 5 an InferenceData."""
+    first, groups = traces[0], {}
+    is_tree = isinstance(first, xr.DataTree)
+    for name in first.children if is_tree else first.groups():
+        parts = [trace[name].to_dataset() if is_tree else trace[name] for trace in traces]
+        groups[name] = parts[0]
+        if "chain" in parts[0].dims:
+            joined = xr.concat(parts, "chain", data_vars="minimal", join="exact")
+            groups[name] = joined.assign_coords(chain=np.arange(len(parts)))
+    return xr.DataTree.from_dict(groups) if is_tree else type(first)(**groups)
+
+
+def log_convergence(trace: Any, model: pm.Model) -> None:
+    """The checks with which `pm.sample` ends."""
+    log_warnings(run_convergence_checks(trace, model))
+
+
 def _locals_of_caller(function: Callable[..., Any]) -> dict[str, Any] | None:
     """The local variables of `function`, if it is on the call stack.
 
-    PyMC tells neither a step nor a random variable what it is being run for. Only checks that
-    give an error rely on this; no draw does.
+    PyMC tells neither a step, a transform nor a random variable what it is being run for.
     """
     code, frame = inspect.unwrap(function).__code__, sys._getframe().f_back
     while frame is not None and frame.f_code is not code:
         frame = frame.f_back
     return None if frame is None else frame.f_locals
+
+
+def model_being_initialised() -> pm.Model | None:
+    """The model whose starting point is being built, which need not be on the context stack."""
+    call = _locals_of_caller(make_initial_point_fn)
+    return pm.Model.get_context(error_if_none=False) if call is None else call["model"]
+
+
+def is_sampling_quietly() -> bool:
+    """Whether this is within `pm.sample(quiet=True)`, which builds steps before it mutes logs."""
+    return bool((_locals_of_caller(pm.sample) or {}).get("quiet"))
 
 
 def planned_trace() -> tuple[int, list[str] | None] | None:

@@ -14,9 +14,9 @@ from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 from pytensor.graph.utils import MethodNotDefined
 
-from .distribution import data_of, term_of
-from .ops import Evaluate, LogPrior, Term, data_key
-from .term import current_value
+from .distribution import term_of
+from .graph import current_value, term_data
+from .ops import Evaluate, LogPrior, Term
 
 Vector = NDArray[np.float64]
 
@@ -26,7 +26,7 @@ def _made_by(op_type: type, graphs: list[Any]) -> Iterator[Any]:
 
 
 def _is_at_own_rows(model: pm.Model, evaluated: Any) -> bool:
-    X, own = evaluated.owner.inputs[1], data_of(model, evaluated.owner.op.term)
+    X, own = evaluated.owner.inputs[1], term_data(model).get(evaluated.owner.op.term)
     return X is own or (
         own is not None and np.array_equal(current_value(X), current_value(own), equal_nan=True)
     )
@@ -40,7 +40,7 @@ def _with_fits_as_inputs(model: pm.Model, fits: dict[Term, Any]) -> Any:
     taken_for_own = [
         v
         for v in _made_by(Evaluate, model.deterministics)
-        if data_key(v.owner.inputs[1]) == v.owner.op.term.data_key
+        if v.owner.op.term.takes_for_own(v.owner.inputs[1])
     ]
     for evaluated in in_density + taken_for_own:
         if not _is_at_own_rows(model, evaluated):

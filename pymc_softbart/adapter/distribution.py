@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pymc.logprob.transforms import Transform
@@ -14,6 +13,7 @@ from ..kernel.chain import initial_forest, pack_forest
 from ..kernel.simulate import draw_forest
 from ..spec import FOREST_SUFFIX
 from . import compat
+from .graph import term_data
 from .ops import GUARD, Evaluate, ForestOf, LogPrior, Term
 
 
@@ -82,16 +82,6 @@ def term_of(variable: Any) -> Term | None:
     return op.term if isinstance(op, ForestRV) else None
 
 
-def data_of(model: pm.Model, term: Term) -> Any:
-    """The term's X in this model's graph, which `pm.do` may have replaced; None if it is gone."""
-    variable = model.named_vars.get(term.name)
-    while variable is not None and variable.owner is not None and variable.owner.inputs:
-        if isinstance(variable.owner.op, Evaluate):
-            return variable.owner.inputs[1] if variable.owner.op.term is term else None
-        variable = variable.owner.inputs[0]
-    return None
-
-
 class WithFit(Transform):
     """Carry the log prior and f at the term's rows beside the forest while sampling."""
 
@@ -101,10 +91,10 @@ class WithFit(Transform):
         self.term, self._X = term, X
 
     def forward(self, value: Any, *inputs: Any) -> Any:
-        # Copies of a model share this object but not their data, so the active model comes first.
-        model = pm.Model.get_context(error_if_none=False)
-        X = None if model is None else data_of(model, self.term)
-        fit = Evaluate(self.term, "float64")(value, self._X if X is None else X)
+        # Copies of a model share this object but not their data.
+        model = compat.model_being_initialised()
+        X = self._X if model is None else term_data(model).get(self.term, self._X)
+        fit = Evaluate(self.term, "float64")(value, X)
         head = pt.stack([np.float64(GUARD), LogPrior(self.term)(value)])
         return pt.dvector().type.filter_variable(pt.concatenate([head, value.ravel(), fit.ravel()]))
 

@@ -40,7 +40,7 @@ class Term:
     def __init__(self, name: str, spec: Spec, batched: bool, X: Any, Y: Any) -> None:
         self.name, self.spec, self.batched = name, spec, batched
         self.Y = Y  # where it set `loc` or `scale`, else None
-        self.data_key = data_key(X)
+        self._source = X.name if X.owner is None else _root_names(X)
         self.length = packed_length(spec.priors[0].m, spec.priors[0].max_leaves)
         self.outputs = len(spec.priors)
         self.fit_start = FOREST_START + self.outputs * self.length
@@ -59,6 +59,16 @@ class Term:
             last = self._last = codes.copy(), self.spec.encoding.unit(codes)
         return last[1]
 
+    def takes_for_own(self, X: Any) -> bool:
+        """Whether X is the term's own by its names, which also hold in a copy of the model.
+
+        Frozen parts of an expression are folded into constants with no name. The step checks
+        this guess against the values.
+        """
+        if isinstance(self._source, set):
+            return _root_names(X) <= self._source
+        return X.owner is None and X.name == self._source
+
     def shaped(self, flat: Any) -> Any:
         """Give a flat vector over all outputs the outputs' axis, if the term has one."""
         return flat.reshape((self.outputs, -1)) if self.batched else flat
@@ -67,9 +77,8 @@ class Term:
         return pt.tensor(dtype=dtype, shape=(self.outputs, None) if self.batched else (None,))
 
 
-def data_key(X: Any) -> Any:
-    """Names that tell a term's own X from another, also in a copy of the model."""
-    return X.name if X.owner is None else {root.name for root in graph_inputs([X])} - {None}
+def _root_names(X: Any) -> set[str]:
+    return {root.name for root in graph_inputs([X])} - {None}
 
 
 class _TermOp(PythonOp):
@@ -152,7 +161,7 @@ def softbart_read_from_value(fgraph: Any, node: Apply) -> list[Any] | None:
         return None
     if isinstance(node.op, LogPrior):
         return [CheckAndRaise(ValueError, NOT_A_VECTOR)(value[1], pt.eq(value[0], GUARD))]
-    if data_key(node.inputs[1]) != term.data_key:
+    if not term.takes_for_own(node.inputs[1]):
         return None
     return [term.shaped(value[term.fit_start :]).astype(node.op.dtype)]
 

@@ -18,10 +18,10 @@ from ..sampler.sampler import Sampler
 from . import compat, probit  # noqa: F401  (importing probit registers its rewrite)
 from .checks import check_outcome_scale, check_trace_fits
 from .density import Density
-from .distribution import data_of, term_of
+from .distribution import term_of
+from .graph import current_value, term_data
 from .ops import FOREST_START, GUARD, Term
 from .stats import STAT_TYPES, Monitor
-from .term import current_value
 
 Point = dict[str, Any]
 
@@ -72,7 +72,7 @@ class SoftBARTStep(compat.ChainAwareStep):
     ) -> None:
         check_count("sweeps", sweeps, 1, 10_000)
         model = pm.modelcontext(model)
-        self._data = {term: data_of(model, term) for term in _chosen_terms(model, vars)}
+        self._data = {term: term_data(model).get(term) for term in _chosen_terms(model, vars)}
         self.vars = [model.rvs_to_values[rv] for rv in model.free_RVs if term_of(rv) in self._data]
         self.sweeps, self.tune, self.rng = sweeps, True, get_random_generator(rng)
         types = {f"{term.name}_{k}": v for term in self._data for k, v in STAT_TYPES.items()}
@@ -80,8 +80,7 @@ class SoftBARTStep(compat.ChainAwareStep):
         self.stats_dtypes_shapes = {name: (dtype, []) for name, dtype in types.items()}
         self.stats_dtypes_shapes["warning"] = (SamplerWarning, None)
 
-        with model:
-            point = model.initial_point() if initial_point is None else initial_point
+        point = model.initial_point() if initial_point is None else initial_point
         for term, X in self._data.items():
             if X is None:
                 raise ValueError(
@@ -97,7 +96,7 @@ class SoftBARTStep(compat.ChainAwareStep):
     def _rehearse(self, model: pm.Model, point: Point) -> None:
         """Check the model, find the routes, and load the kernel once, before chains fork."""
         if not is_cached(sweep):
-            _log.info("Compiling the SoftBART kernel. This happens once, and takes up to a minute.")
+            _say("Compiling the SoftBART kernel. This happens once, and takes up to a minute.")
         sampler, rng = self._start(point), np.random.default_rng(0)
         state = self._density.read(point)
         with np.errstate(all="ignore"):
@@ -107,7 +106,7 @@ class SoftBARTStep(compat.ChainAwareStep):
         self.routes = {}
         for term, monitor in self._monitors.items():
             self.routes[term.name] = "gaussian" if monitor.is_gaussian else "general"
-            _log.info(f"SoftBART {term.name!r} takes the {self.routes[term.name]} route")
+            _say(f"SoftBART {term.name!r} takes the {self.routes[term.name]} route")
             monitor.updates[0].chain.sweep(rng, np.arange(0))
             monitor.updates[0].chain.update_hyperparameters(rng)
         self.begin_chain()
@@ -127,8 +126,8 @@ class SoftBARTStep(compat.ChainAwareStep):
             value = point[self._density.value_names[term]]
             if len(value) != term.fit_start + term.outputs * unit.shape[1]:
                 raise ValueError(
-                    f"The starting point of {term.name!r} was made for another number of rows. "
-                    "Call pm.sample() inside `with model:` for the model that you sample."
+                    f"The starting point of {term.name!r} was made for another model, another "
+                    "number of rows or another `m` or `max_leaves`. Leave it out of `initvals`."
                 )
             packed = value[FOREST_START : term.fit_start].reshape(term.outputs, -1)
             chains[term] = [
@@ -180,6 +179,11 @@ class SoftBARTStep(compat.ChainAwareStep):
     @staticmethod
     def competence(var: Any, has_grad: bool) -> Competence:
         return Competence.INCOMPATIBLE if term_of(var) is None else Competence.IDEAL
+
+
+def _say(message: str) -> None:
+    if not compat.is_sampling_quietly():
+        _log.info(message)
 
 
 def _chosen_terms(model: pm.Model, variables: Any) -> list[Term]:

@@ -1,0 +1,85 @@
+"""Chains, or many fits, on a Dask cluster."""
+
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import cloudpickle
+import pymc as pm
+
+from .adapter import compat
+from .kernel.settings import check_count
+
+_ONE_CHAIN_AT_A_TIME = threading.Lock()  # PyTensor's compiler is not thread-safe
+_LOCAL_ONLY = ("cores", "mp_ctx", "trace", "callback", "return_inferencedata", "model")
+
+
+def sample_on_cluster(
+    client: Any,
+    model: pm.Model | Sequence[pm.Model],
+    *,
+    chains: int = 4,
+    random_seed: Any = None,
+    **sample_kwargs: Any,
+) -> Any:
+    """Run `pm.sample` with each chain as a task on a Dask cluster.
+
+    For a model with a SoftBART term, the draws equal those of a local `pm.sample` with the same
+    arguments, given the same package versions and kind of CPU.
+
+    Parameters
+    ----------
+    client : distributed.Client
+        Its workers need pymc-softbart. Each worker process runs one chain at a time.
+    model : pm.Model or sequence of pm.Model
+    chains : int
+        Chains for each model.
+    random_seed : int or Generator, optional
+        As for `pm.sample`. Every model gets the same one.
+    **sample_kwargs
+        For `pm.sample`, such as `draws`, `tune`, `var_names` or `initvals`.
+
+    Returns
+    -------
+    DataTree or InferenceData, or a list of them
+        One trace with all chains for each model.
+    """
+    is_many = isinstance(model, Sequence)
+    models = list(model) if is_many else [model]
+    if not hasattr(client, "submit") or not all(isinstance(each, pm.Model) for each in models):
+        raise TypeError("Pass a distributed.Client, and then a pm.Model or a list of them.")
+    if refused := [name for name in _LOCAL_ONLY if name in sample_kwargs]:
+        raise TypeError(f"These arguments of pm.sample do not apply on a cluster: {refused}.")
+    check_count("chains", chains, 1, 10_000)
+    starts = sample_kwargs.get("initvals")
+    if isinstance(starts, Sequence) and len(starts) != chains:
+        raise ValueError(f"`initvals` has {len(starts)} entries, but there are {chains} chains.")
+
+    futures = []
+    try:
+        for each in models:
+            # As bytes, so that each chain gets a copy of its own; as a task, to be sent once.
+            job = client.submit(bytes, cloudpickle.dumps((each, sample_kwargs)), pure=False)
+            futures.append(
+                [
+                    client.submit(_run_chain, job, chain, seed, pure=False)
+                    for chain, seed in enumerate(compat.chain_seeds(random_seed, chains))
+                ]
+            )
+        traces = [compat.join_chains(client.gather(tasks)) for tasks in futures]
+    finally:
+        client.cancel([task for tasks in futures for task in tasks])
+    if sample_kwargs.get("compute_convergence_checks", True) and not sample_kwargs.get("quiet"):
+        for trace, each in zip(traces, models, strict=True):
+            compat.log_convergence(trace, each)
+    return traces if is_many else traces[0]
+
+
+def _run_chain(job: bytes, chain: int, seed: Any) -> Any:
+    with _ONE_CHAIN_AT_A_TIME:
+        model, options = cloudpickle.loads(job)
+        if isinstance(options.get("initvals"), Sequence):
+            options["initvals"] = options["initvals"][chain]
+        options |= {"progressbar": False, "compute_convergence_checks": False}
+        with model:
+            return pm.sample(chains=1, cores=1, random_seed=seed, **options)
