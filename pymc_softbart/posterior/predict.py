@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from ..kernel.evaluate import evaluate
 from ..predictors import row_labels
 from .trace import StoredTerm, read_term
-
-_CHUNK_SIZE = 2**22  # numbers in the encoded rows of one chunk
 
 
 def row_coords(term: StoredTerm, X: Any, rows: int) -> dict[str, Any]:
@@ -17,6 +16,15 @@ def row_coords(term: StoredTerm, X: Any, rows: int) -> dict[str, Any]:
     index = row_labels(X)
     labels = np.arange(rows) if index is None else index.to_flat_index().to_numpy()
     return {term.spec.row_dim or "row": labels}
+
+
+def values_at(term: StoredTerm, codes: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Every forest at every row of `codes`: (count, rows)."""
+    values = np.empty((term.count, len(codes)))
+    for rows, unit in term.row_chunks(codes):
+        for part, draws in term.chunks():
+            values[part, rows] = evaluate(draws, unit)
+    return values
 
 
 def predict(idata: Any, X: Any, var_name: str | None = None) -> xr.DataArray:
@@ -38,12 +46,5 @@ def predict(idata: Any, X: Any, var_name: str | None = None) -> xr.DataArray:
         Dimensions that were named in the term's `dims` keep their names.
     """
     term = read_term(idata, var_name)
-    encoding = term.spec.encoding
-    codes = encoding.codes(X)
-    values = np.empty((term.count, len(codes)))
-    size = max(_CHUNK_SIZE // max(len(encoding.owner), 256), 1)
-    for start in range(0, len(codes), size):
-        unit = encoding.unit(codes[start : start + size])
-        for part, draws in term.chunks():
-            values[part, start : start + size] = evaluate(draws, unit)
-    return term.label(values, row_coords(term, X, len(codes)))
+    codes = term.spec.encoding.codes(X)
+    return term.label(values_at(term, codes), row_coords(term, X, len(codes)))

@@ -1,8 +1,9 @@
 """Finding a term in a trace, whether that is a DataTree or an InferenceData."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -10,6 +11,11 @@ from numpy.typing import NDArray
 
 from ..kernel.packing import Draws, unpack
 from ..spec import FOREST_SUFFIX, SPEC_SUFFIX, Spec
+
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
+
+_FOREST_CHUNK = 2**16  # numbers in the packed forests of one chunk
+_ROW_CHUNK = 2**22  # numbers that go with the rows of one chunk
 
 
 def group(idata: Any, name: str) -> xr.Dataset:
@@ -25,13 +31,44 @@ def group(idata: Any, name: str) -> xr.Dataset:
     return xr.Dataset() if found is None else found
 
 
+def by_chain(draws: Labelled) -> Labelled:
+    """With `chain` and `draw` as the first dims, also where one of either was picked."""
+    for dim in ("draw", "chain"):
+        if dim not in draws.dims:
+            if dim in draws.coords and draws[dim].ndim:
+                raise ValueError("Chains and draws are stacked in this trace. Unstack them first.")
+            draws = draws.expand_dims(dim)
+    return draws.transpose("chain", "draw", ...)
+
+
+def chains_of(idata: Any) -> xr.Dataset:
+    """The posterior, by chain and draw."""
+    posterior = group(idata, "posterior")
+    if not posterior or not (posterior.sizes.get("chain", 1) and posterior.sizes.get("draw", 1)):
+        raise ValueError("This trace has no posterior draws. Pass the result of pm.sample.")
+    return by_chain(posterior)
+
+
 def term_names(idata: Any) -> list[str]:
-    """The SoftBART terms of the model that a trace came from."""
-    return [
+    """The SoftBART terms of the model that a trace came from; there must be one."""
+    names = [
         str(name).removesuffix(SPEC_SUFFIX)
         for name, values in group(idata, "constant_data").data_vars.items()
         if str(name).endswith(SPEC_SUFFIX) and values.dtype == np.uint8
     ]
+    if not names:
+        raise ValueError(
+            "This trace describes no SoftBART term. Pass the whole result of pm.sample, with its "
+            "`constant_data` group, for a model that has one."
+        )
+    return names
+
+
+def free_name(name: Hashable, taken: Collection[Hashable]) -> Hashable:
+    """`name`, with underscores appended until it is not among `taken`."""
+    while name in taken:
+        name = f"{name}_"
+    return name
 
 
 @dataclass(frozen=True)
@@ -47,30 +84,58 @@ class StoredTerm:
         """The number of forests: all draws of all outputs."""
         return int(np.prod(self.forests.shape[:-1]))
 
-    def chunks(self, size: int = 256) -> Iterator[tuple[slice, Draws]]:
-        """Validated forests, `size` at a time, with their positions among all `count`."""
+    def chunks(self) -> Iterator[tuple[slice, Draws]]:
+        """Validated forests, a few at a time, with their positions among all `count`."""
         packed = self.forests.values.reshape(self.count, -1)
         columns, fingerprint = len(self.spec.encoding.owner), self.spec.encoding.fingerprint
+        size = max(_FOREST_CHUNK // max(packed.shape[1], columns), 1)
         for start in range(0, self.count, size):
             part = slice(start, start + size)
-            yield part, unpack(packed[part], columns, fingerprint)
+            draws = unpack(packed[part], columns, fingerprint)
+            if draws.leaves.shape[1] != self.spec.priors[0].m:
+                raise ValueError(
+                    f"The forests of {self.name!r} have {draws.leaves.shape[1]} trees, but "
+                    f"`constant_data` describes {self.spec.priors[0].m}. Use groups of one fit."
+                )
+            yield part, draws
 
-    def label(self, values: NDArray[Any], coords: dict[str, Any]) -> xr.DataArray:
-        """Label (count, ...) values: the forests' dims, then one for each entry of `coords`."""
+    def row_chunks(
+        self, codes: NDArray[np.float64], width: int = 256
+    ) -> Iterator[tuple[slice, NDArray[np.float64]]]:
+        """Rows in the unit cube, so few at a time that `width` numbers for each fit in memory."""
+        size = max(_ROW_CHUNK // max(len(self.spec.encoding.owner), width), 1)
+        for start in range(0, len(codes), size):
+            rows = slice(start, start + size)
+            yield rows, self.spec.encoding.unit(codes[rows])
+
+    def label(
+        self, values: NDArray[Any], coords: Mapping[Any, Any], reserved: Collection[str] = ()
+    ) -> xr.DataArray:
+        """Label (count, ...) values: the forests' dims, then one for each entry of `coords`.
+
+        A dimension of the forests yields its name to one of `coords` or `reserved`.
+        """
         leading = self.forests.isel({self.forests.dims[-1]: 0}, drop=True)
-        values = values.reshape(*leading.shape, *values.shape[1:])
+        names = {*leading.dims, *leading.coords}
+        for name in names & {*coords, *reserved}:
+            leading = leading.rename({name: free_name(name, {*names, *coords, *reserved})})
+        values = values.reshape(leading.shape + values.shape[1:])
         labelled = xr.DataArray(values, leading.coords, (*leading.dims, *coords), name=self.name)
         return labelled.assign_coords(coords)
+
+
+def output_dim(values: xr.DataArray, trailing: int) -> Hashable | None:
+    """The dimension of a term's outputs in `values`, which has `trailing` more after it."""
+    for dim in values.dims[: values.ndim - trailing]:
+        stacked = dim in values.indexes and {"chain", "draw"} & set(values.indexes[dim].names)
+        if dim not in ("chain", "draw") and not stacked:
+            return dim
+    return None
 
 
 def read_term(idata: Any, var_name: str | None = None) -> StoredTerm:
     """The posterior draws of a term, or its prior draws in a trace with no posterior."""
     names = term_names(idata)
-    if not names:
-        raise ValueError(
-            "This trace describes no SoftBART term. Pass the whole result of pm.sample, with its "
-            "`constant_data` group, for a model that has one."
-        )
     if var_name is None and len(names) > 1:
         raise ValueError(
             f"This trace has several SoftBART terms. Set `var_name` to one of {names}."
@@ -87,10 +152,30 @@ def read_term(idata: Any, var_name: str | None = None) -> StoredTerm:
     forests = draws[name + FOREST_SUFFIX]
     if not forests.size:
         raise ValueError(f"This trace holds no draws of {name!r}.")
-    entry = [dim for dim in forests.dims if str(dim).startswith(name + FOREST_SUFFIX)]
-    if entry:  # stacking chains and draws moves them to the end
-        forests = forests.transpose(..., *sorted(entry, key=str))
-    if len(entry) == 2:
-        forests = forests.rename({min(entry, key=str): "output"})
+    if not forests.ndim or forests.dtype.kind != "f":
+        raise ValueError(
+            f"{name + FOREST_SUFFIX!r} holds no forests, but {forests.dtype} values of shape "
+            f"{forests.shape}. Use the draws as sampling returned them."
+        )
+    # PyMC names the dims that the model did not; stacking chains and draws reorders them.
+    pattern = re.escape(name + FOREST_SUFFIX) + r"_(dim_\d+|entry)"
+    unnamed = sorted(dim for dim in map(str, forests.dims) if re.fullmatch(pattern, dim))
+    forests = forests.transpose(..., *unnamed)
+    if len(unnamed) == 2:
+        forests = forests.rename({unnamed[0]: free_name("output", forests.coords)})
+    return StoredTerm(name, _read_spec(idata, name), forests.compute())
+
+
+def _read_spec(idata: Any, name: str) -> Spec:
     spec = Spec.from_bytes(group(idata, "constant_data")[name + SPEC_SUFFIX].values)
-    return StoredTerm(name, spec, forests)
+    if not spec.priors or not all(
+        len(prior.group) == len(spec.encoding.owner)
+        and len(prior.weight) == len(spec.groups)
+        and set(prior.group) == set(range(len(spec.groups)))
+        for prior in spec.priors
+    ):
+        raise ValueError(
+            f"The description of {name!r} in `constant_data` is damaged: its prior does not "
+            "match its predictors. Use that group as sampling returned it."
+        )
+    return spec

@@ -1,0 +1,66 @@
+"""R-hat and effective sample size of a variable that may have many entries."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from .training import spread_rows
+
+MAX_ENTRIES = 300
+RHAT_LIMIT = 1.05
+ESS_LIMIT = 100
+_MIN_DRAWS = 8  # a lone chain is halved, and R-hat needs four draws in each half
+
+
+class Convergence(NamedTuple):
+    """A summary over the entries of one variable that vary; NaN where it cannot be computed."""
+
+    entries: int
+    rhat_median: float = math.nan
+    rhat_max: float = math.nan
+    ess_median: float = math.nan
+    ess_min: float = math.nan
+
+    @property
+    def _allowance(self) -> float:
+        """The worst of many noisy estimates is worse than one, roughly by their log count."""
+        return 1 + math.log10(self.entries)
+
+    @property
+    def agrees(self) -> bool:
+        worst = 1 + (RHAT_LIMIT - 1) * self._allowance
+        return self.rhat_median <= RHAT_LIMIT and self.rhat_max <= worst
+
+    @property
+    def is_precise(self) -> bool:
+        return self.ess_median >= ESS_LIMIT and self.ess_min >= ESS_LIMIT / self._allowance
+
+
+def varying_entries(values: xr.DataArray) -> NDArray[np.float64]:
+    """Up to `MAX_ENTRIES` entries that are not constant: (chain, draw, entry)."""
+    draws = values.values.reshape(*values.shape[:2], -1)
+    constant = (draws.min(axis=(0, 1)) == draws.max(axis=(0, 1))) | np.isnan(draws).all(axis=(0, 1))
+    varying = np.flatnonzero(~constant)
+    return draws[..., varying[spread_rows(len(varying), MAX_ENTRIES)]].astype(float)
+
+
+def summarise(draws: NDArray[np.float64]) -> Convergence:
+    """Rank-normalised split R-hat and bulk ESS (Vehtari et al. 2021) of (chain, draw, entry)."""
+    import arviz  # slow to import
+
+    chains, length, entries = draws.shape
+    if length < _MIN_DRAWS or not np.isfinite(draws).all():
+        return Convergence(entries)
+    if chains == 1:
+        draws = draws[0, length % 2 :].reshape(2, -1, entries)
+    data: Any = xr.Dataset({"value": (("chain", "draw", "entry"), draws)})
+    with np.errstate(all="ignore"):
+        rhat, ess = arviz.rhat(data)["value"].values, arviz.ess(data)["value"].values
+    # R-hat can be 0 / 0 for a two-valued entry, whose distances from its median may all be equal.
+    rhat = np.where(np.isnan(rhat), 1.0, rhat)
+    return Convergence(
+        entries, *map(float, (np.median(rhat), rhat.max(), np.median(ess), ess.min()))
+    )

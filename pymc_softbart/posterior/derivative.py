@@ -1,0 +1,62 @@
+"""The slope of f in one predictor."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from .factors import each_forest, leaf_factors, log_slopes
+from .predict import row_coords
+from .trace import StoredTerm, read_term
+
+
+def slopes_at(term: StoredTerm, codes: NDArray[np.float64], position: int) -> NDArray[np.float64]:
+    """Every forest's derivative in the predictor at `position`: (count, rows)."""
+    encoding, prior = term.spec.encoding, term.spec.priors[0]
+    predictor = encoding.predictors[position]
+    if predictor.kind in ("categorical", "boolean"):
+        raise TypeError(
+            f"{predictor.name!r} is {predictor.kind}, so f has no derivative in it. Compare its "
+            "levels with `partial_dependence` or `conditional_expectation`."
+        )
+    if prior.bandwidth == 0:
+        raise ValueError(
+            f"{term.name!r} has hard trees (`bandwidth=0`): it is a step function, with no useful "
+            "derivative. Refit with soft trees, or take differences of `partial_dependence`."
+        )
+    column = int(np.searchsorted(encoding.owner, position))  # its missingness column comes second
+    everything = np.ones(len(encoding.owner), dtype=bool)
+    slopes = np.empty((term.count, len(codes)))
+    for rows, unit in term.row_chunks(codes, max(prior.max_leaves, 2048)):
+        for index, trees in enumerate(each_forest(term)):
+            phi = leaf_factors(trees, unit, everything)
+            slopes[index, rows] = trees.values @ (phi * log_slopes(trees, unit[column], column))
+    x = codes[:, position]
+    slopes *= np.where(np.isnan(x), np.nan, predictor.slope(x))  # the chain rule
+    return slopes
+
+
+def derivative(idata: Any, X: Any, feature: str | int, var_name: str | None = None) -> xr.DataArray:
+    """The exact partial derivative of f in one numeric predictor, at each row of X.
+
+    Parameters
+    ----------
+    idata : DataTree or InferenceData
+        The result of `pm.sample`, also thinned or reloaded.
+    X : array, or pandas or polars frame
+        The rows at which to differentiate.
+    feature : str or int
+        The predictor, by name or position.
+    var_name : str, optional
+        The term; needed only where there are several.
+
+    Returns
+    -------
+    DataArray
+        (chain, draw[, output], row), in units of f per unit of the predictor (per second for
+        times). It is 0 outside the training range, and NaN where the predictor is missing.
+    """
+    term = read_term(idata, var_name)
+    position, codes = term.spec.encoding.index(feature), term.spec.encoding.codes(X)
+    return term.label(slopes_at(term, codes, position), row_coords(term, X, len(codes)))

@@ -1,0 +1,99 @@
+"""What the plots share. matplotlib is imported only when a figure must be made."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from .trace import output_dim
+
+_QUANTILES = (0.05, 0.25, 0.75, 0.95)
+
+
+def by_output(values: xr.DataArray, trailing: int) -> dict[str, NDArray[Any]]:
+    """From each output's title to its draws, (samples, ...), keeping the `trailing` dims."""
+    dim, shape = output_dim(values, trailing), values.shape[values.ndim - trailing :]
+    if dim is None:
+        return {"": values.values.reshape(-1, *shape)}
+    return {
+        f"{dim} {label}": values.isel({dim: position}).values.reshape(-1, *shape)
+        for position, label in enumerate(values[dim].values)
+    }
+
+
+def panels(ax: Any, titles: Sequence[str], height: float = 3.8) -> NDArray[Any]:
+    """One matplotlib Axes for each title: the user's, or those of a new figure."""
+    if ax is None:
+        try:
+            import matplotlib.pyplot as plt
+        except ImportError as error:
+            raise ImportError(
+                "Plots need matplotlib. Install it with `pip install 'pymc-softbart[plot]'`."
+            ) from error
+        columns = min(len(titles), 2 if len(titles) == 4 else 3)
+        rows = -(-len(titles) // columns)
+        figure = plt.figure(figsize=(1.2 + 4.4 * columns, height * rows), layout="constrained")
+        ax = [figure.add_subplot(rows, columns, 1 + at) for at in range(len(titles))]
+    axes = np.ravel(np.array(ax, dtype=object))
+    if len(axes) != len(titles):
+        raise ValueError(f"This plot has {len(titles)} panel(s), but `ax` holds {len(axes)} axes.")
+    for panel, title in zip(axes, titles, strict=True):
+        if title:
+            panel.set_title(plain(title))
+    return axes
+
+
+def one_or_all(axes: NDArray[Any]) -> Any:
+    return axes[0] if len(axes) == 1 else axes
+
+
+def plain(text: Any) -> str:
+    """A label in which matplotlib finds no formula."""
+    return "missing" if pd.isna(text) else str(text).replace("$", r"\$")
+
+
+def numbers(values: NDArray[Any]) -> NDArray[Any]:
+    """Values that matplotlib can place: it knows dates, but not durations."""
+    return values / np.timedelta64(1, "s") if values.dtype.kind == "m" else values
+
+
+def label_x(ax: Any, name: str, values: NDArray[Any]) -> None:
+    ax.set_xlabel(plain(name) + (" (seconds)" if values.dtype.kind == "m" else ""))
+    if values.dtype.kind == "M":
+        ax.tick_params(axis="x", labelrotation=30)
+
+
+def label_levels(axis: Any, levels: NDArray[Any]) -> None:
+    """Name the positions 0, 1, ... of an axis, or every few of them."""
+    step = -(-len(levels) // 40)
+    labels = [plain(level) for level in levels[::step]]
+    crowded = axis.axis_name == "x" and len(labels) * (2 + max(map(len, labels))) > 55
+    axis.set_ticks(range(0, len(levels), step), labels, rotation=90 if crowded else 0)
+
+
+def draw_band(ax: Any, x: NDArray[Any], draws: NDArray[Any], label: str | None = None) -> None:
+    """The mean of (samples, points) draws as a line, within 50% and 90% bands."""
+    order = np.argsort(x)
+    x, draws = numbers(x[order]), draws[:, order]
+    lowest, low, high, highest = np.quantile(draws, _QUANTILES, axis=0)
+    (line,) = ax.plot(x, draws.mean(axis=0), label=label, linewidth=2, zorder=3)
+    for bounds in ((lowest, highest), (low, high)):
+        ax.fill_between(x, *bounds, color=line.get_color(), alpha=0.2, linewidth=0, zorder=2)
+
+
+def draw_intervals(ax: Any, x: NDArray[Any], draws: NDArray[Any], label: str | None = None) -> None:
+    """The means of (samples, points) draws as dots, on 50% and 90% bars."""
+    lowest, low, high, highest = np.quantile(draws, _QUANTILES, axis=0)
+    (dots,) = ax.plot(x, draws.mean(axis=0), "o", markerfacecolor="white", label=label, zorder=4)
+    ax.vlines(x, lowest, highest, color=dots.get_color(), linewidth=1.2, zorder=3)
+    ax.vlines(x, low, high, color=dots.get_color(), linewidth=4, zorder=3)
+
+
+def draw_cloud(ax: Any, x: NDArray[Any], draws: NDArray[Any]) -> None:
+    """The means of (samples, rows) draws as small dots, on faint 90% bars."""
+    lowest, *_, highest = np.quantile(draws, _QUANTILES, axis=0)
+    (dots,) = ax.plot(numbers(x), draws.mean(axis=0), ".", markersize=4, zorder=3)
+    ax.vlines(numbers(x), lowest, highest, color=dots.get_color(), alpha=0.25, linewidth=1)

@@ -1,0 +1,200 @@
+"""Plots of how f depends on a predictor."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import drawing
+from .dependence import Transform, average_curves, row_curves
+from .derivative import slopes_at
+from .grid import Feature, Grid, make_grid
+from .trace import read_term
+from .training import spread_rows
+
+_MAX_CURVES = 100
+_MAX_DOTS = 500
+_MAX_LINES = 8  # levels of a second predictor that colours can tell apart
+
+
+def _axis(grid: Grid, axis: int) -> tuple[NDArray[Any], bool]:
+    """The values along one axis, and whether they are separate levels rather than a range."""
+    values = list(grid.coords.values())[axis].values
+    has_levels = grid.predictors[axis].kind in ("categorical", "boolean")
+    return values, has_levels or len(values) <= 2 or bool(np.isnan(values).any())
+
+
+def _draw_curve(
+    ax: Any, grid: Grid, axis: int, draws: NDArray[Any], label: str | None = None, shift: float = 0
+) -> None:
+    values, discrete = _axis(grid, axis)
+    if discrete:
+        drawing.draw_intervals(ax, np.arange(len(values)) + shift, draws, label)
+        drawing.label_levels(ax.xaxis, values)
+        ax.set_xlim(-0.5, len(values) - 0.5)
+    else:
+        drawing.draw_band(ax, values, draws, label)
+    drawing.label_x(ax, grid.predictors[axis].name, values)
+
+
+def _draw_surface(ax: Any, grid: Grid, mean: NDArray[Any], label: str) -> None:
+    places, discrete = [], []
+    for axis, drawn in enumerate((ax.xaxis, ax.yaxis)):
+        values, is_discrete = _axis(grid, axis)
+        if is_discrete:
+            drawing.label_levels(drawn, values)
+            values = np.arange(len(values))
+        mean = mean.take(np.argsort(values), axis)
+        places.append(drawing.numbers(np.sort(values)))
+        discrete.append(is_discrete)
+    if any(discrete):
+        surface = ax.pcolormesh(*places, mean.T, shading="nearest")
+    else:
+        surface = ax.contourf(*places, mean.T, levels=12)
+    ax.figure.colorbar(surface, ax=ax, label=label)
+    drawing.label_x(ax, grid.predictors[0].name, _axis(grid, 0)[0])
+    ax.set_ylabel(drawing.plain(grid.predictors[1].name))
+
+
+def _draw_pair(ax: Any, grid: Grid, draws: NDArray[Any], label: str) -> None:
+    """A curve for each level of a predictor that has few, or else the mean surface."""
+    few = [axis for axis in (1, 0) if _axis(grid, axis)[1] and grid.shape[axis] <= _MAX_LINES]
+    if not few:
+        _draw_surface(ax, grid, draws.mean(axis=0), label)
+        return
+    levels = _axis(grid, few[0])[0]
+    for position, level in enumerate(levels):
+        shift = 0.6 * ((position + 0.5) / len(levels) - 0.5)
+        curve = draws.take(position, 1 + few[0])
+        _draw_curve(ax, grid, 1 - few[0], curve, drawing.plain(level), shift)
+    ax.legend(title=drawing.plain(grid.predictors[few[0]].name), fontsize="small")
+    ax.set_ylabel(label)
+
+
+def _quantity(name: str, transform: Transform) -> str:
+    return drawing.plain(name if transform is None else f"transformed {name}")
+
+
+def plot_partial_dependence(
+    idata: Any,
+    X: Any,
+    feature: Feature,
+    grid: Any = None,
+    var_name: str | None = None,
+    *,
+    transform: Transform = None,
+    ax: Any = None,
+) -> Any:
+    """Plot `partial_dependence`: its mean, with 50% and 90% credible intervals.
+
+    A pair gives a curve for each level of a predictor with up to eight, or else the mean surface.
+
+    Parameters
+    ----------
+    idata, X, feature, grid, var_name, transform
+        As for `partial_dependence`.
+    ax : matplotlib Axes, optional
+        Where to draw; one for each output of the term.
+
+    Returns
+    -------
+    Axes, or an array of them for several outputs
+    """
+    term = read_term(idata, var_name)
+    codes = term.spec.encoding.codes(X)
+    points = make_grid(term.spec.encoding, codes, feature, grid)
+    outputs = drawing.by_output(average_curves(term, codes, points, transform), len(points.shape))
+    axes, label = drawing.panels(ax, list(outputs)), f"mean of {_quantity(term.name, transform)}"
+    for panel, draws in zip(axes, outputs.values(), strict=True):
+        if len(points.shape) == 2:
+            _draw_pair(panel, points, draws, label)
+        else:
+            _draw_curve(panel, points, 0, draws)
+            panel.set_ylabel(label)
+    return drawing.one_or_all(axes)
+
+
+def plot_conditional_expectation(
+    idata: Any,
+    X: Any,
+    feature: str | int,
+    grid: Any = None,
+    var_name: str | None = None,
+    *,
+    transform: Transform = None,
+    ax: Any = None,
+) -> Any:
+    """Plot the posterior mean curves of up to 100 rows, under the partial dependence of all.
+
+    Parameters
+    ----------
+    idata, X, feature, grid, var_name, transform
+        As for `conditional_expectation`, but for one predictor only.
+    ax : matplotlib Axes, optional
+        Where to draw; one for each output of the term.
+
+    Returns
+    -------
+    Axes, or an array of them for several outputs
+    """
+    term = read_term(idata, var_name)
+    codes = term.spec.encoding.codes(X)
+    points = make_grid(term.spec.encoding, codes, term.spec.encoding.index(feature), grid)
+    shown = codes[spread_rows(len(codes), _MAX_CURVES)]
+    # The forests of each output, so that no draw's curves need be kept.
+    members = drawing.by_output(term.label(np.arange(term.count), {}), 0)
+    output_of = {index: at for at, indices in enumerate(members.values()) for index in indices}
+    means = np.zeros((len(members), len(shown), *points.shape))
+    for index, rows, curves in row_curves(term, shown, points, transform):
+        means[output_of[index], rows] += curves * (len(members) / term.count)
+
+    outputs = drawing.by_output(average_curves(term, codes, points, transform), 1)
+    axes = drawing.panels(ax, list(outputs))
+    values, discrete = _axis(points, 0)
+    x = np.arange(len(values)) if discrete else drawing.numbers(values)
+    order = np.argsort(x)
+    for panel, curves, draws in zip(axes, means, outputs.values(), strict=True):
+        panel.plot(x[order], curves.T[order], color="0.5", alpha=0.35, linewidth=0.6, zorder=1)
+        _draw_curve(panel, points, 0, draws)
+        panel.set_ylabel(_quantity(term.name, transform))
+    return drawing.one_or_all(axes)
+
+
+def plot_derivative(
+    idata: Any, X: Any, feature: str | int, var_name: str | None = None, *, ax: Any = None
+) -> Any:
+    """Plot `derivative` at up to 500 rows, against the predictor, with credible intervals.
+
+    Rows that differ in this predictor alone give a curve with 50% and 90% bands; others give a
+    dot and a 90% bar each.
+
+    Parameters
+    ----------
+    idata, X, feature, var_name
+        As for `derivative`.
+    ax : matplotlib Axes, optional
+        Where to draw; one for each output of the term.
+
+    Returns
+    -------
+    Axes, or an array of them for several outputs
+    """
+    term = read_term(idata, var_name)
+    position, codes = term.spec.encoding.index(feature), term.spec.encoding.codes(X)
+    predictor = term.spec.encoding.predictors[position]
+    codes = codes[~np.isnan(codes[:, position])]
+    if not len(codes):
+        raise ValueError(f"{predictor.name!r} is missing in every row of X: nothing to plot.")
+    codes = codes[spread_rows(len(codes), _MAX_DOTS)]
+    slopes = term.label(slopes_at(term, codes, position), {"row": np.arange(len(codes))})
+    outputs, x = drawing.by_output(slopes, 1), predictor.labels(codes[:, position])
+    others = np.delete(codes, position, axis=1)
+    is_curve = len(x) > 2 and np.array_equal(others[1:], others[:-1], equal_nan=True)
+    unit = "" if predictor.kind == "numeric" else ", per second"
+    axes = drawing.panels(ax, list(outputs))
+    for panel, draws in zip(axes, outputs.values(), strict=True):
+        (drawing.draw_band if is_curve else drawing.draw_cloud)(panel, x, draws)
+        panel.axhline(0, color="0.4", linewidth=0.8, linestyle=":")
+        drawing.label_x(panel, predictor.name, x)
+        panel.set_ylabel(drawing.plain(f"slope of {term.name} in {predictor.name}{unit}"))
+    return drawing.one_or_all(axes)

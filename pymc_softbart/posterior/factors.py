@@ -1,0 +1,88 @@
+"""The product form of a leaf.
+
+A leaf's weight phi is a product of gates, so for any set S of columns it is the product of two
+factors: that of the gates on S, and that of the other gates.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit
+
+from ..kernel.gates import apply_gate
+from ..kernel.jit import entry
+from ..kernel.packing import LOC, SCALE
+from ..kernel.trees import LEAF, Array, left_leaves
+from .trace import StoredTerm
+
+
+class Trees(NamedTuple):
+    """One forest: ``f = loc + values @ phi``."""
+
+    nodes: Array  # NODE, the trees end to end
+    bandwidth: Array  # of each node's tree
+    values: Array  # of each leaf, in the units of f
+    loc: float
+
+
+def each_forest(term: StoredTerm) -> Iterator[Trees]:
+    """All of a term's forests, in order."""
+    for _, draws in term.chunks():
+        for header, bandwidth, leaves, nodes in zip(*draws, strict=True):
+            per_node = np.repeat(bandwidth, 2 * leaves - 1)
+            nodes = nodes[: len(per_node)]
+            values = header[SCALE] * nodes["value"][nodes["column"] == LEAF]
+            yield Trees(nodes, per_node, values, header[LOC])
+
+
+@entry
+def _fill_factors(nodes: Array, bandwidth: Array, X: Array, chosen: Array, out: Array) -> None:
+    """Walk the trees in preorder; a node's factor waits in the row of its leftmost leaf."""
+    leaf = root = 0
+    for node in range(len(nodes)):
+        column, left = nodes[node].column, out[leaf]
+        if nodes[node].depth == 0:
+            root = node
+            left[:] = 1.0
+        if column == LEAF:
+            leaf += 1
+            continue
+        right = out[leaf + left_leaves(nodes[root:], node - root)]
+        for row in range(len(left)):
+            right[row] = left[row]
+        if chosen[column]:
+            apply_gate(X[column], nodes[node].cut, bandwidth[node], right, left)
+            for row in range(len(left)):
+                right[row] -= left[row]
+
+
+def leaf_factors(
+    trees: Trees, X: NDArray[np.float64], chosen: NDArray[np.bool_]
+) -> NDArray[np.float64]:
+    """Each leaf's product of gates on the `chosen` columns of X (columns, rows): (leaves, rows)."""
+    factors = np.empty((len(trees.values), X.shape[1]))
+    _fill_factors(trees.nodes, trees.bandwidth, X, chosen, factors)
+    return factors
+
+
+def log_slopes(trees: Trees, x: NDArray[np.float64], column: int) -> NDArray[np.float64]:
+    """The derivative of log phi in one column, whose values are `x`: (leaves, rows).
+
+    A gate g on that column adds ``(g - 1) / tau`` to the leaves on its left, and ``g / tau`` to
+    those on its right.
+    """
+    nodes = trees.nodes
+    first_leaf = np.concatenate([[0], np.cumsum(nodes["column"] == LEAF)])
+    roots = np.flatnonzero(nodes["depth"] == 0)
+    slopes = np.zeros((len(trees.values), len(x)))
+    for node in np.flatnonzero(nodes["column"] == column):
+        root, tau = roots[roots <= node][-1], trees.bandwidth[node]
+        start, middle, end = first_leaf[
+            [node, root + nodes["right"][node], root + nodes["end"][node]]
+        ]
+        gate = expit((nodes["cut"][node] - x) / tau)
+        slopes[start:middle] += (gate - 1) / tau
+        slopes[middle:end] += gate / tau
+    return slopes

@@ -1,0 +1,87 @@
+"""The values at which one predictor, or a pair, is set."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ..predictors import Encoding, Predictor
+
+Feature = str | int | tuple[str | int, str | int] | list[str | int]
+
+_DEFAULT_POINTS = {1: 50, 2: 20}  # along each axis, for one predictor and for a pair
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Every combination of the values of one or two predictors, the last varying fastest."""
+
+    predictors: tuple[Predictor, ...]
+    coords: dict[str, xr.Variable]  # the values as the user knows them
+    chosen: NDArray[np.bool_]  # (columns,) those of the unit cube that the grid sets
+    unit: NDArray[np.float64]  # (columns, points); 0 in the other columns
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(labels.size for labels in self.coords.values())
+
+
+def _default_codes(
+    predictor: Predictor, seen: NDArray[np.float64], points: int
+) -> NDArray[np.float64]:
+    """All levels, the values of a discrete predictor, or about the training rows' quantiles."""
+    if predictor.curve is None:
+        return np.arange(len(predictor.levels), dtype=float)
+    knots, heights = np.array(predictor.curve.knots), predictor.curve.heights
+    # Knots are training values, and a predictor with few values has a knot at each.
+    on_knots = np.isin(seen[~np.isnan(seen)], knots).all()
+    if len(knots) <= points and (on_knots or predictor.kind == "boolean"):
+        return knots
+    return np.unique(np.interp(np.linspace(0, 1, points), heights, knots))
+
+
+def _axes(encoding: Encoding, feature: Feature, grid: Any) -> dict[str, tuple[int, Any]]:
+    """From the name of each dimension to its predictor's position and the values asked for."""
+    if not isinstance(feature, tuple | list):
+        return {"grid": (encoding.index(feature), grid)}
+    positions = [encoding.index(each) for each in feature]
+    if len(positions) != 2 or positions[0] == positions[1]:
+        raise ValueError(
+            f"`feature` must be one predictor or a pair of different ones, not {feature!r}."
+        )
+    grids = (None, None) if grid is None else grid
+    if not (
+        isinstance(grids, tuple | list)
+        and len(grids) == 2
+        and not any(np.isscalar(each) for each in grids)
+    ):
+        raise ValueError(
+            "For a pair of predictors, `grid` must be a pair too: for each, a list of its values "
+            "or None for the default."
+        )
+    return {f"grid_{axis}": (positions[axis], grids[axis]) for axis in range(2)}
+
+
+def make_grid(encoding: Encoding, codes: NDArray[np.float64], feature: Feature, grid: Any) -> Grid:
+    """Read the `feature` and `grid` arguments; `codes` are the rows of X."""
+    if np.isscalar(grid):
+        raise ValueError(f"`grid` must be a list of the predictor's values, not {grid!r}.")
+    axes, coords, points = _axes(encoding, feature, grid), {}, {}
+    for dim, (position, given) in axes.items():
+        predictor = encoding.predictors[position]
+        if given is None:
+            points[position] = _default_codes(
+                predictor, codes[:, position], _DEFAULT_POINTS[len(axes)]
+            )
+        else:
+            points[position] = predictor.codes(given)
+        labels = predictor.labels(points[position])
+        coords[dim] = xr.Variable(dim, labels, {"long_name": predictor.name})
+    mesh = np.meshgrid(*points.values(), indexing="ij")
+    unit = np.zeros((len(encoding.owner), mesh[0].size))
+    for position, values in zip(points, mesh, strict=True):
+        unit[encoding.owner == position] = encoding.predictors[position].unit(values.ravel())
+    predictors = tuple(encoding.predictors[position] for position in points)
+    return Grid(predictors, coords, np.isin(encoding.owner, list(points)), unit)
