@@ -1,0 +1,110 @@
+"""A user's frame as named columns that no longer depend on its library or dtypes."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..predictors.column import Column, read_column
+from ..predictors.levels import preview
+from ..predictors.table import read_table, row_labels
+from ..predictors.text import suggestion
+
+CHUNK_ROWS = 2048  # at a time, where only a summary of their draws is wanted
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """Columns that are read when first asked for, so that unused ones cannot fail.
+
+    Attributes
+    ----------
+    names : tuple of str
+        All of the columns, used or not.
+    index : pandas.Index
+        The rows' labels.
+    columns : dict
+        Copies of those read so far.
+    source : callable or None
+        Gives the original column at a position.
+    """
+
+    names: tuple[str, ...]
+    index: pd.Index
+    columns: dict[str, Column] = field(default_factory=dict)
+    source: Callable[[int], Any] | None = None
+
+    def __getitem__(self, name: str) -> Column:
+        if name not in self.columns:
+            if name not in self.names or self.source is None:
+                raise missing_column(name, self.names)
+            if self.names.count(name) > 1:
+                raise ValueError(
+                    f"`data` has duplicate columns named {name!r}. Rename or drop one."
+                )
+            column = read_column(self.source(self.names.index(name)), name)
+            self.columns[name] = column._replace(values=column.values.copy())
+        return self.columns[name]
+
+    def detached(self) -> "Frame":
+        """The columns read so far, without the original frame."""
+        return Frame(self.names, self.index, self.columns)
+
+    def chunks(self, size: int = CHUNK_ROWS) -> Iterator["Frame"]:
+        """The columns read so far, `size` rows at a time."""
+        for start in range(0, len(self.index), size):
+            rows = slice(start, start + size)
+            columns = {name: c._replace(values=c.values[rows]) for name, c in self.columns.items()}
+            yield Frame(self.names, self.index[rows], columns)
+
+
+def read_frame(data: Any) -> Frame:
+    """View a pandas or polars frame, or a mapping from names to columns."""
+    if isinstance(data, Frame):
+        return data
+    data = pd.DataFrame(data) if isinstance(data, Mapping) else data
+    table = read_table(data, "`data`")
+    if table.names is None or isinstance(data, pd.Series):
+        raise TypeError(
+            f"`data` must be a frame with named columns, not a {type(data).__name__}. Wrap an "
+            "array in pd.DataFrame(X, columns=...), and pass one row as data.iloc[[i]]."
+        )
+    index = row_labels(data)
+    index = pd.RangeIndex(table.shape[0]) if index is None else index.to_flat_index()
+    return Frame(table.names, index, source=table.source)
+
+
+def missing_column(name: str, names: tuple[str, ...]) -> ValueError:
+    """The error for a column that is not among `names`."""
+    return ValueError(
+        f"`data` has no column {name!r}.{suggestion(name, names)} It has {preview(names)}."
+    )
+
+
+def to_cells(column: Column) -> Any:
+    """A pandas or NumPy array that `read_column` reads as `column` again."""
+    missing = np.isnan(column.values)
+    if column.kind == "numeric":
+        return column.values
+    if column.kind == "boolean":
+        return pd.arrays.BooleanArray(column.values == 1, missing)
+    if column.kind == "categorical":
+        positions = np.where(missing, -1, column.values).astype(np.intp)
+        cells = pd.Categorical.from_codes(positions, pd.Index(column.levels, dtype=object))
+        return cells if column.declared else cells.astype(object)
+    fraction, whole = np.modf(np.where(missing, 0.0, column.values))
+    ticks = whole.astype(np.int64) * 10**6 + np.rint(fraction * 1e6).astype(np.int64)
+    times = ticks.astype("M8[us]" if column.kind == "datetime" else "m8[us]")
+    times[missing] = "NaT"
+    return times
+
+
+def storable_labels(labels: Any) -> NDArray[Any]:
+    """Labels as numbers or times if they all are, otherwise as text: netCDF holds no others."""
+    index = pd.Index(labels, tupleize_cols=False)
+    if isinstance(index.dtype, np.dtype) and index.dtype.kind in "iufMm":
+        return index.to_numpy()
+    return np.array([str(label) for label in index], dtype=object)

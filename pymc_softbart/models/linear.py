@@ -1,0 +1,94 @@
+"""The parametric parts of a partial linear model: a design matrix, and groups."""
+
+import itertools
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..predictors import Encoding
+from ..predictors.column import Floats
+from ..predictors.levels import preview
+from ..predictors.text import suggestion
+from .expression import Variable, as_category, to_table
+from .formula import Term, distinct_variables
+from .frame import Frame
+from .roles import check_varies, read_complete
+
+
+class LinearDesign:
+    """The columns Z of some terms, centred at their training means.
+
+    A category is compared with its first level, except in an interaction whose other factors are
+    not a term themselves: there each level has a column.
+
+    Attributes
+    ----------
+    names : list of str
+        Such as ``dose``, ``site[b]`` or ``dose:site[b]``.
+    spread : ndarray of shape (columns,)
+        Training sd of each column; 1 for a level that no training row has.
+    """
+
+    def __init__(self, terms: list[Term], frame: Frame) -> None:
+        self.variables = distinct_variables(terms)
+        for variable in self.variables:
+            values = read_complete(variable, frame, "linear term").values
+            check_varies(values, variable.name, "linear term")
+        self._encoding = Encoding.learn(to_table(self.variables, frame), "minmax")
+        present = {frozenset(term) for term in terms} | {frozenset()}
+        # Each column is a product of factors: a variable's position, and a level's or None.
+        self._columns: list[tuple[tuple[int, int | None], ...]] = []
+        for term in terms:
+            factors = [self._factors(v, frozenset(term) - {v} in present) for v in term]
+            self._columns += itertools.product(*factors)
+        self.names = [":".join(self._name(*each) for each in column) for column in self._columns]
+        products = self._products(frame)
+        self._centre = products.mean(axis=0)
+        self.spread = np.where(np.ptp(products, axis=0) > 0, products.std(axis=0), 1.0)
+
+    def matrix(self, frame: Frame) -> Floats:
+        """Z less its training means, shape (n, columns)."""
+        return self._products(frame) - self._centre
+
+    def _factors(self, variable: Variable, skip_first: bool) -> list[tuple[int, int | None]]:
+        position = self.variables.index(variable)
+        count = len(self._encoding.predictors[position].levels)
+        return [(position, level) for level in (range(skip_first, count) if count else [None])]
+
+    def _name(self, position: int, level: int | None) -> str:
+        predictor = self._encoding.predictors[position]
+        return predictor.name if level is None else f"{predictor.name}[{predictor.levels[level]}]"
+
+    def _products(self, frame: Frame) -> Floats:
+        codes = self._encoding.codes(to_table(self.variables, frame))
+        products = np.ones((len(codes), len(self._columns)))
+        for product, factors in zip(products.T, self._columns, strict=True):
+            for position, level in factors:
+                product *= codes[:, position] if level is None else codes[:, position] == level
+        return products
+
+
+class Grouping:
+    """The groups that each have an intercept: the values of a column of any type."""
+
+    def __init__(self, variable: Variable, frame: Frame) -> None:
+        self.variable = variable
+        column = read_complete(variable, frame, "group")
+        check_varies(column.values, variable.name, "group")
+        self.levels = as_category(column, variable.name).levels
+
+    def positions(self, frame: Frame, *, allow_new: bool = False) -> NDArray[np.intp]:
+        """Each row's group, shape (n,). Unseen groups are numbered after the known ones."""
+        name = self.variable.name
+        column = as_category(read_complete(self.variable, frame, "group"), name)
+        used, inverse = np.unique(column.values.astype(np.intp), return_inverse=True)
+        numbers = {level: position for position, level in enumerate(self.levels)}
+        found = [column.levels[position] for position in used]
+        unseen = [level for level in found if level not in numbers]
+        if unseen and not allow_new:
+            raise ValueError(
+                f"Column {name!r} has a group unseen at fit: {preview(unseen)}."
+                f"{suggestion(unseen[0], self.levels)} Pass new_groups=True to draw its "
+                "intercept from the distribution of groups."
+            )
+        return np.array([numbers.setdefault(level, len(numbers)) for level in found])[inverse]

@@ -1,0 +1,111 @@
+"""A fit as one netCDF file. The format is described in docs/models.md."""
+
+import json
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import arviz as az
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..posterior.trace import group
+from ..predictors.column import Column
+from .extras import require
+from .frame import Frame, storable_labels
+from .seal import check_seal, sealed_replacement
+
+FORMAT_VERSION = 1
+
+_DATA, _LEARNED = "softbart_data", "softbart_learned"
+_COMPRESS_FROM = 4096  # bytes; below that the index of chunks outweighs the gain
+
+
+class Saved(NamedTuple):
+    """What a file holds: enough to define the model again, and the draws."""
+
+    model: str
+    formula: str
+    arguments: dict[str, Any]
+    data: Frame
+    learned: xr.Dataset
+    idata: Any
+
+
+def write(path: str | PathLike[str], saved: Saved) -> None:
+    """Write a file, or leave the one at `path` as it was."""
+    _require_netcdf()
+    columns = saved.data.columns
+    description = {
+        "model": saved.model,
+        "formula": saved.formula,
+        "arguments": saved.arguments,
+        "names": saved.data.names,
+        "columns": [
+            {"name": name, "kind": c.kind, "levels": c.levels, "declared": c.declared}
+            for name, c in columns.items()
+        ],
+    }
+    data = xr.Dataset(
+        {
+            "description": ("byte", np.frombuffer(json.dumps(description).encode(), np.uint8)),
+            "values": (("column", "row"), np.array([c.values for c in columns.values()])),
+        },
+        {"row": storable_labels(saved.data.index)},
+    )
+    names = saved.idata.children if isinstance(saved.idata, xr.DataTree) else saved.idata.groups()
+    groups = {name: group(saved.idata, name) for name in names}
+    groups |= {_DATA: data, _LEARNED: saved.learned}
+    tree = xr.DataTree.from_dict({name: _storable(each) for name, each in groups.items()})
+    tree.attrs["softbart_format"] = FORMAT_VERSION
+    with sealed_replacement(Path(path)) as temporary:
+        tree.to_netcdf(temporary, engine="h5netcdf")
+
+
+def read(path: str | PathLike[str]) -> Saved:
+    """Read a whole file into memory, and close it."""
+    _require_netcdf()
+    check_seal(Path(path))
+    try:
+        with xr.open_datatree(path, engine="h5netcdf", decode_timedelta=True) as tree:
+            if tree.attrs["softbart_format"] <= FORMAT_VERSION:
+                return _unpack({name: n.to_dataset().load() for name, n in tree.children.items()})
+    except (KeyError, OSError, TypeError, ValueError) as error:
+        raise ValueError(f"{path} is damaged: it lacks parts of a saved fit.") from error
+    raise ValueError(f"{path} was saved in a newer format. Upgrade pymc-softbart to read it.")
+
+
+def _unpack(groups: dict[str, xr.Dataset]) -> Saved:
+    data, learned = groups.pop(_DATA), groups.pop(_LEARNED)
+    description = json.loads(data["description"].values.tobytes())
+    columns = {
+        entry["name"]: Column(entry["kind"], values, tuple(entry["levels"]), entry["declared"])
+        for entry, values in zip(description["columns"], data["values"].values, strict=True)
+    }
+    frame = Frame(tuple(description["names"]), pd.Index(data["row"].values), columns)
+    # Whichever `pm.sample` returns here: PyMC 5 goes with ArviZ 0, and PyMC 6 with ArviZ 1.
+    is_old = az.__version__.startswith("0.")
+    idata = az.InferenceData(**groups) if is_old else xr.DataTree.from_dict(groups)
+    parts = description["model"], description["formula"], description["arguments"]
+    return Saved(*parts, frame, learned, idata)
+
+
+def _storable(dataset: xr.Dataset) -> xr.Dataset:
+    """A copy without Python objects, such as the sampler's warnings, and set to be compressed."""
+    objects = [name for name, values in dataset.data_vars.items() if values.dtype == object]
+    dataset = dataset.drop_vars(objects).drop_encoding()
+    dataset = dataset.assign_coords({k: storable_labels(v) for k, v in dataset.indexes.items()})
+    dataset.attrs = {
+        name: value if np.asarray(value).dtype.kind in "iufU" else str(value)
+        for name, value in dataset.attrs.items()
+    }
+    for variable in dataset.data_vars.values():
+        if variable.nbytes >= _COMPRESS_FROM and variable.dtype.kind in "biuf":
+            variable.encoding["zlib"] = True
+    return dataset
+
+
+def _require_netcdf() -> None:
+    require("h5netcdf", "models")
+    require("h5py", "models")
