@@ -1,4 +1,4 @@
-"""What the plots share. matplotlib is imported only when a figure must be made."""
+"""What the plots share. matplotlib is imported only when a plot is drawn."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -60,10 +60,16 @@ def numbers(values: NDArray[Any]) -> NDArray[Any]:
     return values / np.timedelta64(1, "s") if values.dtype.kind == "m" else values
 
 
-def label_x(ax: Any, name: str, values: NDArray[Any]) -> None:
-    ax.set_xlabel(plain(name) + (" (seconds)" if values.dtype.kind == "m" else ""))
-    if values.dtype.kind == "M":
-        ax.tick_params(axis="x", labelrotation=30)
+def label_axis(axis: Any, name: str, values: NDArray[Any], *, discrete: bool = False) -> None:
+    """Name an axis that shows `values`: as a range, or if `discrete` at positions 0, 1, ..."""
+    in_seconds = values.dtype.kind == "m" and not discrete
+    axis.set_label_text(plain(name) + (" (seconds)" if in_seconds else ""))
+    if discrete:
+        label_levels(axis, values)
+    elif values.dtype.kind == "M":
+        from matplotlib.dates import ConciseDateFormatter
+
+        axis.set_major_formatter(ConciseDateFormatter(axis.get_major_locator()))
 
 
 def label_levels(axis: Any, levels: NDArray[Any]) -> None:
@@ -74,12 +80,14 @@ def label_levels(axis: Any, levels: NDArray[Any]) -> None:
     axis.set_ticks(range(0, len(levels), step), labels, rotation=90 if crowded else 0)
 
 
-def draw_band(ax: Any, x: NDArray[Any], draws: NDArray[Any], label: str | None = None) -> None:
-    """The mean of (samples, points) draws as a line, within 50% and 90% bands."""
+def draw_band(
+    ax: Any, x: NDArray[Any], draws: NDArray[Any], label: str | None = None, centre: Any = np.mean
+) -> None:
+    """The centre of (samples, points) draws as a line, within 50% and 90% bands."""
     order = np.argsort(x)
     x, draws = numbers(x[order]), draws[:, order]
     lowest, low, high, highest = np.quantile(draws, _QUANTILES, axis=0)
-    (line,) = ax.plot(x, draws.mean(axis=0), label=label, linewidth=2, zorder=3)
+    (line,) = ax.plot(x, centre(draws, axis=0), label=label, linewidth=2, zorder=3)
     for bounds in ((lowest, highest), (low, high)):
         ax.fill_between(x, *bounds, color=line.get_color(), alpha=0.2, linewidth=0, zorder=2)
 
@@ -92,8 +100,8 @@ def draw_intervals(ax: Any, x: NDArray[Any], draws: NDArray[Any], label: str | N
     ax.vlines(x, low, high, color=dots.get_color(), linewidth=4, zorder=3)
 
 
-def draw_cloud(ax: Any, x: NDArray[Any], draws: NDArray[Any]) -> None:
-    """The means of (samples, rows) draws as small dots, on faint 90% bars."""
+def draw_cloud(ax: Any, x: NDArray[Any], draws: NDArray[Any], centre: Any = np.mean) -> None:
+    """The centres of (samples, rows) draws as small dots, on faint 90% bars."""
     lowest, *_, highest = np.quantile(draws, _QUANTILES, axis=0)
-    (dots,) = ax.plot(numbers(x), draws.mean(axis=0), ".", markersize=4, zorder=3)
+    (dots,) = ax.plot(numbers(x), centre(draws, axis=0), ".", markersize=4, zorder=3)
     ax.vlines(numbers(x), lowest, highest, color=dots.get_color(), alpha=0.25, linewidth=1)

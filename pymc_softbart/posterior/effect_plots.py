@@ -30,19 +30,17 @@ def _draw_curve(
     values, discrete = _axis(grid, axis)
     if discrete:
         drawing.draw_intervals(ax, np.arange(len(values)) + shift, draws, label)
-        drawing.label_levels(ax.xaxis, values)
         ax.set_xlim(-0.5, len(values) - 0.5)
     else:
         drawing.draw_band(ax, values, draws, label)
-    drawing.label_x(ax, grid.predictors[axis].name, values)
+    drawing.label_axis(ax.xaxis, grid.predictors[axis].name, values, discrete=discrete)
 
 
 def _draw_surface(ax: Any, grid: Grid, mean: NDArray[Any], label: str) -> None:
     places, discrete = [], []
-    for axis, drawn in enumerate((ax.xaxis, ax.yaxis)):
+    for axis in range(2):
         values, is_discrete = _axis(grid, axis)
         if is_discrete:
-            drawing.label_levels(drawn, values)
             values = np.arange(len(values))
         mean = mean.take(np.argsort(values), axis)
         places.append(drawing.numbers(np.sort(values)))
@@ -52,8 +50,9 @@ def _draw_surface(ax: Any, grid: Grid, mean: NDArray[Any], label: str) -> None:
     else:
         surface = ax.contourf(*places, mean.T, levels=12)
     ax.figure.colorbar(surface, ax=ax, label=label)
-    drawing.label_x(ax, grid.predictors[0].name, _axis(grid, 0)[0])
-    ax.set_ylabel(drawing.plain(grid.predictors[1].name))
+    for axis, drawn in enumerate((ax.xaxis, ax.yaxis)):
+        name, values = grid.predictors[axis].name, _axis(grid, axis)[0]
+        drawing.label_axis(drawn, name, values, discrete=discrete[axis])
 
 
 def _draw_pair(ax: Any, grid: Grid, draws: NDArray[Any], label: str) -> None:
@@ -67,6 +66,7 @@ def _draw_pair(ax: Any, grid: Grid, draws: NDArray[Any], label: str) -> None:
         shift = 0.6 * ((position + 0.5) / len(levels) - 0.5)
         curve = draws.take(position, 1 + few[0])
         _draw_curve(ax, grid, 1 - few[0], curve, drawing.plain(level), shift)
+    ax.margins(y=0.15)  # room for the legend
     ax.legend(title=drawing.plain(grid.predictors[few[0]].name), fontsize="small")
     ax.set_ylabel(label)
 
@@ -163,7 +163,7 @@ def plot_conditional_expectation(
 def plot_derivative(
     idata: Any, X: Any, feature: str | int, var_name: str | None = None, *, ax: Any = None
 ) -> Any:
-    """Plot `derivative` at up to 500 rows, against the predictor, with credible intervals.
+    """Plot the median of `derivative` at up to 500 rows, with credible intervals.
 
     Rows that differ in this predictor alone give a curve with 50% and 90% bands; others give a
     dot and a 90% bar each.
@@ -193,8 +193,9 @@ def plot_derivative(
     unit = "" if predictor.kind == "numeric" else ", per second"
     axes = drawing.panels(ax, list(outputs))
     for panel, draws in zip(axes, outputs.values(), strict=True):
-        (drawing.draw_band if is_curve else drawing.draw_cloud)(panel, x, draws)
+        # The rare draw with a very narrow gate at a row would put a spike into the mean.
+        (drawing.draw_band if is_curve else drawing.draw_cloud)(panel, x, draws, centre=np.median)
         panel.axhline(0, color="0.4", linewidth=0.8, linestyle=":")
-        drawing.label_x(panel, predictor.name, x)
+        drawing.label_axis(panel.xaxis, predictor.name, x)
         panel.set_ylabel(drawing.plain(f"slope of {term.name} in {predictor.name}{unit}"))
     return drawing.one_or_all(axes)

@@ -1,0 +1,123 @@
+"""`diagnose` flags what is wrong, and passes what is not."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+from scipy.signal import lfilter
+
+import pymc_softbart as psb
+from pymc_softbart.posterior import convergence
+
+DRAW = ("chain", "draw")
+
+
+@pytest.fixture
+def made_up(trace):
+    """A function that wraps values of f and other variables, and sample stats, as a trace."""
+
+    def make(f, stats=None, **others):
+        posterior = {"f": ((*DRAW, "obs"), f)} | {k: (DRAW, v) for k, v in others.items()}
+        healthy = {"f_gaussian": True, "f_accept": 1.0, "f_capped": 0.0, "diverging": False}
+        stats = {
+            name: (DRAW, np.broadcast_to(value, f.shape[:2]))
+            for name, value in (healthy | (stats or {})).items()
+        }
+        groups = {"posterior": xr.Dataset(posterior), "sample_stats": xr.Dataset(stats)}
+        return xr.DataTree.from_dict(groups | {"constant_data": trace["constant_data"]})
+
+    return make
+
+
+def noise(chains=4, draws=300, rows=5, correlation=0.0):
+    shocks = np.random.default_rng(0).normal(size=(chains, draws + 500, rows))
+    return lfilter([np.sqrt(1 - correlation**2)], [1, -correlation], shocks, axis=1)[:, 500:]
+
+
+def test_passes_a_good_fit_and_reports_its_sampler(fit):
+    result = psb.diagnose(fit.isel(f_dim_0=slice(40), mu_dim_0=slice(10)))
+    assert result.ok, result
+    assert str(result).startswith("OK")
+    assert set(result.convergence.index) == {"f", "mu", "slope", "sigma"}
+    assert result.sampler.loc["f", "route"] == "gaussian"
+    for name in ("leaves", "accept_grow"):
+        assert_allclose(result.sampler.loc["f", name], fit.sample_stats[f"f_{name}"].mean())
+
+
+def test_allows_for_the_worst_of_many_rows(made_up, monkeypatch):
+    """Every row has an ESS of 4000 * 0.1 / 1.9 = 210, but the worst estimate is lower."""
+    monkeypatch.setattr(convergence, "MAX_ENTRIES", 100)
+    result = psb.diagnose(made_up(noise(draws=1000, rows=400, correlation=0.9)))
+    row = result.convergence.loc["f"]
+    assert result.ok, result
+    assert row["entries"] == 100
+    assert row["ess_median"] == pytest.approx(210, rel=0.1)
+    assert convergence.Convergence(300, 1.01, 1.1, 210, 60).agrees
+    assert not convergence.Convergence(1, 1.1, 1.1, 210, 210).agrees
+
+
+@pytest.mark.parametrize("rows", [slice(None), slice(1)])
+def test_flags_a_chain_that_stands_apart(made_up, rows):
+    f = noise(rows=20)
+    f[0, :, rows] += 2
+    result = psb.diagnose(made_up(f))
+    assert not result.ok
+    assert not result.convergence.loc["f", "ok"]
+    (problem,) = result.problems
+    assert "disagree about 'f'" in problem
+    assert 'pm.sample(softbart={"sweeps": 20})' in problem
+
+
+def test_other_variables(made_up):
+    f = noise()
+    apart, gaps = f[..., 0] + np.arange(4)[:, None], np.where(f[..., 0] > 2, np.nan, 1.0)
+    trace = made_up(f, sigma=apart, fixed=np.ones((4, 300)), flag=f[..., 1] > 0, gaps=gaps)
+    result = psb.diagnose(trace)
+    assert dict(result.convergence["ok"]) == {"f": 1, "sigma": 0, "flag": 1, "gaps": 0}
+    assert "'gaps' are not finite" in result.problems[0]
+    assert "disagree about 'sigma'" in result.problems[1]
+
+
+@pytest.mark.parametrize(
+    ("f", "stats", "message"),
+    [
+        (noise(draws=20), None, "too few draws"),
+        (noise(draws=1), None, "too few draws"),
+        (noise(chains=1, draws=999), None, "only one chain"),
+        (noise(chains=2, draws=50, rows=21, correlation=0.2), None, "few effective draws"),
+        (np.ones((4, 100, 3)), None, "disagree"),
+        (noise(), {"diverging": np.arange(300) == 7}, "4 divergence"),
+        (noise(), {"f_capped": np.array([[0.05], [0], [0], [0]])}, "max_leaves"),
+        (noise(correlation=0.99), {"f_accept": 0.02}, "Only 2% of the sweeps"),
+    ],
+)
+def test_names_the_problem(made_up, f, stats, message):
+    result = psb.diagnose(made_up(f, stats))
+    assert not result.ok
+    assert message in " ".join(str(result).split())
+
+
+def test_flags_twenty_draws_of_a_fit(fit):
+    assert not psb.diagnose(fit.isel(draw=slice(20), f_dim_0=slice(5), mu_dim_0=slice(5))).ok
+
+
+def test_f_is_recomputed_where_it_was_left_out(prior_trace, frame):
+    X = frame[["age", "income"]].iloc[:10]
+    trace = prior_trace(X, draws=50, outputs=2, m=2)
+    kept, renamed, lost = trace.copy(), trace.copy(), trace.copy()
+    kept["posterior"] = trace["posterior"].to_dataset().assign(f=psb.predict(trace, X))
+    constants = trace["constant_data"].to_dataset()
+    renamed["constant_data"] = constants.assign(decoy=constants["f_X"] + 1).rename(f_X="data")
+    lost["constant_data"] = constants.assign(decoy=constants["f_X"] + 1).drop_vars("f_X")
+    expected = psb.diagnose(kept).convergence
+    assert list(expected.index) == ["f"]
+    assert expected.loc["f", "entries"] == 20
+    assert psb.diagnose(trace).convergence.equals(expected)
+    assert psb.diagnose(renamed).convergence.equals(expected)
+    assert "'f' could not be checked" in str(psb.diagnose(lost))
+    assert "only one chain" in str(psb.diagnose(trace.isel(chain=0)))
+
+
+def test_needs_a_posterior(prior_trace):
+    with pytest.raises(ValueError, match="no posterior"):
+        psb.diagnose(prior_trace(group="prior"))

@@ -1,0 +1,104 @@
+"""The plots draw the numbers that the functions return."""
+
+import sys
+
+import numpy as np
+import pytest
+from matplotlib import pyplot as plt
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
+
+import pymc_softbart as psb
+
+SAMPLES = ("chain", "draw")
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+def test_partial_dependence_band(trace, frame, ax):
+    assert psb.plot_partial_dependence(trace, frame, "age", transform=np.exp, ax=ax) is ax
+    draws = psb.partial_dependence(trace, frame, "age", transform=np.exp)
+    assert_allclose(ax.lines[0].get_data(), [draws.grid, draws.mean(SAMPLES)])
+    band = ax.collections[0].get_paths()[0].vertices[:, 1]
+    low, high = draws.quantile([0.05, 0.95], SAMPLES)
+    assert_allclose([band.min(), band.max()], [low.min(), high.max()])
+    assert ax.get_xlabel() == "age"
+
+
+def test_a_panel_for_each_output(two_outputs, frame, ax):
+    plt.switch_backend("agg")
+    axes = psb.plot_partial_dependence(two_outputs, frame, "colour")
+    plt.close(axes[0].figure)
+    draws = psb.partial_dependence(two_outputs, frame, "colour")
+    for panel, part in zip(axes, "ab", strict=True):
+        assert panel.get_title() == f"part {part}"
+        assert [label.get_text() for label in panel.get_xticklabels()] == list(draws.grid.values)
+        assert_allclose(panel.lines[0].get_ydata(), draws.sel(part=part).mean(SAMPLES))
+    with pytest.raises(ValueError, match="2 panel"):
+        psb.plot_variable_importance(two_outputs, ax=ax)
+
+
+@pytest.mark.parametrize("pair", [("colour", "age"), ("age", "colour"), ("smoker", "colour")])
+def test_pair_with_levels(trace, frame, ax, pair):
+    psb.plot_partial_dependence(trace, frame, pair, ax=ax)
+    mean = psb.partial_dependence(trace, frame, pair).mean(SAMPLES)
+    red = mean.sel({f"grid_{pair.index('colour')}": "red"})
+    assert ax.lines[-1].get_label() == "red"
+    assert_allclose(ax.lines[-1].get_ydata(), red)
+
+
+def test_surface(trace, frame, ax):
+    psb.plot_partial_dependence(trace, frame, ("day", "income"), ax=ax)
+    mean = psb.partial_dependence(trace, frame, ("day", "income")).mean(SAMPLES)
+    assert_allclose([ax.collections[0].zmin, ax.collections[0].zmax], [mean.min(), mean.max()])
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("day", "income")
+
+
+def test_conditional_expectation(two_outputs, frame):
+    axes = psb.plot_conditional_expectation(two_outputs, frame, "age", ax=Figure().subplots(2))
+    curves = psb.conditional_expectation(two_outputs, frame, "age").mean(SAMPLES)
+    for panel, expected in zip(axes, curves, strict=True):
+        *thin, thick = (line.get_ydata() for line in panel.lines)
+        assert_allclose(thin, expected)
+        assert_allclose(thick, expected.mean("row"))
+
+
+def test_derivative(trace, frame, ax):
+    psb.plot_derivative(trace, frame, "income", ax=ax)
+    seen = frame.dropna()
+    expected = psb.derivative(trace, seen, "income").median(SAMPLES)
+    assert_allclose(ax.lines[0].get_data(), [seen["income"], expected])
+
+
+def test_variable_importance(fit, ax):
+    psb.plot_variable_importance(fit, ax=ax)
+    pip, names = psb.variable_importance(fit)["pip"], [t.get_text() for t in ax.get_yticklabels()]
+    assert set(names[:3]) == {"wave", "bowl", "ramp"}
+    assert_allclose([bar.get_width() for bar in ax.patches], pip[names])
+
+
+def test_fit(fit, sparse_data):
+    trace, scatter = psb.plot_fit(fit, "mu", ax=Figure().subplots(2))
+    assert_allclose([line.get_ydata() for line in trace.lines], fit.posterior["sigma"])
+    expected = [sparse_data[1], fit.posterior["mu"].mean(SAMPLES)]
+    assert_allclose(scatter.lines[0].get_data(), expected)
+
+
+def test_fit_from_forests_alone(trace, frame):
+    y = np.arange(len(frame))
+    _, scatter = psb.plot_fit(trace, observed=y, transform=np.exp, ax=Figure().subplots(2))
+    expected = np.exp(psb.predict(trace, frame)).mean(SAMPLES)
+    assert_allclose(scatter.lines[0].get_data(), [y, expected])
+    with pytest.raises(ValueError, match="Set `observed`"):
+        psb.plot_fit(trace)
+    with pytest.raises(ValueError, match="has shape"):
+        psb.plot_fit(trace, observed=y[:5])
+
+
+def test_without_matplotlib(trace, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    with pytest.raises(ImportError, match=r"pymc-softbart\[plot\]"):
+        psb.plot_variable_importance(trace)
