@@ -1,12 +1,15 @@
 """Soft Bayesian Additive Regression Trees for PyMC."""
 
 from importlib.metadata import version
+from typing import TYPE_CHECKING
 
 from .adapter.data import set_data
 from .adapter.step import SoftBARTStep
 from .adapter.term import SoftBART
 from .cluster import sample_on_cluster
 from .forest import Forest
+from .models import CausalForest, PartialLinear, Probit, Regression, VaryingCoefficient, load
+from .models.extras import require as _require
 from .posterior.dependence import conditional_expectation, partial_dependence
 from .posterior.derivative import derivative
 from .posterior.diagnose import diagnose
@@ -20,16 +23,26 @@ from .posterior.importance import variable_importance
 from .posterior.predict import predict
 from .posterior.summary_plots import plot_fit, plot_variable_importance
 
+if TYPE_CHECKING:
+    from .models.estimators import SoftBARTClassifier as SoftBARTClassifier
+    from .models.estimators import SoftBARTRegressor as SoftBARTRegressor
+
 __version__ = version("pymc-softbart")
 
 __all__ = [
+    "CausalForest",
     "Forest",
+    "PartialLinear",
+    "Probit",
+    "Regression",
     "SoftBART",
     "SoftBARTStep",
+    "VaryingCoefficient",
     "conditional_expectation",
     "derivative",
     "diagnose",
     "hyperparameters",
+    "load",
     "partial_dependence",
     "plot_conditional_expectation",
     "plot_derivative",
@@ -41,3 +54,13 @@ __all__ = [
     "set_data",
     "variable_importance",
 ]
+
+
+def __getattr__(name: str) -> type:
+    """The scikit-learn estimators, which are left out of `__all__` since they need an extra."""
+    if name not in ("SoftBARTClassifier", "SoftBARTRegressor"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    _require("sklearn", "sklearn")
+    from .models import estimators
+
+    return getattr(estimators, name)
