@@ -10,6 +10,7 @@ import xarray as xr
 
 from ..adapter.term import SoftBART
 from ..posterior.predict import predict
+from ..posterior.trace import free_name
 from ..predictors.column import Floats
 from .base import FormulaModel
 from .expression import to_table
@@ -122,9 +123,7 @@ class CausalForest(FormulaModel):
     def _predictors(self, frame: Frame) -> pd.DataFrame:
         X = super()._predictors(frame)
         if isinstance(self._propensity, EstimatedPropensity):
-            name, score = "propensity", self._propensity(X)
-            while name in X:
-                name += "_"
+            name, score = free_name("propensity", X.columns), self._propensity(X)
         else:
             name, score = self._propensity.name, read_numbers(self._propensity, frame, "propensity")
             if score.min() < 0 or score.max() > 1:

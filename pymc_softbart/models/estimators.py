@@ -12,6 +12,7 @@ from sklearn.utils import check_array, check_consistent_length, check_random_sta
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from ..posterior.trace import group
 from ..predictors import read_outcome
 from ..predictors.column import Floats
 from ..predictors.levels import preview
@@ -111,7 +112,8 @@ class SoftBARTRegressor(RegressorMixin, _SoftBARTEstimator):
         mean, variance = self._reduce(X, lambda f: np.column_stack([f.mean(1), f.var(1)])).T
         if not return_std:
             return mean
-        return mean, np.sqrt(variance + np.mean(self.idata_["posterior/sigma"].values ** 2))
+        sigma = group(self.idata_, "posterior")["sigma"].values
+        return mean, np.sqrt(variance + np.mean(sigma**2))
 
 
 class SoftBARTClassifier(ClassifierMixin, _SoftBARTEstimator):

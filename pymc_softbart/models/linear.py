@@ -35,7 +35,7 @@ class LinearDesign:
             values = read_complete(variable, frame, "linear term").values
             check_varies(values, variable.name, "linear term")
         self._encoding = Encoding.learn(to_table(self.variables, frame), "minmax")
-        present = {frozenset(term) for term in terms} | {frozenset()}
+        present = {frozenset(term) for term in [*terms, ()]}
         # Each column is a product of factors: a variable's position, and a level's or None.
         self._columns: list[tuple[tuple[int, int | None], ...]] = []
         for term in terms:

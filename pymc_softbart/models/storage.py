@@ -5,7 +5,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import arviz as az
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -84,11 +83,17 @@ def _unpack(groups: dict[str, xr.Dataset]) -> Saved:
         for entry, values in zip(description["columns"], data["values"].values, strict=True)
     }
     frame = Frame(tuple(description["names"]), pd.Index(data["row"].values), columns)
-    # Whichever `pm.sample` returns here: PyMC 5 goes with ArviZ 0, and PyMC 6 with ArviZ 1.
-    is_old = az.__version__.startswith("0.")
-    idata = az.InferenceData(**groups) if is_old else xr.DataTree.from_dict(groups)
     parts = description["model"], description["formula"], description["arguments"]
-    return Saved(*parts, frame, learned, idata)
+    return Saved(*parts, frame, learned, _as_trace(groups))
+
+
+def _as_trace(groups: dict[str, xr.Dataset]) -> Any:
+    """Whichever `pm.sample` returns here: PyMC 5 goes with ArviZ 0, and PyMC 6 with ArviZ 1."""
+    import arviz  # slow to import
+
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(**groups)
+    return xr.DataTree.from_dict(groups)
 
 
 def _storable(dataset: xr.Dataset) -> xr.Dataset:

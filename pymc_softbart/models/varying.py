@@ -59,7 +59,9 @@ class VaryingCoefficient(FormulaModel):
                 f"told apart. Subtract a typical value, such as {z.mean():.4g}.",
                 stacklevel=2,
             )
-        self._beta_forest = {"scale": float(np.ptp(self._y) / 4 / z.std())} | beta_forest
+        self._beta_forest: dict[str, Any] = {
+            "scale": float(np.ptp(self._y) / 4 / z.std())
+        } | beta_forest
         self._build()
 
     def _declare(self, X: pd.DataFrame, y: Floats) -> None:

@@ -1,0 +1,89 @@
+"""Whether the ready-made models recover known truths, as in Linero (2022).
+
+Run as ``python -m benchmarks.ready_made``. With r the Friedman function of 250 predictors:
+
+- partial linear: ``y = r + noise``, with x4 and x5 as the linear terms (slopes 10 and 5);
+- probit: ``P(y = 1) = Phi(3 (r - 14) / 5)``;
+- varying coefficient: ``y = z r + noise``, so that alpha is 0 and beta is r.
+"""
+
+import argparse
+
+import numpy as np
+import pandas as pd
+
+import pymc_softbart as psb
+from benchmarks.cases import friedman, friedman_mean
+
+DRAWS = ("chain", "draw")
+
+
+def as_frame(X):
+    return pd.DataFrame(X, columns=[f"x{column + 1}" for column in range(X.shape[1])])
+
+
+def parameter(fit, name, truth):
+    summary = fit.summary().loc[name, ["mean", "lower", "upper", "r_hat"]]
+    return {"quantity": name, "truth": truth, **summary}
+
+
+def function(draws, name, truth):
+    """Error, correlation and coverage of 95% intervals at held-out rows."""
+    mean, (lower, upper) = draws.mean(DRAWS).values, draws.quantile([0.025, 0.975], DRAWS).values
+    return {
+        "quantity": name,
+        "truth_sd": truth.std(),
+        "rmse": np.sqrt(np.mean((mean - truth) ** 2)),
+        "correlation": np.corrcoef(mean, truth)[0, 1] if truth.any() else np.nan,
+        "coverage": np.mean((lower <= truth) & (truth <= upper)),
+    }
+
+
+def partial_linear(X, y, X_test, r_test, rng, options):
+    fit = psb.PartialLinear("y ~ .", as_frame(X).assign(y=y), linear="x4 + x5").fit(**options)
+    truths = {"coefficient[x4]": 10, "coefficient[x5]": 5, "sigma": 1}
+    rows = [parameter(fit, name, truth) for name, truth in truths.items()]
+    return [*rows, function(fit.predict(as_frame(X_test)), "mean", r_test)]
+
+
+def probit(X, y, X_test, r_test, rng, options):
+    event = 3 * (friedman_mean(X) - 14) / 5 + rng.normal(size=len(X)) > 0
+    fit = psb.Probit("y ~ .", as_frame(X).assign(y=event)).fit(**options)
+    return [function(fit.predict(as_frame(X_test), kind="link"), "f", 3 * (r_test - 14) / 5)]
+
+
+def varying_coefficient(X, y, X_test, r_test, rng, options):
+    z, noise = rng.normal(size=(2, len(X)))
+    data = as_frame(X).assign(z=z, y=z * friedman_mean(X) + noise)
+    fit = psb.VaryingCoefficient("y ~ .", data, covariate="z").fit(**options)
+    rows = [
+        function(psb.predict(fit.idata, as_frame(X_test), name), name, truth)
+        for name, truth in {"alpha": 0 * r_test, "beta": r_test}.items()
+    ]
+    return [*rows, parameter(fit, "sigma", 1)]
+
+
+def run(replicates=1, *, n=250, p=250, draws=1000, tune=1000, chains=2):
+    """One row for each replicate, model and quantity."""
+    options = {"draws": draws, "tune": tune, "chains": chains, "cores": 1, "var_names": []}
+    options |= {"progressbar": False, "compute_convergence_checks": False}
+    rows = []
+    for seed in range(replicates):
+        for case in (partial_linear, probit, varying_coefficient):
+            rng = np.random.default_rng([seed, 1])
+            found = case(*friedman(n, p, seed), rng, options | {"random_seed": seed})
+            rows += [{"replicate": seed, "model": case.__name__, **row} for row in found]
+    return pd.DataFrame(rows)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("replicates", type=int, nargs="?", default=1)
+    parser.add_argument("--draws", type=int, default=1000, help="kept, and as many for warm-up")
+    arguments = parser.parse_args()
+    table = run(arguments.replicates, draws=arguments.draws, tune=arguments.draws)
+    print(table.round(3).to_string(index=False, na_rep=""))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,128 @@
+"""Saved fits come back the same, or are refused."""
+
+import json
+import shutil
+from pathlib import Path
+
+import h5netcdf
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import pymc_softbart as psb
+from pymc_softbart.models import loading, storage
+from pymc_softbart.models.fit import Fit
+from pymc_softbart.models.gibbs import sample_forest
+from pymc_softbart.models.seal import sealed_replacement
+
+FIXTURE = Path(__file__).with_name("format_1.nc")
+
+
+def test_round_trip(any_fit, new, tmp_path):
+    any_fit.save(tmp_path / "fit.nc")
+    loaded = psb.load(tmp_path / "fit.nc")
+    assert type(loaded) is type(any_fit)
+    assert type(loaded.idata) is type(any_fit.idata)
+    for data in (None, new):
+        expected = any_fit.predict(data, kind="outcome", random_seed=0)
+        xr.testing.assert_equal(loaded.predict(data, kind="outcome", random_seed=0), expected)
+    pd.testing.assert_frame_equal(loaded.summary(), any_fit.summary())
+    for data in any_fit.model.data_vars:
+        np.testing.assert_array_equal(loaded.model[data.name].get_value(), data.get_value())
+    assert [path.name for path in tmp_path.iterdir()] == ["fit.nc"]
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.date_range("2020", periods=12),
+        pd.MultiIndex.from_product([["a", "b"], range(6)]),
+        pd.Index([1, "one", None] * 4),
+    ],
+)
+def test_odd_names_labels_and_settings_survive(index, tmp_path):
+    columns = {
+        'a/b `c` "d"': pd.Categorical(["x/y", "Ω'", None] * 4, ["x/y", "Ω'", "spare"]),
+        "when": pd.date_range("2021", periods=12, tz="Asia/Tokyo"),
+        0: pd.array([True, None, False] * 4),
+        "y": np.arange(12.0),
+    }
+    data = pd.DataFrame(columns, index)
+    model = psb.Regression("y ~ .", data, m=np.int64(3), split_prior=np.array([3, 2, 1]))
+    X, rng = data.drop(columns="y"), np.random.default_rng(0)
+    fit = Fit(model, sample_forest(X, columns["y"], binary=False, draws=5, tune=20, rng=rng))
+    fit.save(tmp_path / "fit.nc")
+    np.testing.assert_array_equal(
+        psb.load(tmp_path / "fit.nc").predict(), psb.predict(fit.idata, X)
+    )
+
+
+def test_the_first_format_still_loads():
+    """Never write this file anew: a later format gets a fixture of its own."""
+    expected = json.loads(FIXTURE.with_suffix(".json").read_text(encoding="utf-8"))
+    fit = psb.load(FIXTURE)
+    np.testing.assert_allclose(fit.predict(expected["data"]), expected["mean"], rtol=1e-9)
+    np.testing.assert_allclose(fit.summary()["mean"], expected["summary"], rtol=1e-9)
+
+
+def test_it_is_an_ordinary_netcdf_file():
+    with xr.open_datatree(FIXTURE, engine="h5netcdf") as tree:
+        assert tree.attrs["softbart_format"] == 1
+        fit = psb.load(FIXTURE)
+        xr.testing.assert_equal(
+            psb.predict(tree, fit.predictors()), psb.predict(fit.idata, fit.predictors())
+        )
+
+
+def test_a_failed_save_leaves_the_earlier_file(tmp_path, monkeypatch):
+    def fill_the_disk(tree, path, **options):
+        path.write_bytes(b"half a file")
+        raise OSError("No space left on device")
+
+    path = Path(shutil.copy(FIXTURE, tmp_path))
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", fill_the_disk)
+    with pytest.raises(OSError, match="No space"):
+        psb.load(path).save(path)
+    assert list(tmp_path.iterdir()) == [path]
+    assert path.read_bytes() == FIXTURE.read_bytes()
+
+
+def test_damage_anywhere_is_found(tmp_path):
+    whole, path = FIXTURE.read_bytes(), tmp_path / "fit.nc"
+    for at in np.linspace(0, len(whole) - 1, 25).astype(int):
+        for content in (whole[:at], whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :]):
+            path.write_bytes(content)
+            with pytest.raises(ValueError, match=r"fit\.nc is damaged"):
+                psb.load(path)
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    with sealed_replacement(tmp_path / "fit.nc") as path, h5netcdf.File(path, "w") as file:
+        file.attrs["softbart_format"] = storage.FORMAT_VERSION + 1
+    with pytest.raises(ValueError, match=r"newer format\. Upgrade"):
+        psb.load(tmp_path / "fit.nc")
+
+
+def test_a_loaded_fit_can_replace_its_own_file(tmp_path):
+    path = shutil.copy(FIXTURE, tmp_path)
+    fit = psb.load(path)
+    fit.idata = fit.idata.sel(draw=[0, 2])
+    fit.save(path)
+    xr.testing.assert_equal(psb.load(path).predict(), fit.predict())
+
+
+def test_a_file_cannot_run_code(tmp_path, monkeypatch):
+    marker, saved = tmp_path / "marker", storage.read(FIXTURE)
+    code = f"I(open({str(marker)!r}, 'w'))"
+    for change in [
+        {"formula": f"y ~ {code}"},
+        {"formula": f"{code} ~ x"},
+        {"arguments": saved.arguments | {"linear": code}},
+        {"arguments": saved.arguments | {"group_intercepts": code}},
+        {"model": "open"},
+    ]:
+        monkeypatch.setattr(loading, "read", {"fit.nc": saved._replace(**change)}.get)
+        with pytest.raises(ValueError, match="no valid fit"):
+            psb.load("fit.nc")
+    assert not marker.exists()
