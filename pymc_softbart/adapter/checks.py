@@ -11,7 +11,7 @@ from pytensor.graph.traversal import ancestors
 
 from ..spec import FOREST_SUFFIX
 from . import compat
-from .ops import Term
+from .ops import Term, summarise
 
 _LINKS = (ps.Exp, ps.Sigmoid, ps.Softplus, ps.Erfc, ps.Erf)
 
@@ -32,14 +32,13 @@ def _is_on_link_scale(f: Any, observed: Any) -> bool:
 
 def check_outcome_scale(model: pm.Model, term: Term, starts_finite: bool) -> None:
     """Point out a Y that is the raw outcome while f is on a link scale."""
-    if term.Y is None or (term.spec.priors[0].loc, term.spec.priors[0].scale) == (0, 3):
+    if term.outcome is None or (term.spec.priors[0].loc, term.spec.priors[0].scale) == (0, 3):
         return
     for observed in model.observed_RVs:
         if not _is_on_link_scale(model[term.name], observed):
             continue
-        values = np.squeeze(model.rvs_to_values[observed].eval(mode="FAST_COMPILE"))
-        Y = np.squeeze(term.Y)
-        if values.shape == Y.shape and np.allclose(values, Y, rtol=1e-6, atol=0):
+        values = model.rvs_to_values[observed].eval(mode="FAST_COMPILE")
+        if np.allclose(summarise(values), term.outcome, rtol=1e-6, atol=0):
             message = (
                 f"Y of {term.name!r} is the raw outcome, but {term.name!r} reaches "
                 f"{observed.name!r} through a link such as exp. Y sets the prior of f and must be "

@@ -13,6 +13,7 @@ import xarray as xr
 from pymc.distributions.distribution import _support_point
 from pymc.initial_point import make_initial_point_fn
 from pymc.logprob.abstract import _logprob
+from pymc.smc.kernels import SMC_KERNEL
 from pymc.stats.convergence import log_warnings, run_convergence_checks
 from pymc.step_methods.compound import BlockedStep
 from pymc.util import get_random_generator
@@ -112,6 +113,7 @@ class ChainAwareStep(BlockedStep):
 
     def set_rng(self, rng: Any) -> None:  # PyMC 5
         self.rng = rng
+        self.tune = True  # a compound step passes on the end of warm-up, but not its start
         self.begin_chain()
 
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:  # PyMC 6
@@ -172,6 +174,11 @@ def model_being_initialised() -> pm.Model | None:
     """The model whose starting point is being built, which need not be on the context stack."""
     call = _locals_of_caller(make_initial_point_fn)
     return pm.Model.get_context(error_if_none=False) if call is None else call["model"]
+
+
+def is_optimising_or_tempering() -> bool:
+    """Whether this is within `pm.find_MAP`, which turns later errors into warnings, or SMC."""
+    return any(_locals_of_caller(each) is not None for each in (pm.find_MAP, SMC_KERNEL.__init__))
 
 
 def is_sampling_quietly() -> bool:

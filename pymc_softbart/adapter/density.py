@@ -27,9 +27,13 @@ def _made_by(op_type: type, graphs: list[Any]) -> Iterator[Any]:
 
 def _is_at_own_rows(model: pm.Model, evaluated: Any) -> bool:
     X, own = evaluated.owner.inputs[1], term_data(model).get(evaluated.owner.op.term)
-    return X is own or (
-        own is not None and np.array_equal(current_value(X), current_value(own), equal_nan=True)
-    )
+    if own is None or X is own:
+        return X is own
+    found, expected = current_value(X), current_value(own)
+    # PyTensor may have rewritten an expression of the data into one that rounds differently.
+    tolerance = 100 * np.finfo(np.result_type(expected, np.float32)).eps
+    floor = tolerance * np.nanmax(np.abs(expected), axis=0)
+    return found.shape == expected.shape and np.allclose(found, expected, 0, floor, equal_nan=True)
 
 
 def _with_fits_as_inputs(model: pm.Model, fits: dict[Term, Any]) -> Any:

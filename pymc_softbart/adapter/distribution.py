@@ -14,7 +14,7 @@ from ..kernel.simulate import draw_forest
 from ..spec import FOREST_SUFFIX
 from . import compat
 from .graph import term_data
-from .ops import GUARD, Evaluate, ForestOf, LogPrior, Term
+from .ops import GUARD, NOT_A_VECTOR, Evaluate, ForestOf, LogPrior, Term
 
 
 class ForestRV(RandomVariable):
@@ -68,6 +68,8 @@ compat.register_seeded_draw(ForestRV)
 
 @compat.register_logprob(ForestRV)
 def _log_prior(op: ForestRV, values: Any, *_inputs: Any, **_options: Any) -> Any:
+    if compat.is_optimising_or_tempering():
+        raise ValueError(NOT_A_VECTOR)
     return LogPrior(op.term)(values[0])
 
 
@@ -89,6 +91,9 @@ class WithFit(Transform):
 
     def __init__(self, term: Term, X: Any) -> None:
         self.term, self._X = term, X
+
+    def __del__(self) -> None:
+        self.term.forget_rows()  # the last copy of the model is gone
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         # Copies of a model share this object but not their data.

@@ -22,6 +22,7 @@ from ..kernel.chain import read_forest
 from ..kernel.evaluate import evaluate
 from ..kernel.packing import packed_length, unpack
 from ..kernel.prior import log_prior
+from ..kernel.state import CONCENTRATION
 from ..spec import Spec
 from .compat import PythonOp
 
@@ -35,11 +36,15 @@ NOT_A_VECTOR = (
 
 
 class Term:
-    """What the ops of one term share. It compares by identity, and survives model copies."""
+    """What the ops of one term share. It compares by identity, and survives model copies.
+
+    PyTensor's caches keep every op for good, so a term holds nothing that grows with the rows for
+    longer than its models live.
+    """
 
     def __init__(self, name: str, spec: Spec, batched: bool, X: Any, Y: Any) -> None:
         self.name, self.spec, self.batched = name, spec, batched
-        self.Y = Y  # where it set `loc` or `scale`, else None
+        self.outcome = None if Y is None else summarise(Y)  # if Y set `loc` or `scale`
         self._source = X.name if X.owner is None else _root_names(X)
         self.length = packed_length(spec.priors[0].m, spec.priors[0].max_leaves)
         self.outputs = len(spec.priors)
@@ -59,6 +64,9 @@ class Term:
             last = self._last = codes.copy(), self.spec.encoding.unit(codes)
         return last[1]
 
+    def forget_rows(self) -> None:
+        self._last = None
+
     def takes_for_own(self, X: Any) -> bool:
         """Whether X is the term's own by its names, which also hold in a copy of the model.
 
@@ -75,6 +83,14 @@ class Term:
 
     def tensor(self, dtype: str) -> Any:
         return pt.tensor(dtype=dtype, shape=(self.outputs, None) if self.batched else (None,))
+
+
+def summarise(values: NDArray[Any]) -> NDArray[np.float64]:
+    """Enough of an outcome to recognise it: the count, range and mean size of its known values."""
+    known = np.asarray(values, dtype=np.float64)[~np.isnan(values)]
+    if not known.size:
+        return np.zeros(4)
+    return np.array([known.size, known.min(), known.max(), np.abs(known).mean()])
 
 
 def _root_names(X: Any) -> set[str]:
@@ -123,7 +139,10 @@ class LogPrior(_TermOp):
         spec, total = self.term.spec, 0.0
         for packed, prior in zip(np.atleast_2d(inputs[0]), spec.priors, strict=True):
             forest = read_forest(packed, prior, spec.encoding.fingerprint)
-            total += log_prior(forest, prior.arrays())
+            arrays = prior.arrays()
+            # Early warm-up suspends sparsity, and the concentration then has no prior.
+            arrays.learned[CONCENTRATION] &= forest.hyper[CONCENTRATION] < np.inf
+            total += log_prior(forest, arrays)
         return np.asarray(total)
 
     def output_shape(self, *input_shapes: Any) -> tuple[Any, ...]:
