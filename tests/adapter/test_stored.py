@@ -1,0 +1,211 @@
+"""Saved fits: files, the format of docs/format.md, and damage."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import arviz as az
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+
+import pymc_softbart as psb
+from pymc_softbart.spec import Spec
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+MARK = 8_106_479_329_266_893.0
+
+
+def ring_of(packed):
+    return np.roll(packed, -np.argmax(packed == MARK))
+
+
+def checksum(ring):
+    state = 0xCBF29CE484222325
+    for word in np.delete(ring.view(np.uint64), 2).tolist():
+        state = (state ^ word) * 0x100000001B3 % 2**64
+        state ^= state >> 29
+    return state >> 16
+
+
+def evaluate_as_documented(ring, unit):
+    m = int(ring[4])
+    bandwidths, counts = ring[12 : 12 + m], ring[12 + m : 12 + 2 * m].astype(int)
+    rules = iter(ring[12 + 2 * m :])
+    leaves = iter(ring[12 + m + counts.sum() :])
+
+    def node(is_split, bandwidth):
+        if not is_split:
+            return next(leaves)
+        code, cut = divmod(next(rules), 1)
+        gate = 0.5 - 0.5 * np.tanh((unit[int(code) // 4] - cut) / (2 * bandwidth))
+        return gate * node(int(code) & 2, bandwidth) + (1 - gate) * node(int(code) & 1, bandwidth)
+
+    total = sum(node(count > 1, width) for count, width in zip(counts, bandwidths, strict=True))
+    return ring[5] + ring[6] * total
+
+
+def trace_of(forests, spec):
+    posterior = xr.Dataset({"f_forest": (("chain", "draw", "f_forest_dim_0"), forests)})
+    constant = xr.Dataset({"f_spec": ("f_spec_dim_0", spec)})
+    return xr.DataTree.from_dict({"posterior": posterior, "constant_data": constant})
+
+
+@pytest.fixture(scope="module")
+def saved():
+    """The forests and description of a committed fit, and rows for it."""
+    idata = az.from_netcdf(FIXTURES / "pymc6.nc")
+    rows = pd.read_csv(FIXTURES / "rows.csv", parse_dates=["day"])
+    return idata.posterior["f_forest"].values, idata.constant_data["f_spec"].values, rows
+
+
+@pytest.mark.parametrize("name", ["pymc5", "pymc6"])
+def test_a_fit_from_either_pymc_predicts(saved, name):
+    found = psb.predict(az.from_netcdf(FIXTURES / f"{name}.nc"), saved[2])
+    expected = np.loadtxt(FIXTURES / f"{name}.csv", delimiter=",")
+    assert_allclose(found.values.reshape(expected.shape), expected, atol=1e-9)
+
+
+def test_the_format_is_as_documented(saved, fit, data):
+    new = fit.posterior["f_forest"].values, fit.constant_data["f_spec"].values, data.X_new
+    for forests, spec, rows in (saved, new):
+        stored = json.loads(spec.tobytes())
+        assert list(stored) == ["version", "encoding", "prior", "groups", "row_dim"]
+        encoding, ring = Spec.from_bytes(spec).encoding, ring_of(forests[0, -1])
+        m, max_leaves = stored["prior"]["m"], stored["prior"]["max_leaves"]
+        assert len(ring) == 12 + m + 2 * max_leaves
+        assert list(ring[1:5]) == [1, checksum(ring), encoding.fingerprint, m]
+        expected = evaluate_as_documented(ring, encoding.unit(encoding.codes(rows)))
+        assert_allclose(psb.predict(trace_of(forests, spec), rows)[0, -1], expected, atol=1e-8)
+
+
+def test_odd_names_survive_files_and_a_new_interpreter(build, sample, tmp_path):
+    levels = ["a/b", 'say "hi"', "東京", "it's\n", "\\N"]
+    X = pd.DataFrame({"größe / m²": np.linspace(0, 1, 40), '"地"\0': np.tile(levels, 8)})
+    X.index = [f"rad/{row} é" for row in range(40)]
+    idata = sample(build(X, np.linspace(2, 4, 40), sparse=False, dims="obs"), 5, tune=20)
+    assert b"Infinity" not in idata.constant_data["f_spec"].values.tobytes()
+    idata.to_netcdf(tmp_path / "fit.nc")
+    tree = idata if isinstance(idata, xr.DataTree) else idata.to_datatree()
+    tree.to_zarr(tmp_path / "fit.zarr")
+    expected = psb.predict(idata, X)
+    assert psb.predict(xr.open_datatree(tmp_path / "fit.zarr", engine="zarr"), X).identical(
+        expected
+    )
+
+    X.to_pickle(tmp_path / "rows.pickle")
+    script = (
+        "import sys, arviz, numpy, pandas, pymc_softbart as psb\n"
+        "assert 'distributed' not in sys.modules\n"
+        "idata, X = arviz.from_netcdf('fit.nc'), pandas.read_pickle('rows.pickle')\n"
+        "numpy.save('found.npy', psb.predict(idata, X))"
+    )
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+    assert_array_equal(np.load(tmp_path / "found.npy"), expected)
+
+
+def test_a_file_without_f_grows_with_the_trees_alone(build, sample, error, tmp_path):
+    rng = np.random.default_rng(0)
+    X = rng.random((20_000, 2))
+    model = build(X, np.sin(4 * X[:, 0]) + rng.normal(0, 0.1, 20_000), m=5)
+    idata = sample(model, 60, tune=40, var_names=["f_forest"])
+    idata.to_netcdf(tmp_path / "fit.nc")
+    draws_of_f = 60 * X[:, 0].nbytes
+    assert (tmp_path / "fit.nc").stat().st_size < 0.15 * draws_of_f  # X and y are in it once
+    assert (
+        error(psb.predict(az.from_netcdf(tmp_path / "fit.nc"), X[:99]), np.sin(4 * X[:99, 0]))
+        < 0.02
+    )
+
+
+def edited(position, value, forge=True):
+    def damage(forests):
+        ring = ring_of(forests[0, 0])
+        ring[position] = value
+        ring[2] = checksum(ring) if forge else ring[2]
+        return ring[None, None]
+
+    return damage
+
+
+M = 5  # trees in the committed fits
+DAMAGE = {
+    "truncated": (lambda forests: forests[..., :-9], "cut short"),
+    "stub": (lambda forests: forests[..., :3], "cut short"),
+    "float32": (lambda forests: forests.astype("float32"), "float32"),
+    "averaged": (lambda forests: forests.mean(axis=1, keepdims=True), "averaged"),
+    "gaps": (lambda forests: forests * np.nan, "cannot be read"),
+    "edited": (edited(12, 0.123, forge=False), "checksum"),
+    "newer": (edited(1, 2), "newer format"),
+    "other rows": (edited(3, 1), "other training rows"),
+    "too many trees": (edited(4, 1e15), "describes no forest"),
+    "no trees": (edited(4, 0), "describes no forest"),
+    "bandwidth": (edited(12, -1), "describes no forest"),
+    "leaf count": (edited(12 + M, 1e6), "describes no forest"),
+    "endless tree": (edited(slice(12 + 2 * M, None), 3.5), "describes no forest"),
+    "negative column": (edited(12 + 2 * M, -4.5), "describes no forest"),
+    "infinite scale": (edited(6, np.inf), "describes no forest"),
+}
+
+
+@pytest.mark.parametrize("kind", DAMAGE)
+def test_a_damaged_forest_is_refused(saved, kind):
+    (forests, spec, rows), (damage, message) = saved, DAMAGE[kind]
+    with pytest.raises(ValueError, match=message):
+        psb.predict(trace_of(damage(forests), spec), rows)
+
+
+def test_a_split_on_a_column_that_is_not_there(saved):
+    forests, spec, rows = saved
+    rule = ring_of(forests[0, 0])[12 + 2 * M]
+    with pytest.raises(ValueError, match="other predictors"):
+        psb.predict(trace_of(edited(12 + 2 * M, rule + 4000)(forests), spec), rows)
+
+
+def test_forged_forests_never_crash(saved):
+    forests, spec, rows = saved
+    rng, refused = np.random.default_rng(0), 0
+    for _ in range(100):
+        values = rng.choice([-1, 0, 0.5, 1, 2, 3.5, 7, 64, 1e18, np.nan], 2)
+        damaged = edited(rng.integers(4, 40, 2), values)(forests)
+        try:
+            assert psb.predict(trace_of(damaged, spec), rows).shape == (1, 1, len(rows))
+        except ValueError as error:
+            refused += "SoftBART" in str(error)
+    assert refused > 20
+
+
+@pytest.mark.parametrize("kind", ["truncated", "float32", "averaged"])
+def test_pymc_refuses_a_damaged_forest_too(model, fit, data, predictive, kind):
+    damage, message = DAMAGE[kind]
+    forests = damage(fit.posterior["f_forest"].values)
+    posterior = xr.Dataset(
+        {
+            "f_forest": (("chain", "draw", "entry"), forests),
+            "sigma": (("chain", "draw"), np.ones(forests.shape[:2])),
+        },
+        {"chain": [0, 1], "draw": range(forests.shape[1])},
+    )
+    with pytest.raises(ValueError, match=message):
+        predictive(posterior, model)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (b'{"version":1,"encoding"', b'{"version":2,"encoding"', "newer format"),
+        (b'"row_dim":null}', b'"row_', "damaged"),
+        (b'"group":[0,', b'"group":[99,', "damaged"),
+        (b'"group":[0,', b'"group":[', "damaged"),
+        (b'"m":5', b'"m":-5', "damaged"),
+        (b'"dose"', b'"Dose"', "other predictors"),
+    ],
+)
+def test_a_damaged_description_is_refused(saved, old, new, message):
+    forests, spec, rows = saved
+    damaged = np.frombuffer(spec.tobytes().replace(old, new), np.uint8)
+    with pytest.raises(ValueError, match=message):
+        psb.predict(trace_of(forests, damaged), rows.assign(Dose=rows["dose"]))

@@ -1,0 +1,85 @@
+"""Chains on a loopback Dask cluster."""
+
+import multiprocessing
+
+import numpy as np
+import pymc as pm
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from pytensor.compile.mode import Mode
+
+import pymc_softbart as psb
+
+dask = pytest.importorskip("dask")
+distributed = pytest.importorskip("distributed")
+
+X = np.random.default_rng(0).random((40, 2))
+OPTIONS = {
+    "draws": 6,
+    "tune": 15,
+    "random_seed": 3,
+    "compile_kwargs": {"mode": Mode("py", "fast_run").excluding("fusion")},  # nothing to compile
+}
+
+
+def regression(y):
+    with pm.Model() as model:
+        f = psb.SoftBART("f", X, y, m=5, dims="obs")
+        pm.Normal("y", f, pm.HalfNormal("sigma"), observed=y, dims="obs")
+    return model
+
+
+@pytest.fixture(scope="module")
+def client():
+    method = "forkserver" if "forkserver" in multiprocessing.get_all_start_methods() else "spawn"
+    with dask.config.set({"distributed.worker.multiprocessing-method": method}):
+        # One import for both workers.
+        distributed.utils.get_mp_context().set_forkserver_preload(["pymc_softbart", "distributed"])
+        yield from _client()
+
+
+def _client():
+    with (
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=2,
+            processes=True,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client
+
+
+def assert_same_trace(found, expected):
+    assert type(found) is type(expected)
+    for group in ("posterior", "constant_data", "observed_data"):
+        assert found[group].equals(expected[group])
+    assert_array_equal(found.sample_stats["f_leaves"], expected.sample_stats["f_leaves"])
+
+
+def test_chains_equal_the_local_ones(client, caplog):
+    model = regression(np.sin(4 * X[:, 0]))
+    options = OPTIONS | {"chains": 3, "initvals": [{"sigma": 0.3}, None, {"sigma": 2.0}]}
+    found = psb.sample_on_cluster(client, model, **options)
+    assert "too small to check convergence" in caplog.text
+    assert_same_trace(found, pm.sample(model=model, cores=1, quiet=True, **options))
+    assert_allclose(psb.predict(found, X), found.posterior["f"], atol=1e-9)
+
+
+def test_many_models_come_back_in_order(client):
+    models, options = [regression(y) for y in X.T], OPTIONS | {"chains": 1, "quiet": True}
+    for found, model in zip(psb.sample_on_cluster(client, models, **options), models, strict=True):
+        assert_same_trace(found, pm.sample(model=model, **options))
+
+
+def test_errors_reach_the_caller(client):
+    model = regression(X[:, 0])
+    with pytest.raises(ValueError, match="`sweeps` must be"):
+        psb.sample_on_cluster(client, model, chains=1, softbart={"sweeps": 0}, **OPTIONS)
+    with pytest.raises(TypeError, match=r"do not apply on a cluster: \['cores'\]"):
+        psb.sample_on_cluster(client, model, cores=2)
+    with pytest.raises(TypeError, match=r"distributed\.Client"):
+        psb.sample_on_cluster(model, client)
