@@ -19,9 +19,19 @@ from .formula import check_apart
 from .frame import CHUNK_ROWS, Frame
 from .priors import forest_settings, noise_guess
 from .propensity import EstimatedPropensity
-from .roles import read_binary, read_numbers, two_levels
+from .roles import Levels, read_binary, read_numbers, two_levels
 
 _EFFECT_TREES = 50
+_UNTREATED = ("0", "control", "false", "n", "no")
+
+
+def _check_direction(name: str, levels: Levels) -> None:
+    """Refuse text whose order may flip the effect's sign, as "drug" before "placebo" would."""
+    if isinstance(levels[0], str) and levels[0].casefold() not in _UNTREATED:
+        raise ValueError(
+            f"The treatment {name!r} holds {levels[0]!r} and {levels[1]!r}. Say which means "
+            f'treated, as in treatment="`{name}` == {levels[0]!r}".'
+        )
 
 
 def effect_prior(y: Floats, given: dict[str, Any]) -> dict[str, Any]:
@@ -44,7 +54,8 @@ class CausalForest(FormulaModel):
         The outcome, and the confounders x.
     data : pandas or polars frame
     treatment : str
-        The column a. It has two values of any type; the later in sorted order means treated.
+        The column a: booleans, or two numbers of which the larger means treated. For text other
+        than "no" or "control" against a later word, give a comparison: ``"arm == 'drug'"``.
     propensity : str, optional
         The column with each row's probability of treatment. By default it is estimated from x
         by a probit forest, the same way each time.
@@ -81,6 +92,7 @@ class CausalForest(FormulaModel):
         )
         self._treatment = self._variable(treatment, "treatment")
         self.treatment_levels = two_levels(self._treatment, self._data, "treatment")
+        _check_direction(treatment, self.treatment_levels)
         given = None if score is None else self._variable(score, "propensity")
         self._read_predictors(self._treatment, given)
         self._moderators = self._variables

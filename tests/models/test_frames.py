@@ -135,6 +135,12 @@ def test_a_covariate_far_from_zero_is_pointed_out(train):
         VaryingCoefficient("y ~ site", train, covariate="x + 2000")
 
 
+def test_the_treated_level_is_never_guessed(train):
+    data = train.assign(arm=train["arm"].map({"treated": "drug", "control": "placebo"}))
+    with pytest.raises(ValueError, match="Say which means treated"):
+        CausalForest("y ~ x", data, treatment="arm")
+
+
 def test_given_propensity_and_moderators(train):
     data = train[["causal", "x", "site", "arm", "true_propensity"]]
     options = {"treatment": "arm == 'control'", "propensity": "true_propensity"}
