@@ -35,21 +35,15 @@ def client():
     with dask.config.set({"distributed.worker.multiprocessing-method": method}):
         # One import for both workers.
         distributed.utils.get_mp_context().set_forkserver_preload(["pymc_softbart", "distributed"])
-        yield from _client()
-
-
-def _client():
-    with (
-        distributed.LocalCluster(
+        cluster = distributed.LocalCluster(
             n_workers=2,
             threads_per_worker=2,
             processes=True,
             host="127.0.0.1",
             dashboard_address=None,
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        ) as cluster,
-        distributed.Client(cluster) as client,
-    ):
+        )
+    with cluster, distributed.Client(cluster) as client:
         yield client
 
 

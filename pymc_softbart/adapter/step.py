@@ -77,7 +77,7 @@ class SoftBARTStep(compat.ChainAwareStep):
         self.sweeps, self.tune, self.rng = sweeps, True, get_random_generator(rng)
         types = {f"{term.name}_{k}": v for term in self._data for k, v in STAT_TYPES.items()}
         self.stats_dtypes = [types | {"warning": SamplerWarning}]
-        self.stats_dtypes_shapes = {name: (dtype, []) for name, dtype in types.items()}
+        self.stats_dtypes_shapes: dict[str, Any] = {k: (v, []) for k, v in types.items()}
         self.stats_dtypes_shapes["warning"] = (SamplerWarning, None)
 
         point = model.initial_point() if initial_point is None else initial_point

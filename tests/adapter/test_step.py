@@ -1,5 +1,6 @@
 """`SoftBARTStep` inside `pm.sample`."""
 
+import io
 import logging
 import warnings
 
@@ -85,9 +86,11 @@ def test_the_draws_do_not_depend_on_the_rewrites(data, sample):
 
 
 @pytest.mark.parametrize("style", [True, "combined+stats"])
-def test_the_progress_bar_runs(model, sample, capsys, style):
+def test_the_progress_bar_runs(model, sample, monkeypatch, style):
+    screen = io.StringIO()
+    monkeypatch.setattr("rich.console.Console.file", screen)
     sample(model, 5, tune=5, chains=2, progressbar=style)
-    assert "Progress" in "".join(capsys.readouterr())
+    assert "Progress" in screen.getvalue()
 
 
 @pytest.mark.parametrize("quiet", [False, True])
