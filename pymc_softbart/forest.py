@@ -21,7 +21,8 @@ _DENSE_SWEEPS = 100
 class Forest:
     """A soft forest with ``y ~ Normal(f(X), sigma / sqrt(weights))``, swept on demand.
 
-    Sparsity begins after the first 100 sweeps, so discard at least that many.
+    Sparsity begins after the first 100 sweeps, so discard at least that many. Noise below
+    ``1e-6 sqrt(n)`` times the sd of a leaf is beyond float64, and is treated as that much.
 
     Parameters
     ----------

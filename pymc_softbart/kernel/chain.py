@@ -21,17 +21,18 @@ Vector = NDArray[np.float64]
 
 MAX_LINEAR_TERMS = 12
 BLOCK_SIZE = 25
+_MAX_CONDITION = 1e12
 
 # Expected count of each move per visit to a tree. Grow and prune must have the same.
 MOVE_RATES = {
-    "grow": 1.0,
-    "prune": 1.0,
-    "change": 0.5,
-    "cut": 1.0,
-    "bandwidth": 0.7,
-    "redraw": 0.3,
-    "swap": 0.2,
-    "flip": 0.2,
+    "grow": 0.8,
+    "prune": 0.8,
+    "change": 0.45,
+    "cut": 0.7,
+    "bandwidth": 0.45,
+    "redraw": 0.2,
+    "swap": 0.15,
+    "flip": 0.15,
 }
 
 
@@ -124,12 +125,23 @@ class Chain:
     def rebuild(self) -> None:
         rebuild(self.forest, self._arrays, self._rows, self._system)
 
-    def set_likelihood(self, weight: Vector | float, gradient: Vector) -> None:
-        """Set the curvature of the log-likelihood, and its gradient at the current fit."""
-        scale = self.prior.scale
-        np.multiply(weight, scale * scale, out=self._rows.weight[: self.size])
-        np.multiply(gradient, scale, out=self._rows.gradient[: self.size])
+    def set_likelihood(self, weight: Vector | float, gradient: Vector) -> float:
+        """Set the curvature of the log-likelihood, and its gradient at the current fit.
+
+        Returns the power to which the likelihood was raised. It is 1 unless the data are so
+        nearly noiseless that the prior would vanish in the rounding of the normal equations.
+        """
+        scale, rows = self.prior.scale, self._rows
+        np.multiply(weight, scale * scale, out=rows.weight[: self.size])
+        np.multiply(gradient, scale, out=rows.gradient[: self.size])
         self._system.sizes["linear"] = 0
+        condition = rows.weight.sum() * self.forest.hyper[LEAF_SCALE] ** 2
+        if not condition > _MAX_CONDITION:
+            return 1.0
+        power = _MAX_CONDITION / condition
+        rows.weight[:] *= power
+        rows.gradient[:] *= power
+        return power
 
     def set_linear_terms(self, design: Vector, precision: Vector, score: Vector) -> None:
         """Add ``coefficients @ design`` to f until the likelihood is next set.
@@ -150,7 +162,7 @@ class Chain:
         trees: NDArray[np.int64] | None = None,
         *,
         block_size: int = BLOCK_SIZE,
-        passes: int = 1,
+        passes: float = 1,
     ) -> bool:
         """Update `trees` (all by default), which must come in a uniformly random order.
 
@@ -161,7 +173,7 @@ class Chain:
         np.copyto(self._saved[1], self.forest.bandwidth)
         blocks = math.ceil(len(trees) / block_size)
         state = (self.forest, self._arrays, self._rows, self._system)
-        done = sweep(rng, *state, trees, blocks, passes, self.rates, self.tally)
+        done = sweep(rng, *state, trees, blocks, float(passes), self.rates, self.tally)
         if not done:
             self.undo()
         return done

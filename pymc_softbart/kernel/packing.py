@@ -26,7 +26,7 @@ _PROBLEMS = {
     _UNMARKED: "it lacks the mark that begins a forest. Forests cannot be averaged over draws, "
     "cast to float32, cut short or edited",
     _NEWER: "it was written in a newer format. Upgrade pymc-softbart to read it",
-    _DAMAGED: "it fails its checksum or describes no forest, so it was cut short, edited or damaged",
+    _DAMAGED: "it fails its checksum or describes no forest: it was cut short, edited or damaged",
 }
 
 

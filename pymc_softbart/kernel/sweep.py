@@ -158,12 +158,13 @@ def sweep(
     system: System,
     trees: Array,
     blocks: int,
-    passes: int,
+    passes: float,
     rates: Array,
     tally: Array,
 ) -> bool:
     """Update `trees`, cut into `blocks` blocks; false if a factorisation fails on the way.
 
+    Each tree is visited `passes` times on average.
     `rates` is the running sum of each move's expected count per visit. After a failure the state
     is half-updated and must be restored.
     """
@@ -178,7 +179,7 @@ def sweep(
         levels = 0.0
         for member in range(len(block)):
             levels += 1.0 / leaf_count(forest.nodes[block[member]])
-        for visit in range(passes * len(block)):
+        for visit in range(int(passes * len(block) + rng.random())):
             index = block[visit % len(block)]
             tree = forest.nodes[index]
             levels -= 1.0 / leaf_count(tree)

@@ -45,7 +45,7 @@ class Surrogate:
 @dataclass(frozen=True)
 class Outcome:
     accepted: bool
-    log_ratio: float = np.nan  # NaN where the kernel proposed nothing
+    log_ratio: float = np.nan  # NaN where the kernel could not use the surrogate as it was
 
 
 def anchored_sweep(
@@ -56,7 +56,7 @@ def anchored_sweep(
     rng: Generator,
     *,
     trees: Vector | None = None,
-    passes: int = 1,
+    passes: float = 1,
     jointly: bool = False,
     lenient: bool = False,
 ) -> Outcome:
@@ -68,7 +68,7 @@ def anchored_sweep(
     quadratic, state = surrogate.quadratic, position.state.copy()
     fit, current = state[target.rows].copy(), surrogate.current
     start = surrogate.total(fit)
-    chain.set_likelihood(quadratic.weight, quadratic.gradient_at(start))
+    power = chain.set_likelihood(quadratic.weight, quadratic.gradient_at(start))
     linear = surrogate.linear if jointly else None
     if linear is not None:
         chain.set_linear_terms(linear[1].design, linear[1].precision, linear[1].score_at(current))
@@ -83,7 +83,7 @@ def anchored_sweep(
         linear[0].move(state, chain.linear)
         end += linear[1].offset(chain.linear)
         promised, current = linear[1].gain(current, current + chain.linear), current + chain.linear
-    promised += quadratic.gain(start, end)
+    promised += power * quadratic.gain(start, end)
     value = target.density(state)[0]
     log_ratio = value - position.value - promised
     threshold = -5 - 0.75 * abs(promised) if lenient else -rng.exponential()
@@ -92,11 +92,16 @@ def anchored_sweep(
         surrogate.current = current
     else:
         chain.undo()
-    return Outcome(log_ratio > threshold, log_ratio)
+    return Outcome(log_ratio > threshold, log_ratio if power == 1 else np.nan)
 
 
 def local_sweep(
-    chain: Chain, target: Target, position: Position, weight: Vector, rng: Generator
+    chain: Chain,
+    target: Target,
+    position: Position,
+    weight: Vector,
+    rng: Generator,
+    passes: float = 1,
 ) -> bool:
     """Sweep on pseudo-data drawn around the current f (Titsias and Papaspiliopoulos 2018).
 
@@ -106,8 +111,9 @@ def local_sweep(
     fit = position.state[target.rows].copy()
     gradient = target.at(position.state, fit)[1]
     data = fit + gradient / weight + rng.standard_normal(len(fit)) / np.sqrt(weight)
-    chain.set_likelihood(weight, weight * (data - fit))
-    if not chain.sweep(rng):
+    if chain.set_likelihood(weight, weight * (data - fit)) < 1 or not chain.sweep(
+        rng, passes=passes
+    ):
         return False
     new_fit = chain.fit
     value, new_gradient = target.at(position.state, new_fit)

@@ -5,12 +5,18 @@ from numpy.random import Generator
 
 from ..kernel.chain import Chain
 from .proposals import Position
+from .scalars import slice_update, small_parameters
 from .target import LogDensity, Target, Vector
 from .update import ForestUpdate, learning_rate
 
 # The schedule counts from the start of warm-up, since PyMC 5 does not say how long that will be.
 _SURVEYS = (10, 30, 100, 200, 400)
 _SPARSE_FROM = 50
+
+
+def default_sweeps(rows: int) -> float:
+    """Two; but on many rows a part of the trees move in each draw, with all leaves redrawn."""
+    return min(max(10_000 / rows, 0.3), 2.0)
 
 
 class Sampler:
@@ -21,12 +27,12 @@ class Sampler:
     density : LogDensity
     forests : list of (Chain, slice)
         Each forest, and where its values are in the state.
-    sweeps : int
-        Sweeps over each forest in a draw.
+    sweeps : float or None
+        Sweeps over each forest in a draw; by default `default_sweeps`.
     """
 
     def __init__(
-        self, density: LogDensity, forests: list[tuple[Chain, slice]], sweeps: int
+        self, density: LogDensity, forests: list[tuple[Chain, slice]], sweeps: float | None
     ) -> None:
         self.density, self._draw = density, 0
         every = [rows for outputs in density.fits.values() for rows in outputs]
@@ -35,11 +41,14 @@ class Sampler:
                 chain,
                 Target(density, rows, chain.prior.scale),
                 [other for other in every if other != rows],
-                sweeps,
+                sweeps or default_sweeps(chain.size),
             )
             for chain, rows in forests
         ]
-        self._mean: Vector | None = None
+        self._mean: Vector | None = None  # of the state over warm-up
+        self._spread = np.full(len(density.differentiable), 0.1)  # its mean absolute deviation
+        self._scalars: Vector | None = None
+        self._moved: list[str] = []
 
     def prepare(self, state: Vector, rng: Generator, tuning: bool) -> Vector:
         """Put each forest at the level of the data, if `tuning`, and choose its route."""
@@ -58,20 +67,31 @@ class Sampler:
             self._mean = self.prepare(state, rng, tuning)
         draw = self._draw if tuning else None
         position = Position(state, self.density(state)[0])
+        sparse = draw is None or draw >= _SPARSE_FROM
         for update in self.updates:
-            update.chain.set_sparsity(draw is None or draw >= _SPARSE_FROM)
+            update.chain.set_sparsity(sparse)
             if draw in _SURVEYS:
                 update.survey(state, rng)
             update.step(position, self._mean, rng, draw)
+        if draw in _SURVEYS or self._scalars is None:
+            self._scalars = self._choose_scalars()
+        for entry in self._scalars.tolist():
+            slice_update(self.density, position, entry, 8 * self._spread[entry], rng)
         if draw is not None:
-            self._mean += learning_rate(draw) * (state - self._mean)
+            deviation = state - self._mean
+            self._spread += min(learning_rate(draw), 0.2) * (np.abs(deviation) - self._spread)
+            self._mean += learning_rate(draw) * deviation
             self._draw += 1
+
+    def _choose_scalars(self) -> Vector:
+        ridges = [update.ridge.entries for update in self.updates if update.ridge is not None]
+        offsets = np.concatenate([np.zeros(0, dtype=int), *ridges])
+        scalars = small_parameters(self.density, offsets) if ridges else offsets
+        moved = np.zeros(len(self._spread), dtype=bool)
+        moved[offsets] = moved[scalars] = True
+        self._moved = [name for name, part in self.density.parameters.items() if moved[part].any()]
+        return scalars
 
     def moved_parameters(self) -> list[str]:
         """The names of the other parameters that a step may have changed."""
-        ridges = [update.ridge.entries for update in self.updates if update.ridge is not None]
-        if not ridges:
-            return []
-        moved = np.zeros(len(self.density.differentiable), dtype=bool)
-        moved[np.concatenate(ridges)] = True
-        return [name for name, part in self.density.parameters.items() if moved[part].any()]
+        return self._moved

@@ -29,7 +29,7 @@ class ForestUpdate:
         Roughly how many independent steps the last draw was worth.
     """
 
-    def __init__(self, chain: Chain, target: Target, others: list[slice], sweeps: int) -> None:
+    def __init__(self, chain: Chain, target: Target, others: list[slice], sweeps: float) -> None:
         self.chain, self.target, self.others, self.sweeps = chain, target, others, sweeps
         self.accepted = self.progress = 1.0
         self.shape = Shape()
@@ -117,11 +117,12 @@ class ForestUpdate:
     ) -> None:
         """The surrogate is the likelihood itself, so the acceptance test only confirms that."""
         outcomes = []
-        for done in range(0, self.sweeps, 2):
+        rounds = math.ceil(self.sweeps / 2)
+        for done in range(rounds):
             if done:
                 self.chain.update_hyperparameters(rng)
             jointly = self.ridge is not None and (self._quadratic_ridge or rng.random() < 0.5)
-            before, passes = position.value, min(2, self.sweeps - done)
+            before, passes = position.value, self.sweeps / rounds
             outcome = anchored_sweep(
                 self.chain, self.target, position, surrogate, rng, passes=passes, jointly=jointly
             )
@@ -142,7 +143,14 @@ class ForestUpdate:
         damped = plain.weight + np.abs(plain.gradient) / self._radius
         surrogate.quadratic = dataclasses.replace(plain, weight=damped)
         outcome = anchored_sweep(
-            self.chain, self.target, position, surrogate, rng, passes=2, jointly=True, lenient=True
+            self.chain,
+            self.target,
+            position,
+            surrogate,
+            rng,
+            passes=min(self.sweeps, 2),
+            jointly=True,
+            lenient=True,
         )
         scale, self._rejections = self.target.scale, 0
         self._radius = np.clip(
@@ -158,12 +166,21 @@ class ForestUpdate:
     ) -> None:
         chain, m = self.chain, self.chain.prior.m
         outcomes: list[Outcome] = []
-        for _ in range(self.sweeps):
+        rounds = math.ceil(self.sweeps)
+        passes = self.sweeps / rounds
+        for _ in range(rounds):
             for trees in np.array_split(rng.permutation(m), math.ceil(m / self._block)):
                 jointly = self.ridge is not None and rng.random() < 0.5
                 outcomes.append(
                     anchored_sweep(
-                        chain, self.target, position, surrogate, rng, trees=trees, jointly=jointly
+                        chain,
+                        self.target,
+                        position,
+                        surrogate,
+                        rng,
+                        trees=trees,
+                        passes=passes,
+                        jointly=jointly,
                     )
                 )
         self.accepted = self.progress = sum(o.accepted for o in outcomes) / len(outcomes)
@@ -172,7 +189,7 @@ class ForestUpdate:
         if rng.random() < (0.1 if self._acceptance > 0.5 else 1.0):
             floor = 0.1 * self._curvature.mean() + 1 / (chain.size * self.target.scale**2)
             moved = local_sweep(
-                chain, self.target, position, self._tether * (self._curvature + floor), rng
+                chain, self.target, position, self._tether * (self._curvature + floor), rng, passes
             )
             self.progress += moved / max(self._tether, 1.0)
             if draw is not None:
