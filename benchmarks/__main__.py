@@ -1,0 +1,66 @@
+"""Run benchmarks, and write their tables into docs/performance.md."""
+
+import argparse
+import importlib
+import re
+from pathlib import Path
+
+import pandas as pd
+
+PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
+TABLES = (
+    "friedman.error",
+    "friedman.convergence",
+    "friedman.speed",
+    "real_data.error",
+    "real_data.convergence",
+    "families.beside_pymc_bart",
+    "families.beside_augmentation",
+    "likelihoods.run",
+    "calibration.run",
+    "confounding.run",
+    "ready_made.run",
+    "causal.run",
+    "scale.growth",
+    "scale.large",
+    "scale.startup",
+)
+
+
+def cell(value, column):
+    if not isinstance(value, float):
+        return str(value)
+    if pd.isna(value):
+        return ""
+    if "rhat" in column.lower():
+        return f"{value:.3f}"
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+
+
+def markdown(table):
+    lines = [list(table.columns), ["---"] * table.shape[1]]
+    lines += [[cell(v, c) for c, v in row.items()] for row in table.to_dict("records")]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(TABLES)}; by default all")
+    parser.add_argument("--data", help="folder of the real data sets; without it they are skipped")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.tables) - set(TABLES):
+        parser.error(f"no such table: {', '.join(sorted(unknown))}")
+    for name in arguments.tables or TABLES:
+        module, function = name.split(".")
+        if module == "real_data" and arguments.data is None:
+            print(f"{name}: skipped, since --data is not given")
+            continue
+        run = getattr(importlib.import_module(f"benchmarks.{module}"), function)
+        text = markdown(run(arguments.data) if module == "real_data" else run())
+        print(name, text, sep="\n", flush=True)
+        place = re.compile(rf"(?<=<!-- {name} -->\n)(\|.*\n)*")
+        PAGE.write_text(place.sub(text, PAGE.read_text(), count=1))
+
+
+if __name__ == "__main__":
+    main()

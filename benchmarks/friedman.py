@@ -1,0 +1,100 @@
+"""Accuracy, convergence and speed on the Friedman function."""
+
+import time
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+
+import pymc_softbart as psb
+from pymc_softbart.kernel.chain import Chain
+from pymc_softbart.predictors import Encoding
+from pymc_softbart.spec import make_spec
+
+from . import peers
+from .cases import friedman, friedman_mean
+from .measure import accuracy, in_own_process, mixing, regression, sample
+
+
+def error():
+    """Against the true function at 250 x 250, through `pm.sample` at its defaults."""
+    rows = []
+    for seed in range(5):
+        X, y, X_test, truth = friedman(250, 250, seed)
+        idata, _ = sample(model=regression(X, y), random_seed=seed)
+        selected = psb.variable_importance(idata).query("selected").index
+        found = accuracy(psb.predict(idata, X_test), truth)
+        rows.append({"seed": seed, **found, "selected": " ".join(sorted(selected))})
+    table = pd.DataFrame(rows)
+    mean = {"seed": "mean", **table[["rmse", "coverage"]].mean(), "selected": ""}
+    return pd.DataFrame([*rows, mean])
+
+
+def _pymc_bart(X, y):
+    import pymc_bart as pmb
+
+    with pm.Model():
+        pm.Normal("y", pmb.BART("f", X, y), pm.HalfNormal("sigma", y.std()), observed=y)
+        idata, seconds = sample(chains=4, random_seed=0)
+    return idata.posterior["f"].values, seconds
+
+
+def convergence():
+    """Four chains of 1,000 + 1,000 draws from each package."""
+    rows = []
+    for size in peers.R_ESS_PER_SECOND:
+        X, y, X_test, truth = friedman(*size, seed=0)
+        idata, seconds = sample(model=regression(X, y), chains=4, random_seed=0)
+        fits = [peers.stochtree(X, y, 1000, 1000, seed) for seed in range(4)]
+        stochtree_seconds = sum(seconds for _, seconds in fits)
+        bart, bart_seconds = in_own_process(_pymc_bart, X, y)
+        results = {
+            "pymc-softbart": (psb.predict(idata, X_test), truth, seconds),
+            "stochtree": (
+                [peers.stochtree_predict(model, X_test) for model, _ in fits],
+                truth,
+                stochtree_seconds,
+            ),
+            "pymc-bart": (bart[..., :250], friedman_mean(X[:250]), bart_seconds),
+        }
+        slowdown = stochtree_seconds / 8 / peers.STOCHTREE_MS_BESIDE_R[size]
+        for package, (draws, true, cpu) in results.items():
+            row = {"case": "{} x {}".format(*size), "package": package, "cpu_s": cpu}
+            row |= accuracy(draws, true) | mixing(draws)
+            row["ess / s"] = row["ess"] / cpu
+            row["times R (estimate)"] = row["ess / s"] * slowdown / peers.R_ESS_PER_SECOND[size]
+            rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def sweep_seconds(X, y, sweeps, m=20, **options):
+    """CPU seconds for a sweep of the kernel, after as many in warm-up; and the leaves."""
+    encoding, rng = Encoding.learn(X), np.random.default_rng(0)
+    chain = Chain(make_spec(encoding, len(y), y, m=m).priors[0], encoding.unit(X))
+    for _ in range(2):
+        start = time.process_time()
+        for _ in range(sweeps):
+            chain.set_likelihood(1.0, y - chain.fit)
+            chain.sweep(rng, **options)
+    return (time.process_time() - start) / sweeps, int(chain.leaves.sum())
+
+
+def speed():
+    """A sweep at 1,000 x 10, and prediction of 200 draws at 10,000 rows, beside stochtree."""
+    X, y, X_test, _ = friedman(1000, 10, 0, n_test=10_000)
+    model, seconds = peers.stochtree(X, y, 800, 200)
+    sweep = seconds / 1000
+    rows = [
+        ("backfitting sweep, 20 trees", sweep_seconds(X, y, 1000, block_size=1)[0], sweep),
+        ("sweep with all leaves integrated out, 20 trees", sweep_seconds(X, y, 1000)[0], sweep),
+        ("sweep in blocks of 25, 200 trees", sweep_seconds(X, y, 200, m=200)[0], sweep),
+    ]
+    idata, _ = sample(model=regression(X, y), chains=1, draws=200, random_seed=0)
+    psb.predict(idata, X)
+    start = time.process_time()
+    psb.predict(idata, X_test)
+    middle = time.process_time()
+    peers.stochtree_predict(model, X_test)
+    rows.append(("prediction", middle - start, time.process_time() - middle))
+    columns = ["task", "ms", "stochtree ms", "times faster"]
+    return pd.DataFrame([(task, 1e3 * a, 1e3 * b, b / a) for task, a, b in rows], columns=columns)

@@ -1,0 +1,46 @@
+"""The other packages, and the figures of the one that cannot be run here."""
+
+import time
+
+import numpy as np
+import pandas as pd
+
+# R SoftBart 1.0.3 at its defaults, measured beside stochtree 0.4.5 on one core of an AMD EPYC:
+# median ESS per CPU second over four chains, and stochtree's milliseconds a sweep there.
+R_ESS_PER_SECOND = {(250, 250): 1.71, (1000, 10): 0.56}
+STOCHTREE_MS_BESIDE_R = {(250, 250): 10.1 / 8, (1000, 10): 29.3 / 8}
+
+# Five-fold RMSE of R SoftBart 1.0.3, stochtree 0.4.5 and pymc-bart 0.13.1 on the same folds.
+RECORDED_RMSE = pd.DataFrame.from_dict(
+    {
+        "abalone": (0.186, 0.18951, 0.19622),
+        "ais": (0.59071, 0.58491, 0.58314),
+        "bbb": (0.5185, 0.54043, 0.53485),
+        "concrete": (4.915, 4.3143, 6.1784),
+        "cpu": (0.4111, 0.4206, 0.43051),
+        "diamonds": (0.046743, 0.043141, 0.11122),
+        "hatco": (0.34632, 0.37408, 0.4115),
+        "mcycle": (23.347, 23.604, 23.988),
+        "servo": (0.30932, 0.29906, 0.43527),
+        "tecator": (0.26429, 0.48582, 0.53049),
+        "triazines": (0.13385, 0.13412, 0.14315),
+        "wipp": (11424, 14705, 15359),
+    },
+    orient="index",
+    columns=["R SoftBart", "stochtree", "pymc-bart"],
+)
+
+
+def stochtree(X, y, warmup, draws, seed=0):
+    """One chain at its default 200 trees, on one thread; the model and its CPU seconds."""
+    from stochtree import BARTModel
+
+    model, start = BARTModel(), time.process_time()
+    options = {"num_threads": 1, "random_seed": seed}
+    model.sample(X, y, num_gfr=0, num_burnin=warmup, num_mcmc=draws, general_params=options)
+    return model, time.process_time() - start
+
+
+def stochtree_predict(model, X):
+    """(draws, rows)"""
+    return np.asarray(model.predict(X, terms="y_hat")).T

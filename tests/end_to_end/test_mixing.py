@@ -1,0 +1,27 @@
+"""Offsets mix beside a forest, and a chain that cannot move says so."""
+
+import logging
+
+import numpy as np
+import pymc as pm
+
+import pymc_softbart as psb
+from benchmarks import confounding
+
+
+def test_a_slope_on_a_column_of_x_does_not_crawl():
+    # Updated in turn with the forest, it would have an ESS below 10 here.
+    found = confounding.score(
+        confounding.slope_on_a_column_of_X, 200, chains=2, draws=300, tune=100
+    )
+    assert found["smallest ess"] > 50
+
+
+def test_a_chain_that_hardly_moves_gives_a_warning(caplog):
+    X = np.random.default_rng(0).random((20, 2))
+    with pm.Model(), caplog.at_level(logging.WARNING):
+        f = psb.SoftBART("f", X)
+        pm.Potential("pinned", pm.math.switch(pm.math.abs(f).max() > 0, -np.inf, 0.0))
+        idata = pm.sample(60, tune=60, chains=1, progressbar=False, random_seed=0)
+    assert "hardly moves" in caplog.text
+    assert not idata.posterior["f"].values.any()

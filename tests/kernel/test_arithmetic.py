@@ -1,0 +1,128 @@
+"""Fast code equals plain NumPy, and cached state equals recomputed state."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+from pymc_softbart.kernel.chain import Chain, pack_forest, read_forest
+from pymc_softbart.kernel.evaluate import evaluate
+from pymc_softbart.kernel.packing import unpack
+from pymc_softbart.kernel.simulate import draw_forest
+from tests.reference import LIMIT, forest_basis, forest_values, make_prior, used_nodes
+
+seeded = settings(derandomize=True, deadline=None, max_examples=40, database=None)
+priors = st.builds(
+    make_prior,
+    columns=st.integers(1, 4),
+    m=st.integers(1, 6),
+    beta=st.sampled_from([0.7, 2.0]),
+    bandwidth=st.sampled_from([None, 0.0, 1e-6, 50.0]),
+    leaf_scale=st.just(1.5),
+    loc=st.just(-3.0),
+    scale=st.just(2.0),
+)
+seeds = st.integers(0, 2**32)
+
+
+def plain_fit(prior, forest, X):
+    return prior.loc + prior.scale * forest_values(forest, X)
+
+
+@seeded
+@given(priors, seeds, st.integers(1, 300), st.integers(0, 10_000))
+def test_a_packed_forest_evaluates_as_numpy_from_any_turn_of_the_ring(prior, seed, rows, turn):
+    rng = np.random.default_rng(seed)
+    forest, X = draw_forest(rng, prior), rng.random((len(prior.group), rows))
+    packed = np.roll(pack_forest(forest, prior, 7), turn)
+    values = evaluate(unpack(packed, len(X), 7), X)[0]
+    np.testing.assert_allclose(values, plain_fit(prior, forest, X), atol=1e-9)
+
+
+@seeded
+@given(priors, seeds)
+def test_packing_loses_nothing(prior, seed):
+    forest = draw_forest(np.random.default_rng(seed), prior)
+    read = read_forest(pack_forest(forest, prior, 7), prior, 7)
+    for field in ("column", "cut", "value", "end", "depth", "parent"):
+        np.testing.assert_array_equal(used_nodes(read)[field], used_nodes(forest)[field])
+    np.testing.assert_array_equal(read.bandwidth[:-1], forest.bandwidth[:-1])
+    np.testing.assert_array_equal(read.hyper, forest.hyper)
+
+
+@seeded
+@given(priors, seeds, st.sampled_from([1, 33, 1100]), st.integers(1, 6))
+def test_caches_stay_true_through_moves_and_undoing(prior, seed, rows, block_size):
+    rng = np.random.default_rng(seed)
+    X, y = rng.random((len(prior.group), rows)), rng.normal(size=rows)
+    weight = rng.integers(0, 3, rows).astype(float)
+    chain = Chain(prior, X)
+    for sweep in range(12):
+        before = chain.fit
+        chain.set_likelihood(weight, weight * (y - chain.fit))
+        assert chain.sweep(rng, block_size=block_size, passes=2)
+        if sweep == 5:
+            chain.undo()
+            np.testing.assert_allclose(chain.fit, before, atol=1e-9)
+    nodes = used_nodes(chain.forest)
+    splits = nodes[nodes["column"] >= 0]
+    np.testing.assert_allclose(chain.fit, plain_fit(prior, chain.forest, X), atol=1e-8)
+    counts = np.bincount(splits["column"], minlength=len(X))
+    np.testing.assert_array_equal(chain.forest.counts, [*counts, len(splits)])
+    assert len(set(splits["slot"])) == len(splits)
+    assert np.isfinite(chain.log_prior())  # every cut is inside its range
+    cached = chain.basis()
+    chain.rebuild()
+    np.testing.assert_allclose(cached, chain.basis(), atol=1e-12)
+
+
+def test_leaves_and_linear_terms_follow_the_dense_gaussian_posterior():
+    rng = np.random.default_rng(0)
+    prior = make_prior(m=3, beta=1.0, leaf_scale=0.7)
+    X, y, weight = rng.random((2, 40)), rng.normal(size=40), rng.integers(0, 4, 40) * 1.0
+    design, precision = rng.normal(size=(2, 40)), np.array([[2.0, 0.5], [0.5, 1.0]])
+    score = np.array([1.0, -2.0])
+    chain = Chain(prior, X, draw_forest(rng, prior))
+    basis = np.vstack([design, forest_basis(chain.forest, X)])
+    posterior = np.eye(len(basis)) / 0.7**2
+    posterior[:2, :2] = precision
+    posterior += (basis * weight) @ basis.T
+    mean = np.linalg.solve(posterior, basis @ (weight * y) + np.pad(score, (0, len(basis) - 2)))
+    draws = []
+    for _ in range(4000):
+        chain.set_likelihood(weight, weight * (y - chain.fit))
+        chain.set_linear_terms(design, precision, score)
+        chain.sweep(rng, passes=0)
+        nodes = used_nodes(chain.forest)
+        draws.append([*chain.linear, *nodes["value"][nodes["column"] < 0]])
+    white = (np.array(draws) - mean) @ np.linalg.cholesky(posterior)
+    assert np.abs(white.mean(axis=0)).max() < LIMIT / np.sqrt(4000)
+    assert np.abs(np.cov(white.T) - np.eye(len(basis))).max() < LIMIT * np.sqrt(2 / 4000)
+
+
+def test_log_prior_of_one_split_by_hand():
+    prior = make_prior(m=1, weight=(0.75, 0.25), leaf_scale=2.0, concentration=np.inf)
+    rng = np.random.default_rng(0)
+    forest = next(f for f in iter(lambda: draw_forest(rng, prior), 0) if f.nodes["end"][0, 0] == 3)
+    expected = (
+        np.log(0.95 * (1 - 0.95 / 4) ** 2 * prior.weight[forest.nodes["column"][0, 0]])
+        + stats.expon(scale=0.1).logpdf(forest.bandwidth[0])
+        + stats.norm(0, 2).logpdf(forest.nodes["value"][0, 1:3]).sum()
+    )
+    assert Chain(prior, rng.random((2, 3)), forest).log_prior() == pytest.approx(expected)
+
+
+def test_nearly_noiseless_rows_with_duplicate_columns_stay_finite():
+    rng = np.random.default_rng(0)
+    X = np.tile(rng.random(25), (3, 1))
+    y = np.sin(6 * X[0]) + 1e-9 * rng.normal(size=25)
+    chain, variance = Chain(make_prior(3, m=20, max_leaves=120), X), 1.0
+    for _ in range(10_000):
+        chain.set_likelihood(1 / variance, (y - chain.fit) / variance)
+        chain.sweep(rng)
+        chain.update_hyperparameters(rng)
+        variance = ((y - chain.fit) ** 2).sum() / rng.chisquare(25)
+        assert 0 < variance < np.inf
+    np.testing.assert_allclose(chain.fit, y, atol=1e-2)
+    np.testing.assert_allclose(chain.fit, forest_values(chain.forest, X), atol=1e-6)
