@@ -12,7 +12,7 @@ from pymc.util import get_random_generator
 
 from ..kernel.chain import Chain, pack_forest, read_forest
 from ..kernel.jit import is_cached
-from ..kernel.settings import check_count
+from ..kernel.settings import check_number
 from ..kernel.sweep import sweep
 from ..sampler.sampler import Sampler
 from . import compat, probit  # noqa: F401  (importing probit registers its rewrite)
@@ -33,15 +33,15 @@ class SoftBARTStep(compat.ChainAwareStep):
     """Sample the forests of SoftBART terms, exactly, under any log-density.
 
     `pm.sample` assigns this step by itself; set its options with
-    ``pm.sample(softbart={"sweeps": 10})``.
+    ``pm.sample(softbart={"sweeps": 20})``.
 
     Parameters
     ----------
     vars : list of variables, optional
         Terms, as `SoftBART` returns them. By default all of the model's.
-    sweeps : int
-        Sweeps over all trees in each draw. More give better mixing per draw, in proportionally
-        more time.
+    sweeps : float, optional
+        Visits to each tree in a draw. More give better mixing per draw, in proportionally more
+        time. By default 2, falling from 5,000 rows on to 0.3; all leaves are redrawn regardless.
     model, initial_point, compile_kwargs, rng
         As for PyMC's own step methods.
 
@@ -63,14 +63,15 @@ class SoftBARTStep(compat.ChainAwareStep):
         self,
         vars: Sequence[Any] | None = None,
         *,
-        sweeps: int = 2,
+        sweeps: float | None = None,
         model: pm.Model | None = None,
         initial_point: Point | None = None,
         compile_kwargs: dict[str, Any] | None = None,
         rng: Any = None,
         blocked: bool = True,
     ) -> None:
-        check_count("sweeps", sweeps, 1, 10_000)
+        if sweeps is not None:
+            check_number("sweeps", sweeps, 0, 10_000)
         model = pm.modelcontext(model)
         self._data = {term: term_data(model).get(term) for term in _chosen_terms(model, vars)}
         self.vars = [model.rvs_to_values[rv] for rv in model.free_RVs if term_of(rv) in self._data]
