@@ -88,6 +88,7 @@ def test_the_draws_do_not_depend_on_the_rewrites(data, sample):
 @pytest.mark.parametrize("style", [True, "combined+stats"])
 def test_the_progress_bar_runs(model, sample, monkeypatch, style):
     screen = io.StringIO()
+    monkeypatch.setenv("COLUMNS", "200")
     monkeypatch.setattr("rich.console.Console.file", screen)
     sample(model, 5, tune=5, chains=2, progressbar=style)
     assert "Progress" in screen.getvalue()
