@@ -6,7 +6,7 @@ rather than per leaf, and a move computes only the rows that it changes.
 """
 
 from .gates import apply_gate
-from .jit import inner, use_widest_vectors
+from .jit import inner, keep_code_small, use_widest_vectors
 from .state import CONSTANT_SLOT, Rows, System
 from .trees import LEAF, Array, coefficient
 
@@ -94,6 +94,7 @@ def _two_by_four(u: Array, v: Array, a: Array, b: Array, c: Array, d: Array) -> 
 @inner
 def _accumulate(rows: Rows, gram: Array, pair: Array, others: Array, start: int, stop: int) -> None:
     """Add one chunk's products of one or two weighed rows, held in the scratch, with others."""
+    keep_code_small()
     basis, last = rows.basis, len(others) - 1
     u, v = rows.scratch[0, : stop - start], rows.scratch[1, : stop - start]
     for first in range(0, len(others), 4):
@@ -110,6 +111,7 @@ def _accumulate(rows: Rows, gram: Array, pair: Array, others: Array, start: int,
 @inner
 def cross_products(rows: Rows, system: System, known: int, total: int) -> None:
     """Extend the Gram matrix and score from the first `known` to `total` slots of the order."""
+    keep_code_small()
     gram, order = system.gram, system.order
     for new in range(known, total):
         system.score[order[new]] = 0.0

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .jit import entry, inner
+from .jit import entry, inner, keep_code_small
 from .prior import hyper_log_prior, leaf_log_prior, shape_log_prior
 from .state import BANDWIDTH_RATE, CONCENTRATION, LEAF_SCALE, ForestState, SplitPrior
 from .trees import Array
@@ -28,6 +28,7 @@ def _concentration_log_likelihood(concentration: float, counts: Array, weight: A
 @inner
 def _conditional(forest: ForestState, prior: SplitPrior, which: int, log_value: float) -> float:
     """Set one hyperparameter, and return the log density of its logarithm given the trees."""
+    keep_code_small()
     value = forest.hyper[which] = math.exp(log_value)
     trees = len(forest.nodes) - 1
     total = log_value + hyper_log_prior(which, value, trees, len(prior.weight))
@@ -50,6 +51,7 @@ def update_hyperparameters(
     rng: np.random.Generator, forest: ForestState, prior: SplitPrior
 ) -> None:
     """One slice-sampling step (Neal 2003) for each hyperparameter that is learned."""
+    keep_code_small()
     for which in range(len(forest.hyper)):
         if not prior.learned[which]:
             continue

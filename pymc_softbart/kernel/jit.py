@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -51,12 +52,21 @@ def is_cached(function: Any) -> bool:
     return bool(function.signatures or load_index())
 
 
+def _add_attribute(attribute: str, context: Any, builder: Any, *_call: Any) -> Any:
+    set.add(builder.function.attributes, attribute)  # llvmlite's own `add` knows only some
+    return context.get_dummy_value()
+
+
+@intrinsic
+def keep_code_small(_context: Any) -> Any:
+    """Stop LLVM from unrolling and vectorising the calling function's loops.
+
+    Loops over a tree's few nodes gain nothing from that, and it takes long to compile.
+    """
+    return numba.types.none(), partial(_add_attribute, "optsize")
+
+
 @intrinsic
 def use_widest_vectors(_context: Any) -> Any:
     """Let LLVM use 512-bit registers in the calling function, on a CPU that has them."""
-
-    def generate(context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
-        set.add(builder.function.attributes, '"prefer-vector-width"="512"')
-        return context.get_dummy_value()
-
-    return numba.types.none(), generate
+    return numba.types.none(), partial(_add_attribute, '"prefer-vector-width"="512"')

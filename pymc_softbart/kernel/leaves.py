@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from .cholesky import append_column, delete_columns, dot, solve_backward, solve_forward
-from .jit import inner
+from .jit import inner, keep_code_small
 from .state import CONSTANT_SLOT, LEAF_SCALE, ForestState, System
 from .trees import LEAF, Array, leaf_count, left_leaves
 
@@ -27,6 +27,7 @@ def _contrast_precision(tree: Array, first: int, second: int) -> float:
 @inner
 def _centred_column(system: System, products: Array, out: Array) -> None:
     """From products with the basis rows to products with the factored, centred, columns."""
+    keep_code_small()
     for position in range(system.sizes[0].factored):
         slot = system.order[position]
         out[position] = products[slot] - system.share[slot] * products[CONSTANT_SLOT]
@@ -35,6 +36,7 @@ def _centred_column(system: System, products: Array, out: Array) -> None:
 @inner
 def _prepare_column(system: System, slot: int, share: float, column: Array) -> None:
     """List a centred basis row last in the order, and write its column of the Gram matrix."""
+    keep_code_small()
     size = system.sizes[0].factored
     system.order[size], system.share[slot] = slot, share
     own, constant = system.gram[slot], system.gram[CONSTANT_SLOT]
@@ -48,6 +50,7 @@ def _prepare_column(system: System, slot: int, share: float, column: Array) -> N
 @inner
 def append_linear_terms(system: System) -> bool:
     """Start a factor with the linear terms; false if their precision is singular."""
+    keep_code_small()
     system.sizes[0].factored = 0
     for term in range(system.sizes[0].linear):
         column = system.solved[-1]
@@ -63,6 +66,7 @@ def append_linear_terms(system: System) -> bool:
 @inner
 def append_tree(system: System, tree: Array, variance: float) -> bool:
     """Add a tree's splits to the factor; false if that fails numerically."""
+    keep_code_small()
     start, column = system.sizes[0].factored, system.solved[-1]
     for node in range(tree[0].end):
         if tree[node].column == LEAF:
@@ -93,6 +97,7 @@ def _solve_score(system: System) -> None:
 @inner
 def take_out_tree(system: System, tree: Array) -> None:
     """Remove the longest-standing tree from the factor, and prepare `log_marginal` for it."""
+    keep_code_small()
     sizes, splits = system.sizes[0], leaf_count(tree) - 1
     if splits:
         delete_columns(system.factor, sizes.factored, sizes.linear, splits)
@@ -113,6 +118,7 @@ def log_marginal(system: System, tree: Array, variance: float, other_levels: flo
     enters by its Schur complement. The columns here are not centred, so the sum of the levels is
     ``constant + share @ beta``.
     """
+    keep_code_small()
     size, leaves = system.sizes[0].factored, leaf_count(tree)
     level_variance = variance * (other_levels + 1.0 / leaves)
     nodes, count = system.index, 0
@@ -145,6 +151,7 @@ def log_marginal(system: System, tree: Array, variance: float, other_levels: flo
 @inner
 def _set_leaves(tree: Array, contrasts: Array, level: float) -> None:
     """Turn a tree's level and the coefficients of its splits into leaf values."""
+    keep_code_small()
     tree[0].value, mean, split = 0.0, 0.0, 0
     for node in range(tree[0].end):
         if tree[node].column == LEAF:
@@ -159,9 +166,18 @@ def _set_leaves(tree: Array, contrasts: Array, level: float) -> None:
 
 @inner
 def draw_leaves(
-    rng: np.random.Generator, forest: ForestState, system: System, block: Array, levels: float
+    rng: np.random.Generator,
+    forest: ForestState,
+    system: System,
+    block: Array,
+    first: int,
+    levels: float,
 ) -> bool:
-    """Draw the leaves and linear coefficients of a factored block; false if that fails."""
+    """Draw the leaves and linear coefficients of a factored block; false if that fails.
+
+    The factor holds the block's trees in cyclic order, from member `first` on.
+    """
+    keep_code_small()
     sizes, scale = system.sizes[0], forest.hyper[LEAF_SCALE]
     column = system.solved[-1]
     _prepare_column(system, CONSTANT_SLOT, 0.0, column)
@@ -179,7 +195,7 @@ def draw_leaves(
         system.linear[term] = draw[term]
     position, level_sum = sizes.linear, draw[last]
     for member in range(len(block)):  # each level, given the sum of those that remain
-        tree = forest.nodes[block[member]]
+        tree = forest.nodes[block[(first + member) % len(block)]]
         own = 1.0 / leaf_count(tree)
         fraction = own / levels if member < len(block) - 1 else 1.0
         spread = scale * math.sqrt(own * (1.0 - fraction))

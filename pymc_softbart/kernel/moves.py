@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from .jit import inner
+from .jit import inner, keep_code_small
 from .prior import cut_log_prior, group_size, shape_log_prior, split_probability
 from .state import BANDWIDTH, BANDWIDTH_RATE, CONCENTRATION, ForestState, SplitPrior
 from .trees import (
@@ -51,6 +51,7 @@ def _is_kind(tree: Array, node: int, kind: int) -> bool:
 
 @inner
 def _count(tree: Array, kind: int) -> int:
+    keep_code_small()
     total = 0
     for node in range(tree[0].end):
         total += _is_kind(tree, node, kind)
@@ -60,6 +61,7 @@ def _count(tree: Array, kind: int) -> int:
 @inner
 def _pick(rng: Generator, tree: Array, kind: int) -> int:
     """A uniformly chosen node of one kind, or -1."""
+    keep_code_small()
     remaining = int(rng.random() * _count(tree, kind))
     for node in range(tree[0].end):
         remaining -= _is_kind(tree, node, kind)
@@ -117,6 +119,7 @@ def _grow_log_ratio(forest: ForestState, prior: SplitPrior, grown: Array, node: 
 @inner
 def _grow(rng: Generator, forest: ForestState, prior: SplitPrior, tree: Array) -> float:
     """Put a new split above a node, with a new leaf on its other side."""
+    keep_code_small()
     candidate, size = forest.nodes[-1], tree[0].end
     node = _pick(rng, tree, _ANY_LEAF if rng.random() < _AT_LEAF else _ANY_SPLIT)
     if node < 0 or size == MAX_NODES:
@@ -133,6 +136,7 @@ def _grow(rng: Generator, forest: ForestState, prior: SplitPrior, tree: Array) -
 @inner
 def _prune(rng: Generator, forest: ForestState, prior: SplitPrior, tree: Array) -> float:
     """Remove a split and a leaf child of it."""
+    keep_code_small()
     candidate = forest.nodes[-1]
     node = _pick(rng, tree, _TWO_LEAVES if rng.random() < _AT_LEAF else _ONE_LEAF)
     if node < 0:
@@ -158,6 +162,7 @@ def _tree_log_density(forest: ForestState, prior: SplitPrior, index: int) -> flo
 @inner
 def _redraw(rng: Generator, forest: ForestState, prior: SplitPrior, index: int) -> float:
     """A whole new tree and bandwidth, nearly from the prior."""
+    keep_code_small()
     candidate = forest.nodes[-1]
     size, parent = 0, -1
     while size == 0 or parent >= 0:
@@ -194,6 +199,7 @@ def _step(rng: Generator, smallest: float, largest: float) -> float:
 
 @inner
 def propose(rng: Generator, move: int, forest: ForestState, prior: SplitPrior, index: int) -> float:
+    keep_code_small()
     tree, candidate = forest.nodes[index], forest.nodes[-1]
     copy_tree(tree, candidate)
     bandwidth = forest.bandwidth[-1] = forest.bandwidth[index]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .jit import entry, inner
+from .jit import entry, inner, keep_code_small
 from .settings import MAX_COLUMNS, MAX_LEAVES, MAX_TREES
 from .state import CONCENTRATION, ForestState
 from .trees import LEAF, MAX_NODES, MAX_TREE_LEAVES, NODE, Array, leaf_count, link
@@ -49,6 +49,7 @@ def _checksum(bits: Array) -> float:
 @entry
 def pack(forest: ForestState, fingerprint: int, loc: float, scale: float, out: Array) -> None:
     """Write a forest into `out`, which must hold zeros and be long enough."""
+    keep_code_small()
     trees = len(forest.nodes) - 1
     out[0], out[VERSION], out[FINGERPRINT] = MARK, FORMAT_VERSION, fingerprint
     out[TREES], out[LOC], out[SCALE] = trees, loc, scale
@@ -76,6 +77,7 @@ def pack(forest: ForestState, fingerprint: int, loc: float, scale: float, out: A
 @inner
 def _read_tree(rules: Array, leaves: Array, tree: Array) -> bool:
     """Rebuild one tree; false if the rules and leaves do not make one."""
+    keep_code_small()
     pending, waiting = int(len(rules) > 0), 1  # a stack of bits: is each awaited node a split?
     rule = leaf = 0
     for node in range(len(tree)):
@@ -98,6 +100,7 @@ def _read_tree(rules: Array, leaves: Array, tree: Array) -> bool:
 
 @inner
 def _read_forest(ring: Array, bits: Array, nodes: Array) -> int:
+    keep_code_small()
     if ring[VERSION] > FORMAT_VERSION:
         return _NEWER
     if ring[CHECKSUM] != _checksum(bits) or not 1 <= ring[TREES] <= (len(ring) - HEADER) // 3:
@@ -122,6 +125,7 @@ def _read_forest(ring: Array, bits: Array, nodes: Array) -> int:
 
 @entry
 def _unpack(packed: Array, rings: Array, nodes: Array) -> int:
+    keep_code_small()
     length = packed.shape[1]
     for draw in range(len(packed)):
         start, ring = 0, rings[draw]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .jit import entry, inner
+from .jit import entry, inner, keep_code_small
 from .state import (
     ALPHA,
     BANDWIDTH,
@@ -25,6 +25,7 @@ def split_probability(hyper: Array, depth: int) -> float:
 
 @inner
 def shape_log_prior(tree: Array, hyper: Array) -> float:
+    keep_code_small()
     density = 1.0
     for node in range(tree[0].end):
         split = split_probability(hyper, tree[node].depth)
@@ -52,6 +53,7 @@ def group_size(prior: SplitPrior, group: int) -> int:
 
 @inner
 def count_splits(tree: Array, counts: Array, prior: SplitPrior, sign: float) -> None:
+    keep_code_small()
     for node in range(tree[0].end):
         if tree[node].column != LEAF:
             counts[prior.group[tree[node].column]] += sign
@@ -61,6 +63,7 @@ def count_splits(tree: Array, counts: Array, prior: SplitPrior, sign: float) -> 
 @inner
 def column_log_prior(tree: Array, counts: Array, concentration: float, prior: SplitPrior) -> float:
     """Polya urn: probability of a tree's columns, given the `counts` of other trees."""
+    keep_code_small()
     total = 0.0
     for node in range(tree[0].end):
         if tree[node].column != LEAF:
@@ -88,6 +91,7 @@ def tree_log_prior(forest: ForestState, index: int, prior: SplitPrior) -> float:
 
 @inner
 def leaf_log_prior(forest: ForestState) -> float:
+    keep_code_small()
     leaves, squares = 0, 0.0
     for index in range(len(forest.nodes) - 1):
         tree = forest.nodes[index]
@@ -115,6 +119,7 @@ def hyper_log_prior(which: int, value: float, trees: int, groups: int) -> float:
 @entry
 def log_prior(forest: ForestState, prior: SplitPrior) -> float:
     """Joint log prior of a forest, less the normaliser of its caps. Recounts the splits."""
+    keep_code_small()
     trees = len(forest.nodes) - 1
     for group in range(len(forest.counts)):
         forest.counts[group] = 0.0

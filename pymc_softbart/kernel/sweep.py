@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from .basis import add_scaled, add_tree, compute_basis, cross_products
-from .jit import entry, inner
+from .jit import entry, inner, keep_code_small
 from .leaves import (
     append_linear_terms,
     append_tree,
@@ -30,6 +30,7 @@ PROPOSED, ACCEPTED, CAPPED = range(3)  # rows of the tally
 @inner
 def _list_slots(tree: Array, order: Array, count: int) -> int:
     """Append the slots that a tree holds to the order; return the new count."""
+    keep_code_small()
     for node in range(tree[0].end):
         if tree[node].slot != NO_SLOT:
             order[count] = tree[node].slot
@@ -40,6 +41,7 @@ def _list_slots(tree: Array, order: Array, count: int) -> int:
 @inner
 def _fill_slots(tree: Array, bandwidth: float, rows: Rows, system: System, count: int) -> int:
     """Give each split without one a slot and its basis row, and append those to the order."""
+    keep_code_small()
     for node in range(tree[0].end):
         if tree[node].column != LEAF and tree[node].slot == NO_SLOT:
             system.sizes[0].free -= 1
@@ -51,6 +53,7 @@ def _fill_slots(tree: Array, bandwidth: float, rows: Rows, system: System, count
 
 @inner
 def _release_slots(dropped: Array, kept: Array, system: System) -> None:
+    keep_code_small()
     for node in range(dropped[0].end):
         slot = dropped[node].slot
         shared = slot == NO_SLOT
@@ -64,6 +67,7 @@ def _release_slots(dropped: Array, kept: Array, system: System) -> None:
 @inner
 def _extend_system(forest: ForestState, rows: Rows, system: System) -> None:
     """Compute what `log_marginal` lacks for the candidate."""
+    keep_code_small()
     candidate, size = forest.nodes[-1], system.sizes[0].factored
     system.order[size] = CONSTANT_SLOT
     known = _list_slots(candidate, system.order, size + 1)
@@ -86,6 +90,7 @@ def _visit(
     tally: Array,
 ) -> None:
     """Run Metropolis-Hastings moves on one tree, ``rates[-1]`` of them on average."""
+    keep_code_small()
     tree, candidate = forest.nodes[index], forest.nodes[-1]
     variance = forest.hyper[LEAF_SCALE] * forest.hyper[LEAF_SCALE]
     count_splits(tree, forest.counts, prior, -1.0)
@@ -136,6 +141,7 @@ def _shift_block(
 
 @inner
 def _factor_block(forest: ForestState, rows: Rows, system: System, block: Array) -> bool:
+    keep_code_small()
     count = 1 + system.sizes[0].linear
     for slot in range(count):
         system.order[slot] = slot
@@ -168,6 +174,7 @@ def sweep(
     `rates` is the running sum of each move's expected count per visit. After a failure the state
     is half-updated and must be restored.
     """
+    keep_code_small()
     variance = forest.hyper[LEAF_SCALE] * forest.hyper[LEAF_SCALE]
     rounding = int(rng.random() * blocks)  # so that uneven block sizes read the same backwards
     for number in range(blocks):
@@ -179,7 +186,8 @@ def sweep(
         levels = 0.0
         for member in range(len(block)):
             levels += 1.0 / leaf_count(forest.nodes[block[member]])
-        for visit in range(int(passes * len(block) + rng.random())):
+        visits = int(passes * len(block) + rng.random())
+        for visit in range(visits):
             index = block[visit % len(block)]
             tree = forest.nodes[index]
             levels -= 1.0 / leaf_count(tree)
@@ -188,7 +196,7 @@ def sweep(
             levels += 1.0 / leaf_count(tree)
             if not append_tree(system, tree, variance):
                 return False
-        if not draw_leaves(rng, forest, system, block, levels):
+        if not draw_leaves(rng, forest, system, block, visits, levels):
             return False
         _shift_block(forest, rows, system, block, 1.0)
     return True

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .jit import inner
+from .jit import inner, keep_code_small
 
 Array = Any  # inside compiled code, elements of record arrays have attributes
 
@@ -35,6 +35,7 @@ NODE = np.dtype(
 @inner
 def link(tree: Array, size: int) -> None:
     """Derive the parent, right child, end and depth of each node from the preorder."""
+    keep_code_small()
     for node in range(size - 1, -1, -1):
         if tree[node].column == LEAF:
             tree[node].end = node + 1
@@ -53,6 +54,7 @@ def link(tree: Array, size: int) -> None:
 @inner
 def copy_nodes(source: Array, start: int, stop: int, target: Array, position: int) -> int:
     """Copy ``source[start:stop]`` to `position` of `target`; return the position after it."""
+    keep_code_small()
     for node in range(start, stop):
         target[position + node - start] = source[node]
     return position + stop - start
@@ -60,6 +62,7 @@ def copy_nodes(source: Array, start: int, stop: int, target: Array, position: in
 
 @inner
 def copy_tree(source: Array, target: Array) -> None:
+    keep_code_small()
     for node in range(source[0].end):
         target[node] = source[node]
 
@@ -80,6 +83,7 @@ def set_leaf(tree: Array, node: int) -> None:
 @inner
 def invalidate(tree: Array, node: int) -> None:
     """Mark the cached basis of a subtree as out of date."""
+    keep_code_small()
     for below in range(node, tree[node].end):
         tree[below].slot = NO_SLOT
 

@@ -77,13 +77,15 @@ def test_caches_stay_true_through_moves_and_undoing(prior, seed, rows, block_siz
     np.testing.assert_allclose(cached, chain.basis(), atol=1e-12)
 
 
-def test_leaves_and_linear_terms_follow_the_dense_gaussian_posterior():
+@pytest.mark.parametrize(("rows", "passes"), [(40, 0), (40, 0.5), (2100, 1.4)])
+def test_leaves_and_linear_terms_follow_the_dense_gaussian_posterior(rows, passes):
     rng = np.random.default_rng(0)
     prior = make_prior(m=3, beta=1.0, leaf_scale=0.7)
-    X, y, weight = rng.random((2, 40)), rng.normal(size=40), rng.integers(0, 4, 40) * 1.0
-    design, precision = rng.normal(size=(2, 40)), np.array([[2.0, 0.5], [0.5, 1.0]])
+    X, y, weight = rng.random((2, rows)), rng.normal(size=rows), rng.integers(0, 4, rows) * 1.0
+    design, precision = rng.normal(size=(2, rows)), np.array([[2.0, 0.5], [0.5, 1.0]])
     score = np.array([1.0, -2.0])
     chain = Chain(prior, X, draw_forest(rng, prior))
+    chain.rates[:] = 0  # trees are visited, which reorders the factor, but stay as they are
     basis = np.vstack([design, forest_basis(chain.forest, X)])
     posterior = np.eye(len(basis)) / 0.7**2
     posterior[:2, :2] = precision
@@ -93,7 +95,7 @@ def test_leaves_and_linear_terms_follow_the_dense_gaussian_posterior():
     for _ in range(4000):
         chain.set_likelihood(weight, weight * (y - chain.fit))
         chain.set_linear_terms(design, precision, score)
-        chain.sweep(rng, passes=0)
+        chain.sweep(rng, passes=passes)
         nodes = used_nodes(chain.forest)
         draws.append([*chain.linear, *nodes["value"][nodes["column"] < 0]])
     white = (np.array(draws) - mean) @ np.linalg.cholesky(posterior)
