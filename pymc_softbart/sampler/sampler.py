@@ -1,4 +1,4 @@
-"""All forests of a model in one chain, and the schedule of warm-up."""
+"""All forests of a model in one chain."""
 
 import numpy as np
 from numpy.random import Generator
@@ -6,12 +6,9 @@ from numpy.random import Generator
 from ..kernel.chain import Chain
 from .proposals import Position
 from .scalars import slice_update, small_parameters
+from .schedule import SPARSE_FROM, SURVEYS, learning_rate
 from .target import LogDensity, Target, Vector
-from .update import ForestUpdate, learning_rate
-
-# The schedule counts from the start of warm-up, since PyMC 5 does not say how long that will be.
-_SURVEYS = (10, 30, 100, 200, 400)
-_SPARSE_FROM = 50
+from .update import ForestUpdate
 
 
 def default_sweeps(rows: int) -> float:
@@ -67,13 +64,13 @@ class Sampler:
             self._mean = self.prepare(state, rng, tuning)
         draw = self._draw if tuning else None
         position = Position(state, self.density(state)[0])
-        sparse = draw is None or draw >= _SPARSE_FROM
+        sparse = draw is None or draw >= SPARSE_FROM
         for update in self.updates:
             update.chain.set_sparsity(sparse)
-            if draw in _SURVEYS:
+            if draw in SURVEYS:
                 update.survey(state, rng)
             update.step(position, self._mean, rng, draw)
-        if draw in _SURVEYS or self._scalars is None:
+        if draw in SURVEYS or self._scalars is None:
             self._scalars = self._choose_scalars()
         for entry in self._scalars.tolist():
             slice_update(self.density, position, entry, 8 * self._spread[entry], rng)
@@ -84,7 +81,7 @@ class Sampler:
             self._draw += 1
 
     def _choose_scalars(self) -> Vector:
-        ridges = [update.ridge.entries for update in self.updates if update.ridge is not None]
+        ridges = [u.anchor.ridge.entries for u in self.updates if u.anchor.ridge is not None]
         offsets = np.concatenate([np.zeros(0, dtype=int), *ridges])
         scalars = small_parameters(self.density, offsets) if ridges else offsets
         moved = np.zeros(len(self._spread), dtype=bool)

@@ -150,8 +150,8 @@ CASES = {
 def test_the_posterior_matches_importance_sampling(name):
     density, shape = CASES[name]
     update, found = run(density)
-    assert update.shape == shape
-    assert (update.ridge is not None) == bool(density.parameters)
+    assert update.anchor.shape == shape
+    assert (update.anchor.ridge is not None) == bool(density.parameters)
     assert discrepancy(found, posterior(density)) < LIMIT
 
 
@@ -169,7 +169,7 @@ def test_the_slice_update_of_a_scalar_is_exact():
 def test_many_offsets_move_along_a_few_directions_and_stay_exact():
     density = Density(normal, offsets=16)
     update, found = run(density, draws=5000)
-    assert 0 < len(update.ridge.directions) <= ROWS
+    assert 0 < len(update.anchor.ridge.directions) <= ROWS
     assert discrepancy(found, posterior(density)) < LIMIT
 
 

@@ -1,0 +1,89 @@
+"""Where and how widely to expand the log-density for one forest: learned in warm-up, then fixed."""
+
+import numpy as np
+from numpy.random import Generator
+
+from .expansion import Quadratic, expand
+from .linear import Ridge, Slopes, find_ridge
+from .proposals import Surrogate
+from .schedule import CLIMB, REFRESH
+from .target import Shape, Target, Vector, inner
+
+_NARROWEST, _WIDEST = 1e-6, 0.1  # bounds on an early spread, in units of the forest's scale
+
+
+class Anchor:
+    """Builds surrogates around the mean of the state over warm-up.
+
+    Attributes
+    ----------
+    shape : Shape
+    ridge : Ridge or None
+        The other parameters that can move with the leaves.
+    """
+
+    def __init__(self, target: Target, others: list[slice]) -> None:
+        self.target, self._others = target, others
+        self.shape = Shape()
+        self.ridge: Ridge | None = None
+        rows = target.rows.stop - target.rows.start
+        self._variance = np.full(rows, (_WIDEST * target.scale) ** 2)  # of f around the anchor
+        self._distances = np.zeros(2)  # squared, from the anchor without and with its drift
+        self._quadratic: Quadratic | None = None
+
+    def survey(self, state: Vector, basis: Vector, leaf_scale: float, rng: Generator) -> None:
+        self.shape, self.ridge = self.target.survey(state, rng), None
+        if self.shape.smooth and not self.shape.coupled and self.target.density.parameters:
+            self.ridge = find_ridge(self._slopes(state), basis, leaf_scale, rng)
+
+    def surrogate(self, state: Vector, mean: Vector, rng: Generator, draw: int | None) -> Surrogate:
+        """Expand at `mean`. Of `state`, only what a sweep leaves alone may shape the result."""
+        rows, centre, current = self.target.rows, state.copy(), None
+        centre[rows] = mean[rows]
+        if self.ridge is not None:
+            current = self.ridge.coefficients(state - mean)
+            self.ridge.move(centre, -current)
+        if self._others and self.shape == Shape() and mean is not state:
+            centre[rows] -= self._drift(state, centre, mean, learn=draw is not None)
+
+        # Without a gradient an expansion takes a call for every row, so it is kept.
+        refresh = draw is not None and (draw < CLIMB or draw % REFRESH == 0)
+        if self.shape.smooth or self._quadratic is None or refresh:
+            self._quadratic = expand(self.target, self.shape, centre, np.sqrt(self._variance), rng)
+        if self.ridge is None:
+            return Surrogate(self._quadratic)
+        linear = self.ridge, self.ridge.expand(self._slopes(centre))
+        return Surrogate(self._quadratic, linear, current)
+
+    def guess_spread(self, change: Vector) -> None:
+        """Take the spread from the change in f over one sweep."""
+        bounds = np.square([_NARROWEST * self.target.scale, _WIDEST * self.target.scale])
+        self._variance[:] = np.clip(change.var() / 2, *bounds)
+
+    def learn_spread(self, state: Vector, surrogate: Surrogate, rate: float) -> None:
+        gap = surrogate.total(state[self.target.rows]) - surrogate.quadratic.anchor
+        gap -= gap.mean() if self.shape.flat else 0.0
+        self._variance += rate * (gap**2 + (_NARROWEST * self.target.scale) ** 2 - self._variance)
+
+    def _slopes(self, state: Vector) -> Slopes:
+        return Slopes(self.target, state, self.target.density.epsilon**0.25 * self.target.scale)
+
+    def _drift(self, state: Vector, centre: Vector, mean: Vector, learn: bool) -> Vector | float:
+        """The change in f that the other forests' departure from their means amounts to.
+
+        Forests under a softmax wander together, and the anchor must follow. For a log-sd beside a
+        mean it would be noise, so it counts only where warm-up saw it bring the anchor closer.
+        """
+        follows = self._distances[1] < 0.9 * self._distances[0]
+        if not (follows or learn):
+            return 0.0
+        base, departure = centre.copy(), np.zeros(len(state))
+        for rows in self._others:
+            base[rows], departure[rows] = mean[rows], state[rows] - mean[rows]
+        slopes = self._slopes(base)
+        drift = slopes.as_offset(slopes.along(departure))
+        if learn:
+            gap = (state - centre)[self.target.rows]
+            distances = np.nan_to_num([inner(gap, gap), inner(gap + drift, gap + drift)])
+            self._distances += 0.05 * (distances.clip(max=10 * distances[0]) - self._distances)
+        return drift if follows else 0.0

@@ -1,0 +1,12 @@
+"""The schedule of warm-up, in draws from its start: PyMC 5 does not say how long it will be."""
+
+CLIMB = 40  # until here, expand at the current fit
+SPARSE_FROM = 50
+RESCUE = 200  # until here, a chain that sticks climbs again
+SURVEYS = (10, 30, 100, 200, 400)  # probe the log-density anew
+REFRESH = 50  # draws between changes of block size, and between costly expansions
+
+
+def learning_rate(draw: int) -> float:
+    """The weight of a new draw in running means, which remember the last quarter of warm-up."""
+    return 1.0 if draw < CLIMB else 4 / (draw - CLIMB + 16)
