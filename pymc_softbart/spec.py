@@ -20,6 +20,10 @@ FOREST_SUFFIX = "_forest"
 SPEC_SUFFIX = "_spec"
 DATA_SUFFIX = "_X"
 
+# A missing predictor in the model's data. PyMC 5 would take data that hold NaN for changed, and
+# redraw from its prior every variable that depends on f.
+GAP = np.finfo(np.float64).max
+
 # The part of a `Prior` that all outputs share, as stored (docs/format.md).
 _SHARED_FIELDS = (
     "group",
@@ -36,6 +40,14 @@ _SHARED_FIELDS = (
 
 Groups = Sequence[Hashable] | Mapping[str, Hashable] | None
 Weights = ArrayLike | Mapping[Any, float] | None
+
+
+def mark_gaps(codes: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.where(np.isnan(codes), GAP, codes)
+
+
+def unmark_gaps(data: NDArray[Any]) -> NDArray[np.float64]:
+    return np.where(data == GAP, np.nan, data)
 
 
 @dataclass(frozen=True)

@@ -141,8 +141,17 @@ def chain_seeds(random_seed: Any, chains: int) -> list[np.random.Generator]:
     return seeds
 
 
+def as_trace(groups: dict[str, xr.Dataset]) -> Any:
+    """What `pm.sample` returns here: a DataTree, or on PyMC 5 an InferenceData."""
+    if pm.__version__.startswith("5."):
+        import arviz
+
+        return arviz.InferenceData(**groups)
+    return xr.DataTree.from_dict(groups)
+
+
 def join_chains(traces: list[Any]) -> Any:
-    """One trace from traces of one chain each: a DataTree, or on PyMC 5 an InferenceData."""
+    """One trace from traces of one chain each."""
     first, groups = traces[0], {}
     is_tree = isinstance(first, xr.DataTree)
     for name in first.children if is_tree else first.groups():
@@ -151,7 +160,7 @@ def join_chains(traces: list[Any]) -> Any:
         if "chain" in parts[0].dims:
             joined = xr.concat(parts, "chain", data_vars="minimal", join="exact")
             groups[name] = joined.assign_coords(chain=np.arange(len(parts)))
-    return xr.DataTree.from_dict(groups) if is_tree else type(first)(**groups)
+    return as_trace(groups)
 
 
 def log_convergence(trace: Any, model: pm.Model) -> None:

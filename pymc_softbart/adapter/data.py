@@ -7,6 +7,7 @@ import numpy as np
 import pymc as pm
 from numpy.typing import NDArray
 
+from ..spec import mark_gaps
 from .dims import are_positions, index_labels
 from .graph import term_data
 from .ops import Term
@@ -61,7 +62,7 @@ def set_data(
         if hasattr(model.dim_lengths[dim], "set_value"):
             model.set_dim(dim, rows, labels.get(dim, model.coords[dim]))
     for X, codes in encoded.items():
-        # PyMC keeps the dimensions in step, but would mask NaN and round to `floatX`.
+        # PyMC keeps the dimensions in step, but would round to `floatX`.
         model.set_data(X.name, np.zeros(codes.shape, X.dtype), coords=labels)
         X.set_value(codes)
     pm.set_data(plain, model, coords=labels)
@@ -74,7 +75,7 @@ def _new_codes(model: pm.Model, term: Term, X: Any, value: Any) -> NDArray[Any]:
             f"X of {term.name!r} is frozen or is no pm.Data. Set the data that it is made from, "
             "or use psb.predict."
         )
-    codes = term.spec.encoding.codes(value)
+    codes = mark_gaps(term.spec.encoding.codes(value))
     with np.errstate(invalid="ignore"):
         cast = codes.astype(X.dtype)
     if cast.dtype.kind != "f" and not np.array_equal(cast, codes):

@@ -23,7 +23,7 @@ from ..kernel.evaluate import evaluate
 from ..kernel.packing import packed_length, unpack
 from ..kernel.prior import log_prior
 from ..kernel.state import CONCENTRATION
-from ..spec import Spec
+from ..spec import Spec, unmark_gaps
 from .compat import PythonOp
 
 GUARD = 1.0  # any method that treats the value as a real vector disturbs this entry
@@ -61,7 +61,7 @@ class Term:
         """The encoded rows. The last result is kept: a predictive asks once for every draw."""
         last = self._last
         if last is None or not np.array_equal(last[0], codes, equal_nan=True):
-            last = self._last = codes.copy(), self.spec.encoding.unit(codes)
+            last = self._last = codes.copy(), self.spec.encoding.unit(unmark_gaps(codes))
         return last[1]
 
     def forget_rows(self) -> None:

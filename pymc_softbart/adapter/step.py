@@ -15,6 +15,7 @@ from ..kernel.jit import is_cached
 from ..kernel.settings import check_number
 from ..kernel.sweep import sweep
 from ..sampler.sampler import Sampler
+from ..spec import unmark_gaps
 from . import compat, probit  # noqa: F401  (importing probit registers its rewrite)
 from .checks import check_outcome_scale, check_trace_fits
 from .density import Density
@@ -123,7 +124,7 @@ class SoftBARTStep(compat.ChainAwareStep):
         self.begin_chain()
         chains = {}
         for term, X in self._data.items():
-            unit = term.spec.encoding.unit(current_value(X))
+            unit = term.spec.encoding.unit(unmark_gaps(current_value(X)))
             value = point[self._density.value_names[term]]
             if len(value) != term.fit_start + term.outputs * unit.shape[1]:
                 raise ValueError(

@@ -10,7 +10,16 @@ from numpy.typing import ArrayLike, NDArray
 from pytensor.graph.traversal import graph_inputs
 
 from ..predictors import Encoding, read_outcome
-from ..spec import DATA_SUFFIX, FOREST_SUFFIX, SPEC_SUFFIX, Groups, Spec, Weights, make_spec
+from ..spec import (
+    DATA_SUFFIX,
+    FOREST_SUFFIX,
+    SPEC_SUFFIX,
+    Groups,
+    Spec,
+    Weights,
+    make_spec,
+    mark_gaps,
+)
 from . import compat
 from .dims import add_row_dim, column_names, output_count, read_dims
 from .distribution import ForestRV, WithFit
@@ -127,7 +136,7 @@ def SoftBART(
     if dims:
         add_row_dim(model, dims[-1], X, len(codes))
     if not symbolic:
-        X = _add_data(model, name + DATA_SUFFIX, codes, spec.row_dim)
+        X = _add_data(model, name + DATA_SUFFIX, mark_gaps(codes), spec.row_dim)
     used_Y = Y if loc is None or scale is None else None
     return _add_term(model, name, spec, outputs is not None, X, used_Y, dims)
 
@@ -137,7 +146,7 @@ def _shared_inputs(X: Any) -> list[Any]:
 
 
 def _add_data(model: pm.Model, name: str, array: NDArray[Any], row_dim: str | None = None) -> Any:
-    """Like `pm.Data`, which refuses NaN and would round to `floatX`."""
+    """Like `pm.Data`, which would round to `floatX`."""
     data, dims = pytensor.shared(array, model.name_for(name)), None
     if row_dim is not None:
         dims = (row_dim, f"{data.name}_column")

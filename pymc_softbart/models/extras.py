@@ -11,5 +11,5 @@ def require(module: str, extra: str) -> ModuleType:
     except ImportError as error:
         raise ImportError(
             f"This part of pymc-softbart needs {module.partition('.')[0]}, which comes with the "
-            f"extra {extra!r}: pip install 'pymc-softbart[{extra}]'"
+            f"extra {extra!r}: in its folder, run pip install '.[{extra}]'"
         ) from error

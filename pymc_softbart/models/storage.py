@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..adapter.compat import as_trace
 from ..posterior.trace import group
 from ..predictors.column import Column
 from .extras import require
@@ -84,16 +85,7 @@ def _unpack(groups: dict[str, xr.Dataset]) -> Saved:
     }
     frame = Frame(tuple(description["names"]), pd.Index(data["row"].values), columns)
     parts = description["model"], description["formula"], description["arguments"]
-    return Saved(*parts, frame, learned, _as_trace(groups))
-
-
-def _as_trace(groups: dict[str, xr.Dataset]) -> Any:
-    """Whichever `pm.sample` returns here: PyMC 5 goes with ArviZ 0, and PyMC 6 with ArviZ 1."""
-    import arviz  # slow to import
-
-    if arviz.__version__.startswith("0."):
-        return arviz.InferenceData(**groups)
-    return xr.DataTree.from_dict(groups)
+    return Saved(*parts, frame, learned, as_trace(groups))
 
 
 def _storable(dataset: xr.Dataset) -> xr.Dataset:

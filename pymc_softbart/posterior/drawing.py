@@ -31,7 +31,7 @@ def panels(ax: Any, titles: Sequence[str], height: float = 3.8) -> NDArray[Any]:
             import matplotlib.pyplot as plt
         except ImportError as error:
             raise ImportError(
-                "Plots need matplotlib. Install it with `pip install 'pymc-softbart[plot]'`."
+                "Plots need matplotlib. Install it with `pip install matplotlib`."
             ) from error
         columns = min(len(titles), 2 if len(titles) == 4 else 3)
         rows = -(-len(titles) // columns)

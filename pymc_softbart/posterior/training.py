@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..predictors import Encoding
-from ..spec import DATA_SUFFIX
+from ..spec import DATA_SUFFIX, unmark_gaps
 from .predict import values_at
 from .trace import StoredTerm, by_chain, group
 
@@ -29,7 +29,7 @@ def training_codes(idata: Any, term: StoredTerm) -> NDArray[np.float64] | None:
     """The term's X, (rows, predictors), if `constant_data` has it under any name."""
     data = group(idata, "constant_data")
     if term.name + DATA_SUFFIX in data:
-        return data[term.name + DATA_SUFFIX].values
+        return unmark_gaps(data[term.name + DATA_SUFFIX].values)
     for values in data.data_vars.values():
         if values.ndim in (1, 2) and values.size and values.dtype.kind in "biuf":
             codes = values.values.reshape(len(values), -1).astype(float)

@@ -137,5 +137,4 @@ def test_the_model_prints(model):
 
 
 def test_graphviz(model):
-    pytest.importorskip("graphviz")
     assert "f_forest -> f" in pm.model_to_graphviz(model).source

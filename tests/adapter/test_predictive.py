@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import pymc_softbart as psb
+from pymc_softbart.adapter.compat import as_trace
+from pymc_softbart.posterior.trace import group
 
 
 def test_new_rows_need_no_extra_argument(model, fit, data, error):
@@ -123,3 +125,16 @@ def test_log_likelihood_and_loo(model, fit, data):
     elpd = loo.elpd if hasattr(loo, "elpd") else loo.elpd_loo
     best = stats.norm.logpdf(data.y, data.truth, 0.1).sum()
     assert best - 40 < elpd < best + 5  # about half a unit for each effective parameter
+
+
+def test_gaps_in_x_do_not_make_a_latent_variable_be_redrawn():
+    X = np.where(np.arange(12) % 3, np.arange(12.0), np.nan)
+    with pm.Model():
+        latent = pm.Normal("latent", psb.SoftBART("f", X, m=2))
+        pm.Normal("y", latent, 1e-9, observed=np.zeros(12))
+        prior = pm.sample_prior_predictive(3, random_seed=0)
+        trace = as_trace(
+            {"posterior": group(prior, "prior"), "constant_data": group(prior, "constant_data")}
+        )
+        drawn = pm.sample_posterior_predictive(trace, progressbar=False, random_seed=0)
+    np.testing.assert_allclose(drawn.posterior_predictive["y"], prior.prior["latent"], atol=1e-6)

@@ -12,11 +12,11 @@ import pymc_softbart as psb
 optional = {"formulaic", "h5netcdf", "sklearn"}
 assert not optional & set(sys.modules)
 sys.modules.update(dict.fromkeys(optional))  # as if they were not installed
-with pytest.raises(ImportError, match=r"pymc-softbart.models."):
+with pytest.raises(ImportError, match="extra 'models'"):
     psb.Regression("y ~ x", {"y": [1, 2], "x": [1, 2]})
-with pytest.raises(ImportError, match=r"pymc-softbart.models."):
+with pytest.raises(ImportError, match="extra 'models'"):
     psb.load("fit.nc")
-with pytest.raises(ImportError, match=r"pymc-softbart.sklearn."):
+with pytest.raises(ImportError, match="extra 'sklearn'"):
     psb.SoftBARTRegressor
 from pymc_softbart import *
 

@@ -100,5 +100,5 @@ def test_fit_from_forests_alone(trace, frame):
 
 def test_without_matplotlib(trace, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
-    with pytest.raises(ImportError, match=r"pymc-softbart\[plot\]"):
+    with pytest.raises(ImportError, match=r"pip install matplotlib"):
         psb.plot_variable_importance(trace)

@@ -1,0 +1,35 @@
+"""Imports point down only, and the lower layers never see PyMC."""
+
+import ast
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+import pymc_softbart
+
+PACKAGE = Path(pymc_softbart.__file__).parent
+LAYERS = (
+    *("kernel", "predictors", "sampler", "spec", "forest"),
+    *("adapter", "posterior", "cluster", "models"),
+)
+
+
+def imported(path):
+    package = ".".join(path.relative_to(PACKAGE.parent).parts[:-1])
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield resolve_name("." * node.level + (node.module or ""), package)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_down(layer):
+    paths = [*PACKAGE.glob(f"{layer}/*.py"), *PACKAGE.glob(f"{layer}.py")]
+    names = [name.split(".") for path in paths for name in imported(path)]
+    assert names
+    own = {name[1] for name in names if name[0] == "pymc_softbart" and len(name) > 1}
+    assert own <= set(LAYERS[: LAYERS.index(layer) + 1])
+    if layer not in ("adapter", "cluster", "models"):
+        assert not {name[0] for name in names} & {"pymc", "pytensor"}
