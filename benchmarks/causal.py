@@ -1,12 +1,11 @@
 """CausalForest beside stochtree's BCF, under confounding and a varying effect.
 
-Run as ``python -m benchmarks.causal 50``. The simulation follows the nonlinear, heterogeneous case
+The simulation follows the nonlinear, heterogeneous case
 of Hahn, Murray and Carvalho (2020). Both methods use their default priors and their own estimate
-of the propensity score, with one chain of the same length on one thread. The true average effect
+of the propensity score, with one chain of 400 kept draws on one thread. The true average effect
 is that of the sampled rows.
 """
 
-import argparse
 import time
 
 import numpy as np
@@ -30,20 +29,20 @@ def simulate(n, seed):
     return X, treated, prognostic + treated * effect + rng.normal(size=n), effect
 
 
-def softbart(X, treated, y, draws, tune, seed):
+def softbart(X, treated, y, seed):
     """Draws of the conditional effect, (draws, n)."""
     model = psb.CausalForest("y ~ .", X.assign(a=treated, y=y), treatment="a")
-    quiet = {"progressbar": False, "compute_convergence_checks": False}
-    fit = model.fit(draws=draws, tune=tune, chains=1, cores=1, random_seed=seed, **quiet)
+    quiet = {"quiet": True, "compute_convergence_checks": False}
+    fit = model.fit(draws=400, tune=300, chains=1, cores=1, random_seed=seed, **quiet)
     return fit.conditional_effect().values[0]
 
 
-def stochtree(X, treated, y, draws, tune, seed):
+def stochtree(X, treated, y, seed):
     """Draws of the conditional effect, (draws, n)."""
     from stochtree import BCFModel
 
     model, general = BCFModel(), {"random_seed": seed, "num_threads": 1}
-    model.sample(X, treated, y, num_burnin=tune, num_mcmc=draws, general_params=general)
+    model.sample(X, treated, y, num_burnin=100, num_mcmc=400, general_params=general)
     return model.predict(X, treated, terms="cate").T
 
 
@@ -54,36 +53,22 @@ def score(draws, effect):
     return {
         "conditional_rmse": np.sqrt(np.mean((draws.mean(axis=0) - effect) ** 2)),
         "conditional_coverage": np.mean((lower <= effect) & (effect <= upper)),
-        "average_error": draws.mean() - effect.mean(),
+        "average_bias": draws.mean() - effect.mean(),
         "average_coverage": float(low <= effect.mean() <= high),
         "average_width": high - low,
     }
 
 
-def run(replicates=50, *, n=500, draws=1000, tune=1000, methods=(softbart, stochtree)):
-    """One row for each replicate and method. CPU seconds include compilation."""
-    rows = []
-    for seed in range(replicates):
-        *data, effect = simulate(n, seed)
-        for method in methods:
-            start = time.process_time()
-            with threadpool_limits(1):
-                found = score(method(*data, draws, tune, seed), effect)
-            found["cpu_seconds"] = time.process_time() - start
-            rows.append({"replicate": seed, "method": method.__name__, **found})
-    return pd.DataFrame(rows)
+def replicate(seed):
+    """One row for each method. CPU seconds include compilation."""
+    *data, effect = simulate(500, seed)
+    for name, method in {"pymc-softbart": softbart, "stochtree": stochtree}.items():
+        start = time.process_time()
+        with threadpool_limits(1):
+            found = score(method(*data, seed), effect)
+        yield {"package": name, **found, "cpu_s": time.process_time() - start}
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("replicates", type=int, nargs="?", default=50)
-    parser.add_argument("--draws", type=int, default=1000, help="kept, and as many for warm-up")
-    arguments = parser.parse_args()
-    table = run(arguments.replicates, draws=arguments.draws, tune=arguments.draws)
-    print(table.round(3).to_string(index=False), end="\n\n")
-    means = table.drop(columns="replicate").groupby("method").agg(["mean", "sem"])
-    print(means.T.round(3).to_string())
-
-
-if __name__ == "__main__":
-    main()
+def run(replicates=50):
+    table = pd.DataFrame([row for seed in range(replicates) for row in replicate(seed)])
+    return table.groupby("package").mean().reset_index()

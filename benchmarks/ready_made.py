@@ -1,13 +1,11 @@
 """Whether the ready-made models recover known truths, as in Linero (2022).
 
-Run as ``python -m benchmarks.ready_made``. With r the Friedman function of 250 predictors:
+With r the Friedman function of 250 predictors:
 
 - partial linear: ``y = r + noise``, with x4 and x5 as the linear terms (slopes 10 and 5);
 - probit: ``P(y = 1) = Phi(3 (r - 14) / 5)``;
 - varying coefficient: ``y = z r + noise``, so that alpha is 0 and beta is r.
 """
-
-import argparse
 
 import numpy as np
 import pandas as pd
@@ -63,27 +61,11 @@ def varying_coefficient(X, y, X_test, r_test, rng, options):
     return [*rows, parameter(fit, "sigma", 1)]
 
 
-def run(replicates=1, *, n=250, p=250, draws=1000, tune=1000, chains=2):
-    """One row for each replicate, model and quantity."""
-    options = {"draws": draws, "tune": tune, "chains": chains, "cores": 1, "var_names": []}
-    options |= {"progressbar": False, "compute_convergence_checks": False}
+def run():
+    """One row for each model and quantity."""
+    options = {"chains": 2, "cores": 1, "var_names": [], "random_seed": 0, "quiet": True}
     rows = []
-    for seed in range(replicates):
-        for case in (partial_linear, probit, varying_coefficient):
-            rng = np.random.default_rng([seed, 1])
-            found = case(*friedman(n, p, seed), rng, options | {"random_seed": seed})
-            rows += [{"replicate": seed, "model": case.__name__, **row} for row in found]
+    for case in (partial_linear, probit, varying_coefficient):
+        found = case(*friedman(250, 250, 0), np.random.default_rng([0, 1]), options)
+        rows += [{"model": case.__name__.replace("_", " "), **row} for row in found]
     return pd.DataFrame(rows)
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("replicates", type=int, nargs="?", default=1)
-    parser.add_argument("--draws", type=int, default=1000, help="kept, and as many for warm-up")
-    arguments = parser.parse_args()
-    table = run(arguments.replicates, draws=arguments.draws, tune=arguments.draws)
-    print(table.round(3).to_string(index=False, na_rep=""))
-
-
-if __name__ == "__main__":
-    main()
