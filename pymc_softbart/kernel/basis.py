@@ -46,6 +46,7 @@ def add_scaled(source: Array, factor: float, out: Array) -> None:
 @inner
 def add_tree(tree: Array, basis: Array, out: Array) -> float:
     """Add a tree's values to `out`, but for a constant, which is returned."""
+    use_widest_vectors()
     for node in range(tree[0].end):
         if tree[node].column != LEAF:
             add_scaled(basis[tree[node].slot], coefficient(tree, node), out)

@@ -20,7 +20,8 @@ from .trees import LEAF, Array, cut_range
 
 @inner
 def split_probability(hyper: Array, depth: int) -> float:
-    return hyper[ALPHA] / (1.0 + depth) ** hyper[BETA]
+    level = 1.0 + depth  # a general power costs as much as the rest of a tree's prior
+    return hyper[ALPHA] / (level * level if hyper[BETA] == 2.0 else level ** hyper[BETA])
 
 
 @inner

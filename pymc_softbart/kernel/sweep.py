@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from .basis import add_scaled, add_tree, compute_basis, cross_products
-from .jit import entry, inner, keep_code_small
+from .jit import entry, inner, keep_code_small, use_widest_vectors
 from .leaves import (
     append_linear_terms,
     append_tree,
@@ -126,6 +126,7 @@ def _shift_block(
     forest: ForestState, rows: Rows, system: System, block: Array, sign: float
 ) -> None:
     """Add a block to the fit (or take it out), and move the gradient to match."""
+    use_widest_vectors()
     part, constant = rows.scratch[0], 0.0
     for row in range(len(part)):
         part[row] = 0.0
