@@ -33,7 +33,8 @@ def softbart(X, treated, y, seed):
     """Draws of the conditional effect, (draws, n)."""
     model = psb.CausalForest("y ~ .", X.assign(a=treated, y=y), treatment="a")
     quiet = {"quiet": True, "compute_convergence_checks": False}
-    fit = model.fit(draws=400, tune=300, chains=1, cores=1, random_seed=seed, **quiet)
+    short = {"draws": 400, "tune": 300, "chains": 1, "softbart": {"sweeps": 2}}
+    fit = model.fit(cores=1, random_seed=seed, **short, **quiet)
     return fit.conditional_effect().values[0]
 
 

@@ -8,6 +8,7 @@ import pymc as pm
 
 import pymc_softbart as psb
 from pymc_softbart.kernel.chain import Chain
+from pymc_softbart.kernel.moves import MOVES
 from pymc_softbart.predictors import Encoding
 from pymc_softbart.spec import make_spec
 
@@ -67,10 +68,12 @@ def convergence():
     return pd.DataFrame(rows)
 
 
-def sweep_seconds(X, y, sweeps, m=20, **options):
+def sweep_seconds(X, y, sweeps, m=20, moves=None, **options):
     """CPU seconds for a sweep of the kernel, after as many in warm-up; and the leaves."""
     encoding, rng = Encoding.learn(X), np.random.default_rng(0)
     chain = Chain(make_spec(encoding, len(y), y, m=m).priors[0], encoding.unit(X))
+    if moves is not None:
+        chain.rates = np.cumsum([moves.get(move, 0.0) for move in MOVES])
     seconds = []
     for _ in range(2 * sweeps):
         chain.set_likelihood(1.0, y - chain.fit)
@@ -83,8 +86,10 @@ def sweep_seconds(X, y, sweeps, m=20, **options):
 def speed():
     """A sweep at 1,000 x 10, and prediction of 200 draws at 10,000 rows, beside stochtree."""
     X, y, X_test, _ = friedman(1000, 10, 0, n_test=10_000)
+    two_moves = {"grow": 0.35, "prune": 0.35, "change": 0.3, "bandwidth": 1.0}
     tasks = {
         "backfitting sweep, 20 trees": {"sweeps": 500, "block_size": 1},
+        "the same with two moves a tree": {"sweeps": 500, "block_size": 1, "moves": two_moves},
         "sweep with all leaves integrated out, 20 trees": {"sweeps": 500},
         "sweep in blocks of 25, 200 trees": {"sweeps": 50, "m": 200},
     }

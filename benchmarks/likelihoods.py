@@ -17,7 +17,7 @@ def fit(name, rows, seed=0, **options):
     return idata, truth, seconds
 
 
-def score(name, rows=1000, **options):
+def score(name, rows=500, **options):
     """The worst figures among a recipe's functions, and among its scalars."""
     idata, truth, seconds = fit(name, rows, **{"chains": 2, "draws": 500, "tune": 500} | options)
     functions, errors = [], [0.0]

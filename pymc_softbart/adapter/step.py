@@ -42,7 +42,7 @@ class SoftBARTStep(compat.ChainAwareStep):
         Terms, as `SoftBART` returns them. By default all of the model's.
     sweeps : float, optional
         Visits to each tree in a draw. More give better mixing per draw, in proportionally more
-        time. By default 2, falling from 5,000 rows on to 0.3; all leaves are redrawn regardless.
+        time. By default 10,000 / rows, from 0.3 to 3; all leaves are redrawn regardless.
     model, initial_point, compile_kwargs, rng
         As for PyMC's own step methods.
 

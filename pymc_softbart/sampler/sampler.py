@@ -12,8 +12,8 @@ from .update import ForestUpdate
 
 
 def default_sweeps(rows: int) -> float:
-    """Two; but on many rows a part of the trees move in each draw, with all leaves redrawn."""
-    return min(max(10_000 / rows, 0.3), 2.0)
+    """Three, to outweigh the fixed cost of a draw; on many rows, a part of the trees a draw."""
+    return min(max(10_000 / rows, 0.3), 3.0)
 
 
 class Sampler:

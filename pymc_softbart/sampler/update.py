@@ -67,7 +67,7 @@ class ForestUpdate:
     ) -> None:
         """The surrogate is the likelihood itself, so the acceptance test only confirms that."""
         sweep = partial(anchored_sweep, self.chain, self.target, position, surrogate, rng)
-        rounds, accepted = math.ceil(self.sweeps / 2), 0
+        rounds, accepted = math.ceil(self.sweeps / 3), 0
         for done in range(rounds):
             if done:
                 self.chain.update_hyperparameters(rng)
@@ -77,11 +77,11 @@ class ForestUpdate:
             before = position.value
             outcome = sweep(passes=self.sweeps / rounds, jointly=jointly)
             noise = self.target.density.epsilon**0.5 * (abs(before) + abs(position.value))
-            if draw is not None and abs(outcome.log_ratio) > 0.01 + noise:
-                if jointly:
-                    self._ridge_is_gaussian = False
-                else:
-                    self._leave_gaussian_route()
+            misfit = abs(outcome.log_ratio) > 0.01 + noise
+            if draw is not None and jointly and (misfit or not outcome.accepted):
+                self._ridge_is_gaussian = False
+            elif draw is not None and misfit:
+                self._leave_gaussian_route()
             accepted += outcome.accepted
         self.accepted = self.progress = accepted / rounds
 

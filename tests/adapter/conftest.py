@@ -10,14 +10,8 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytest
-from pytensor.compile.mode import Mode
 
 import pymc_softbart as psb
-
-
-@pytest.fixture(scope="session")
-def interpreter():
-    return Mode("py", "fast_run").excluding("fusion")
 
 
 @pytest.fixture(autouse=True)

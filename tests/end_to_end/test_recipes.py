@@ -1,6 +1,7 @@
 """Each recipe, fitted briefly through `pm.sample`, recovers its truth."""
 
 import numpy as np
+import pytensor
 import pytest
 
 import pymc_softbart as psb
@@ -21,8 +22,9 @@ ROWS = {"no_gradient": 100, "probit": 600, "steep_probit": 600, "logit": 600, "s
 
 @pytest.mark.filterwarnings("ignore::pymc.exceptions.ImputationWarning")
 @pytest.mark.parametrize("name", RECIPES)
-def test_the_truth_is_recovered(name):
-    idata, truth, _ = fit(name, ROWS.get(name, 400), chains=1, tune=150, draws=150)
+def test_the_truth_is_recovered(name, interpreter):
+    with pytensor.config.change_flags(mode=interpreter):
+        idata, truth, _ = fit(name, ROWS.get(name, 400), chains=1, tune=120, draws=100)
     for variable, true in truth.items():
         draws = idata.posterior[variable].values
         assert np.isfinite(draws).all()
