@@ -11,8 +11,10 @@ from .recipes import RECIPES
 def fit(name, rows, seed=0, **options):
     """Simulate and fit one recipe; return the trace, the truth and the CPU seconds."""
     rng = np.random.default_rng(seed)
-    with pm.Model():
+    with pm.Model() as model:
         truth = RECIPES[name](rng, rng.random((rows, 4)))
+        if all(rv.name.endswith("_forest") for rv in model.free_RVs):
+            options.pop("nuts", None)  # PyMC refuses options for a step that it does not use
         idata, seconds = sample(random_seed=seed, **options)
     return idata, truth, seconds
 

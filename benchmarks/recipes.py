@@ -6,8 +6,8 @@ true values of the variables that the fit should recover.
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
+from pytensor.compile.ops import wrap_py
 from scipy import special, stats
 
 import pymc_softbart as psb
@@ -244,9 +244,14 @@ def centred(rng, X):
     return {"centred": truth, "intercept": 3.0, "sigma": 0.4}
 
 
+@wrap_py(itypes=[pt.dvector], otypes=[pt.dvector])
+def black_box(values):
+    return values.copy()
+
+
 @recipe
 def no_gradient(rng, X):
     y = rng.normal(wave(X), 0.4)
     f = psb.SoftBART("f", X, y)
-    pm.Normal("y", pytensor.gradient.undefined_grad(f), 0.4, observed=y)
+    pm.Normal("y", black_box(f), 0.4, observed=y)
     return {"f": wave(X)}

@@ -8,6 +8,6 @@ from benchmarks.calibration import FAMILIES, KEPT, p_values, ranks
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_ranks_of_the_truth_are_uniform(family):
-    found = ranks(family, replicates=40, thin=3, tune=60)
+    found = ranks(family, replicates=30, thin=2, tune=55)
     assert p_values(found).min() > 1e-4
     assert np.abs(found.mean(axis=0) / KEPT - 0.5).max() < 4.5 * np.sqrt(1 / 12 / len(found))

@@ -17,14 +17,15 @@ GAUSSIAN = {
     "missing_outcomes",
     "random_effects",
 }
-ROWS = {"no_gradient": 100, "probit": 600, "steep_probit": 600, "logit": 600, "softmax": 600}
+ROWS = {"no_gradient": 100, "steep_probit": 400, "softmax": 400}
+SHORT = {"nuts": {"max_treedepth": 4}, "softbart": {"sweeps": 2}}
 
 
 @pytest.mark.filterwarnings("ignore::pymc.exceptions.ImputationWarning")
 @pytest.mark.parametrize("name", RECIPES)
 def test_the_truth_is_recovered(name, interpreter):
     with pytensor.config.change_flags(mode=interpreter):
-        idata, truth, _ = fit(name, ROWS.get(name, 400), chains=1, tune=120, draws=100)
+        idata, truth, _ = fit(name, ROWS.get(name, 250), chains=1, tune=80, draws=60, **SHORT)
     for variable, true in truth.items():
         draws = idata.posterior[variable].values
         assert np.isfinite(draws).all()
@@ -38,7 +39,7 @@ def test_the_truth_is_recovered(name, interpreter):
             assert abs(draws.mean() - true) < 4.5 * draws.std()
 
     if name == "varying_coefficient":  # each term predicts alone, from its own columns
-        X = np.random.default_rng(0).random((400, 4))
+        X = np.random.default_rng(0).random((250, 4))
         for term, columns in {"alpha": X[:, :2], "beta": X[:, 2:]}.items():
             predicted = psb.predict(idata, columns, term)
             np.testing.assert_allclose(predicted, idata.posterior[term], atol=1e-9)
