@@ -47,7 +47,7 @@ def quantities(draws):
     return np.column_stack(columns)
 
 
-def ranks(family, replicates, thin=10, tune=100, seed=0):
+def ranks(family, replicates, thin=5, tune=100, seed=0):
     """(replicates, quantities) ranks of the truth among KEPT posterior draws."""
     found = []
     with build(family) as model:
