@@ -39,7 +39,7 @@ def _draw_hyper(rng: Generator, prior: Prior) -> NDArray[np.float64]:
 def _draw_tree(rng: Generator, hyper: Array, cumulative: Array, tree: Array) -> bool:
     """Fill `tree` but for its links; false if it outgrows its cap."""
     waiting: list[tuple[int, dict[int, tuple[float, float]]]] = [(0, {})]
-    nodes = []
+    nodes: list[tuple[int, float, float]] = []
     while waiting:
         depth, ranges = waiting.pop()
         if len(nodes) == MAX_NODES:

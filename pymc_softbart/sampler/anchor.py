@@ -38,7 +38,7 @@ class Anchor:
 
     def surrogate(self, state: Vector, mean: Vector, rng: Generator, draw: int | None) -> Surrogate:
         """Expand at `mean`. Of `state`, only what a sweep leaves alone may shape the result."""
-        rows, centre, current = self.target.rows, state.copy(), None
+        rows, centre, current = self.target.rows, state.copy(), np.zeros(0)
         centre[rows] = mean[rows]
         if self.ridge is not None:
             current = self.ridge.coefficients(state - mean)

@@ -64,7 +64,7 @@ def expand(
             weight += share * node * (below - above)
         weight /= spread
     np.maximum(weight, 0.0, out=weight)
-    return Quadratic(anchor, weight, gradient, shape.flat and weight.sum() > 0)
+    return Quadratic(anchor, weight, gradient, shape.flat and bool(weight.any()))
 
 
 def _from_values(target: Target, state: Vector, steps: Vector) -> tuple[Vector, Vector]:

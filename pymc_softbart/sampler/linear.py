@@ -12,7 +12,7 @@ import scipy.linalg
 from numpy.random import Generator
 
 from ..kernel.chain import MAX_LINEAR_TERMS
-from .target import Target, Vector
+from .target import Indices, Target, Vector
 
 _MAX_PARAMETERS = 2_000
 _MAX_DESIGN_SIZE = 20_000_000
@@ -60,7 +60,7 @@ class LinearTerms:
 class Ridge:
     """Directions among the other parameters along which they act as offsets."""
 
-    entries: Vector  # (parameters,) positions in the state
+    entries: Indices  # (parameters,) positions in the state
     directions: Vector  # (terms, parameters); a unit of each moves f by about its scale
     duals: Vector  # (terms, parameters), with ``duals @ directions.T`` the identity
 
@@ -86,16 +86,16 @@ class Ridge:
         return LinearTerms(design, (vectors * values.clip(0)) @ vectors.T, score)
 
 
-def _embed(size: int, entries: Vector, values: Vector | float) -> Vector:
+def _embed(size: int, entries: Indices | int, values: Vector | float) -> Vector:
     direction = np.zeros(size)
     direction[entries] = values
     return direction
 
 
-def _offset_unit(slopes: Slopes, entries: Vector, rng: Generator) -> float | None:
+def _offset_unit(slopes: Slopes, entries: Indices, rng: Generator) -> float | None:
     """How far some entries must go to move f by its scale; None unless they act as an offset."""
     target, state, weight = slopes.target, slopes.state, np.abs(slopes.weight)
-    direction = _embed(len(state), entries, rng.choice([-1.0, 1.0], len(entries)))
+    direction = _embed(len(state), entries, rng.choice(np.array([-1.0, 1.0]), len(entries)))
 
     def size(offset: Vector) -> float:
         return float(np.sqrt((weight * offset**2).sum() / weight.sum()))

@@ -5,7 +5,7 @@ the sweep changes, accepting with probability ``exp(gain in log-density - gain i
 true posterior invariant, however poor Q is.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.random import Generator
@@ -13,7 +13,7 @@ from numpy.random import Generator
 from ..kernel.chain import Chain
 from .expansion import Quadratic
 from .linear import LinearTerms, Ridge
-from .target import Target, Vector, inner
+from .target import Indices, Target, Vector, inner
 
 
 @dataclass
@@ -33,11 +33,11 @@ class Surrogate:
 
     quadratic: Quadratic
     linear: tuple[Ridge, LinearTerms] | None = None
-    current: Vector | None = None
+    current: Vector = field(default_factory=lambda: np.zeros(0))
 
     def total(self, fit: Vector) -> Vector:
         """f with the linear terms' offset."""
-        if self.linear is None or self.current is None:
+        if self.linear is None:
             return fit
         return fit + self.linear[1].offset(self.current)
 
@@ -55,7 +55,7 @@ def anchored_sweep(
     surrogate: Surrogate,
     rng: Generator,
     *,
-    trees: Vector | None = None,
+    trees: Indices | None = None,
     passes: float = 1,
     jointly: bool = False,
     lenient: bool = False,

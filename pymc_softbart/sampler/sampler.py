@@ -7,7 +7,7 @@ from ..kernel.chain import Chain
 from .proposals import Position
 from .scalars import slice_update, small_parameters
 from .schedule import SPARSE_FROM, SURVEYS, learning_rate
-from .target import LogDensity, Target, Vector
+from .target import Indices, LogDensity, Target, Vector
 from .update import ForestUpdate
 
 
@@ -44,7 +44,7 @@ class Sampler:
         ]
         self._mean: Vector | None = None  # of the state over warm-up
         self._spread = np.full(len(density.differentiable), 0.1)  # its mean absolute deviation
-        self._scalars: Vector | None = None
+        self._scalars: Indices | None = None
         self._moved: list[str] = []
 
     def prepare(self, state: Vector, rng: Generator, tuning: bool) -> Vector:
@@ -80,7 +80,7 @@ class Sampler:
             self._mean += learning_rate(draw) * deviation
             self._draw += 1
 
-    def _choose_scalars(self) -> Vector:
+    def _choose_scalars(self) -> Indices:
         ridges = [u.anchor.ridge.entries for u in self.updates if u.anchor.ridge is not None]
         offsets = np.concatenate([np.zeros(0, dtype=int), *ridges])
         scalars = small_parameters(self.density, offsets) if ridges else offsets

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.random import Generator
 
 from .proposals import Position
-from .target import LogDensity, Vector
+from .target import Indices, LogDensity
 
 _MAX_ENTRIES = 8
 _MAX_SHRINKS = 50
 
 
-def small_parameters(density: LogDensity, moving: Vector) -> Vector:
+def small_parameters(density: LogDensity, moving: Indices) -> Indices:
     """Positions in the state of the smallest parameters, other than those already `moving`."""
     entries: list[int] = []
     for part in sorted(density.parameters.values(), key=lambda part: part.stop - part.start):
