@@ -57,7 +57,8 @@ def assert_same_trace(found, expected):
 def test_chains_equal_the_local_ones(client, caplog):
     model = regression(np.sin(4 * X[:, 0]))
     options = OPTIONS | {"chains": 3, "initvals": [{"sigma": 0.3}, None, {"sigma": 2.0}]}
-    found = psb.sample_on_cluster(client, model, **options)
+    with caplog.at_level("INFO", logger="pymc"):
+        found = psb.sample_on_cluster(client, model, **options)
     assert "too small to check convergence" in caplog.text
     assert_same_trace(found, pm.sample(model=model, cores=1, quiet=True, **options))
     assert_allclose(psb.predict(found, X), found.posterior["f"], atol=1e-9)

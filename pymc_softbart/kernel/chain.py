@@ -14,6 +14,7 @@ from .packing import empty_forest, load, pack, packed_length, unpack
 from .prior import log_prior
 from .settings import Prior
 from .state import CONCENTRATION, CONSTANT_SLOT, LEAF_SCALE, SIZES, ForestState, Rows, System
+from .stream import new_stream
 from .sweep import rebuild, sweep
 from .trees import MAX_TREE_LEAVES
 
@@ -173,7 +174,7 @@ class Chain:
         np.copyto(self._saved[1], self.forest.bandwidth)
         blocks = math.ceil(len(trees) / block_size)
         state = (self.forest, self._arrays, self._rows, self._system)
-        done = sweep(rng, *state, trees, blocks, float(passes), self.rates, self.tally)
+        done = sweep(new_stream(rng), *state, trees, blocks, float(passes), self.rates, self.tally)
         if not done:
             self.undo()
         return done
@@ -207,7 +208,7 @@ class Chain:
         self.forest.hyper[CONCENTRATION] = np.inf
 
     def update_hyperparameters(self, rng: Generator) -> None:
-        update_hyperparameters(rng, self.forest, self._arrays)
+        update_hyperparameters(new_stream(rng), self.forest, self._arrays)
 
     def log_prior(self) -> float:
         return log_prior(self.forest, self._arrays)

@@ -7,6 +7,7 @@ import numpy as np
 from .jit import entry, inner, keep_code_small
 from .prior import hyper_log_prior, leaf_log_prior, shape_log_prior
 from .state import BANDWIDTH_RATE, CONCENTRATION, LEAF_SCALE, ForestState, SplitPrior
+from .stream import Stream, exponential, uniform
 from .trees import Array
 
 _WIDTH = 1.0
@@ -47,24 +48,22 @@ def _conditional(forest: ForestState, prior: SplitPrior, which: int, log_value: 
 
 
 @entry
-def update_hyperparameters(
-    rng: np.random.Generator, forest: ForestState, prior: SplitPrior
-) -> None:
+def update_hyperparameters(stream: Stream, forest: ForestState, prior: SplitPrior) -> None:
     """One slice-sampling step (Neal 2003) for each hyperparameter that is learned."""
     keep_code_small()
     for which in range(len(forest.hyper)):
         if not prior.learned[which]:
             continue
         start = math.log(forest.hyper[which])
-        level = _conditional(forest, prior, which, start) + math.log(rng.random())
-        low = start - _WIDTH * rng.random()
+        level = _conditional(forest, prior, which, start) - exponential(stream)
+        low = start - _WIDTH * uniform(stream)
         high = low + _WIDTH
         while _conditional(forest, prior, which, low) > level:
             low -= _WIDTH
         while _conditional(forest, prior, which, high) > level:
             high += _WIDTH
         while True:
-            trial = low + (high - low) * rng.random()
+            trial = low + (high - low) * uniform(stream)
             if _conditional(forest, prior, which, trial) >= level or high - low < 1e-12:
                 break
             if trial < start:

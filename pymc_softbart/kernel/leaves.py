@@ -14,6 +14,7 @@ import numpy as np
 from .cholesky import append_column, delete_columns, dot, solve_backward, solve_forward
 from .jit import inner, keep_code_small
 from .state import CONSTANT_SLOT, LEAF_SCALE, ForestState, System
+from .stream import Stream, normal
 from .trees import LEAF, Array, leaf_count, left_leaves
 
 
@@ -166,7 +167,7 @@ def _set_leaves(tree: Array, contrasts: Array, level: float) -> None:
 
 @inner
 def draw_leaves(
-    rng: np.random.Generator,
+    stream: Stream,
     forest: ForestState,
     system: System,
     block: Array,
@@ -188,7 +189,7 @@ def draw_leaves(
     _solve_score(system)
     draw = system.solved[-1]
     for position in range(sizes.factored):
-        draw[position] += rng.standard_normal()
+        draw[position] += normal(stream)
     solve_backward(system.factor, sizes.factored, draw)
 
     for term in range(sizes.linear):
@@ -199,7 +200,7 @@ def draw_leaves(
         own = 1.0 / leaf_count(tree)
         fraction = own / levels if member < len(block) - 1 else 1.0
         spread = scale * math.sqrt(own * (1.0 - fraction))
-        level = fraction * level_sum + spread * rng.standard_normal()
+        level = fraction * level_sum + spread * normal(stream)
         _set_leaves(tree, draw[position:], level)
         position += leaf_count(tree) - 1
         level_sum -= level

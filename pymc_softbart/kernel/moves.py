@@ -8,11 +8,11 @@ to propose. While they run, ``forest.counts`` leaves the visited tree out.
 import math
 
 import numpy as np
-from numpy.random import Generator
 
 from .jit import inner, keep_code_small
 from .prior import cut_log_prior, group_size, shape_log_prior, split_probability
 from .state import BANDWIDTH, BANDWIDTH_RATE, CONCENTRATION, ForestState, SplitPrior
+from .stream import Stream, exponential, uniform
 from .trees import (
     LEAF,
     MAX_NODES,
@@ -59,10 +59,10 @@ def _count(tree: Array, kind: int) -> int:
 
 
 @inner
-def _pick(rng: Generator, tree: Array, kind: int) -> int:
+def _pick(stream: Stream, tree: Array, kind: int) -> int:
     """A uniformly chosen node of one kind, or -1."""
     keep_code_small()
-    remaining = int(rng.random() * _count(tree, kind))
+    remaining = int(uniform(stream) * _count(tree, kind))
     for node in range(tree[0].end):
         remaining -= _is_kind(tree, node, kind)
         if remaining < 0:
@@ -78,21 +78,21 @@ def _reuse_probability(forest: ForestState) -> float:
 
 @inner
 def _draw_rule(
-    rng: Generator, forest: ForestState, prior: SplitPrior, tree: Array, node: int
+    stream: Stream, forest: ForestState, prior: SplitPrior, tree: Array, node: int
 ) -> None:
     """Reuse the group of another tree's split or take one by its weight; cut uniformly."""
-    group, uniform = 0, rng.random()
-    if rng.random() < _reuse_probability(forest):
-        remaining = uniform * forest.counts[-1]
+    group, pick = 0, uniform(stream)
+    if uniform(stream) < _reuse_probability(forest):
+        remaining = pick * forest.counts[-1]
         while remaining >= forest.counts[group]:
             remaining -= forest.counts[group]
             group += 1
     else:
-        while uniform >= prior.cumulative[group]:
+        while pick >= prior.cumulative[group]:
             group += 1
-    column = prior.members[prior.starts[group] + int(rng.random() * group_size(prior, group))]
+    column = prior.members[prior.starts[group] + int(uniform(stream) * group_size(prior, group))]
     low, high = cut_range(tree, node, column)
-    set_rule(tree, node, column, low + (high - low) * rng.random())
+    set_rule(tree, node, column, low + (high - low) * uniform(stream))
 
 
 @inner
@@ -117,15 +117,15 @@ def _grow_log_ratio(forest: ForestState, prior: SplitPrior, grown: Array, node: 
 
 
 @inner
-def _grow(rng: Generator, forest: ForestState, prior: SplitPrior, tree: Array) -> float:
+def _grow(stream: Stream, forest: ForestState, prior: SplitPrior, tree: Array) -> float:
     """Put a new split above a node, with a new leaf on its other side."""
     keep_code_small()
     candidate, size = forest.nodes[-1], tree[0].end
-    node = _pick(rng, tree, _ANY_LEAF if rng.random() < _AT_LEAF else _ANY_SPLIT)
+    node = _pick(stream, tree, _ANY_LEAF if uniform(stream) < _AT_LEAF else _ANY_SPLIT)
     if node < 0 or size == MAX_NODES:
         return -np.inf
-    _draw_rule(rng, forest, prior, candidate, node)
-    end, goes_right = tree[node].end, rng.random() < 0.5
+    _draw_rule(stream, forest, prior, candidate, node)
+    end, goes_right = tree[node].end, uniform(stream) < 0.5
     copy_nodes(tree, node, end, candidate, node + 1 + goes_right)
     set_leaf(candidate, node + 1 if goes_right else end + 1)
     link(candidate, copy_nodes(tree, end, size, candidate, end + 2))
@@ -134,11 +134,11 @@ def _grow(rng: Generator, forest: ForestState, prior: SplitPrior, tree: Array) -
 
 
 @inner
-def _prune(rng: Generator, forest: ForestState, prior: SplitPrior, tree: Array) -> float:
+def _prune(stream: Stream, forest: ForestState, prior: SplitPrior, tree: Array) -> float:
     """Remove a split and a leaf child of it."""
     keep_code_small()
     candidate = forest.nodes[-1]
-    node = _pick(rng, tree, _TWO_LEAVES if rng.random() < _AT_LEAF else _ONE_LEAF)
+    node = _pick(stream, tree, _TWO_LEAVES if uniform(stream) < _AT_LEAF else _ONE_LEAF)
     if node < 0:
         return -np.inf
     kept = tree[node].right if tree[node + 1].column == LEAF else node + 1
@@ -160,7 +160,7 @@ def _tree_log_density(forest: ForestState, prior: SplitPrior, index: int) -> flo
 
 
 @inner
-def _redraw(rng: Generator, forest: ForestState, prior: SplitPrior, index: int) -> float:
+def _redraw(stream: Stream, forest: ForestState, prior: SplitPrior, index: int) -> float:
     """A whole new tree and bandwidth, nearly from the prior."""
     keep_code_small()
     candidate = forest.nodes[-1]
@@ -170,8 +170,8 @@ def _redraw(rng: Generator, forest: ForestState, prior: SplitPrior, index: int) 
             return -np.inf
         candidate[size].parent = parent
         candidate[size].depth = candidate[parent].depth + 1 if size else 0
-        if rng.random() < split_probability(forest.hyper, candidate[size].depth):
-            _draw_rule(rng, forest, prior, candidate, size)
+        if uniform(stream) < split_probability(forest.hyper, candidate[size].depth):
+            _draw_rule(stream, forest, prior, candidate, size)
             candidate[size].right = MAX_NODES + 1  # until its left subtree is complete
             parent = size
         else:
@@ -183,7 +183,7 @@ def _redraw(rng: Generator, forest: ForestState, prior: SplitPrior, index: int) 
         size += 1
     link(candidate, size)
     if prior.learned[BANDWIDTH]:
-        forest.bandwidth[-1] = -math.log(1.0 - rng.random()) / forest.hyper[BANDWIDTH_RATE]
+        forest.bandwidth[-1] = exponential(stream) / forest.hyper[BANDWIDTH_RATE]
     if cut_log_prior(candidate) == -np.inf:  # a cut was rounded onto the edge of its range
         return -np.inf
     last = len(forest.nodes) - 1
@@ -191,42 +191,42 @@ def _redraw(rng: Generator, forest: ForestState, prior: SplitPrior, index: int) 
 
 
 @inner
-def _step(rng: Generator, smallest: float, largest: float) -> float:
+def _step(stream: Stream, smallest: float, largest: float) -> float:
     """A symmetric step whose size is log-uniform: no one size suits every tree."""
-    size = smallest * math.exp(rng.random() * math.log(largest / smallest))
-    return size if rng.random() < 0.5 else -size
+    size = smallest * math.exp(uniform(stream) * math.log(largest / smallest))
+    return size if uniform(stream) < 0.5 else -size
 
 
 @inner
-def propose(rng: Generator, move: int, forest: ForestState, prior: SplitPrior, index: int) -> float:
+def propose(stream: Stream, move: int, forest: ForestState, prior: SplitPrior, index: int) -> float:
     keep_code_small()
     tree, candidate = forest.nodes[index], forest.nodes[-1]
     copy_tree(tree, candidate)
     bandwidth = forest.bandwidth[-1] = forest.bandwidth[index]
     if move == GROW:
-        return _grow(rng, forest, prior, tree)
+        return _grow(stream, forest, prior, tree)
     if move == PRUNE:
-        return _prune(rng, forest, prior, tree)
+        return _prune(stream, forest, prior, tree)
     if move == REDRAW:
-        return _redraw(rng, forest, prior, index)
+        return _redraw(stream, forest, prior, index)
     if move == RESCALE:
         if not prior.learned[BANDWIDTH]:
             return -np.inf
-        log_factor = _step(rng, 0.1, 1.5)
+        log_factor = _step(stream, 0.1, 1.5)
         forest.bandwidth[-1] *= math.exp(log_factor)
         invalidate(candidate, 0)
         return log_factor
 
-    node = _pick(rng, tree, _LOWER_SPLIT if move == SWAP else _ANY_SPLIT)
+    node = _pick(stream, tree, _LOWER_SPLIT if move == SWAP else _ANY_SPLIT)
     if node < 0:
         return -np.inf
     invalidate(candidate, node)
     if move == CHANGE:
-        _draw_rule(rng, forest, prior, candidate, node)
+        _draw_rule(stream, forest, prior, candidate, node)
         reverse = _rule_log_density(forest, prior, tree, node)
         return reverse - _rule_log_density(forest, prior, candidate, node)
     if move == CUT:
-        step = _step(rng, 0.002 + 0.1 * bandwidth, 0.4 + bandwidth)
+        step = _step(stream, 0.002 + 0.1 * bandwidth, 0.4 + bandwidth)
         set_rule(candidate, node, tree[node].column, tree[node].cut + step)
     elif move == SWAP:
         parent = tree[node].parent

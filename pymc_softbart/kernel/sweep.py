@@ -4,10 +4,7 @@ Trees are visited in the order given and moves are drawn independently, so a swe
 random order is reversible. That lets it serve as a Metropolis-Hastings proposal for any likelihood.
 """
 
-import math
-
 import numpy as np
-from numpy.random import Generator
 
 from .basis import add_scaled, add_tree, compute_basis, cross_products
 from .jit import entry, inner, keep_code_small, use_widest_vectors
@@ -22,6 +19,7 @@ from .leaves import (
 from .moves import propose
 from .prior import count_splits, tree_log_prior
 from .state import CONSTANT_SLOT, LEAF_SCALE, ForestState, Rows, SplitPrior, System
+from .stream import Stream, exponential, uniform
 from .trees import LEAF, NO_SLOT, Array, copy_tree, leaf_count
 
 PROPOSED, ACCEPTED, CAPPED = range(3)  # rows of the tally
@@ -79,7 +77,7 @@ def _extend_system(forest: ForestState, rows: Rows, system: System) -> None:
 
 @inner
 def _visit(
-    rng: Generator,
+    stream: Stream,
     forest: ForestState,
     prior: SplitPrior,
     rows: Rows,
@@ -97,11 +95,11 @@ def _visit(
     room = prior.max_leaves - (forest.counts[-1] + len(forest.nodes) - 2)
     current = tree_log_prior(forest, index, prior)
     current += log_marginal(system, tree, variance, other_levels)
-    for _ in range(int(rates[-1] + rng.random()) if current > -np.inf else 0):
-        move, uniform = 0, rng.random() * rates[-1]
-        while uniform >= rates[move]:
+    for _ in range(int(rates[-1] + uniform(stream)) if current > -np.inf else 0):
+        move, pick = 0, uniform(stream) * rates[-1]
+        while pick >= rates[move]:
             move += 1
-        log_ratio = propose(rng, move, forest, prior, index)
+        log_ratio = propose(stream, move, forest, prior, index)
         if not log_ratio > -np.inf:
             continue
         tally[PROPOSED, move] += 1
@@ -111,7 +109,7 @@ def _visit(
             continue
         _extend_system(forest, rows, system)
         proposed += log_marginal(system, candidate, variance, other_levels)
-        if math.log(rng.random()) < proposed - current + log_ratio:
+        if -exponential(stream) < proposed - current + log_ratio:
             _release_slots(tree, candidate, system)
             copy_tree(candidate, tree)
             forest.bandwidth[index], current = forest.bandwidth[-1], proposed
@@ -158,7 +156,7 @@ def _factor_block(forest: ForestState, rows: Rows, system: System, block: Array)
 
 @entry
 def sweep(
-    rng: Generator,
+    stream: Stream,
     forest: ForestState,
     prior: SplitPrior,
     rows: Rows,
@@ -177,7 +175,7 @@ def sweep(
     """
     keep_code_small()
     variance = forest.hyper[LEAF_SCALE] * forest.hyper[LEAF_SCALE]
-    rounding = int(rng.random() * blocks)  # so that uneven block sizes read the same backwards
+    rounding = int(uniform(stream) * blocks)  # so that uneven block sizes read the same backwards
     for number in range(blocks):
         start = (number * len(trees) + rounding) // blocks
         block = trees[start : ((number + 1) * len(trees) + rounding) // blocks]
@@ -187,17 +185,17 @@ def sweep(
         levels = 0.0
         for member in range(len(block)):
             levels += 1.0 / leaf_count(forest.nodes[block[member]])
-        visits = int(passes * len(block) + rng.random())
+        visits = int(passes * len(block) + uniform(stream))
         for visit in range(visits):
             index = block[visit % len(block)]
             tree = forest.nodes[index]
             levels -= 1.0 / leaf_count(tree)
             take_out_tree(system, tree)
-            _visit(rng, forest, prior, rows, system, index, levels, rates, tally)
+            _visit(stream, forest, prior, rows, system, index, levels, rates, tally)
             levels += 1.0 / leaf_count(tree)
             if not append_tree(system, tree, variance):
                 return False
-        if not draw_leaves(rng, forest, system, block, visits, levels):
+        if not draw_leaves(stream, forest, system, block, visits, levels):
             return False
         _shift_block(forest, rows, system, block, 1.0)
     return True
