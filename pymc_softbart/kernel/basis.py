@@ -54,14 +54,17 @@ def add_tree(tree: Array, basis: Array, out: Array) -> float:
 
 
 @inner
-def _weigh(source: Array, weight: Array, gradient: Array, out: Array) -> float:
-    """Set ``out = source * weight``; return ``source @ gradient``."""
+def _weigh(source: Array, weight: Array, gradient: Array, out: Array) -> tuple[float, ...]:
+    """Set ``out = source * weight``; return its sum, ``source @ out`` and ``source @ gradient``."""
     use_widest_vectors()
-    score = 0.0
+    total = square = score = 0.0
     for row in range(len(out)):
-        out[row] = source[row] * weight[row]
-        score += source[row] * gradient[row]
-    return score
+        value = source[row]
+        out[row] = weighed = value * weight[row]
+        total += weighed
+        square += value * weighed
+        score += value * gradient[row]
+    return total, square, score
 
 
 @inner
@@ -106,16 +109,27 @@ def _accumulate(rows: Rows, gram: Array, pair: Array, others: Array, start: int,
         sums = _two_by_four(u, v, a, b, c, d) if len(pair) == 2 else _one_by_four(u, a, b, c, d)
         for member in range(len(pair)):
             for offset in range(min(4, len(others) - first)):
-                gram[pair[member], others[first + offset]] += sums[4 * member + offset]
+                if others[first + offset] != pair[member]:
+                    gram[pair[member], others[first + offset]] += sums[4 * member + offset]
+
+
+@inner
+def constant_products(rows: Rows, system: System) -> None:
+    """Begin the Gram matrix and score with the constant."""
+    total, _, score = _weigh(rows.basis[CONSTANT_SLOT], rows.weight, rows.gradient, rows.scratch[0])
+    system.gram[CONSTANT_SLOT, CONSTANT_SLOT], system.score[CONSTANT_SLOT] = total, score
 
 
 @inner
 def cross_products(rows: Rows, system: System, known: int, total: int) -> None:
-    """Extend the Gram matrix and score from the first `known` to `total` slots of the order."""
+    """Extend the Gram matrix and score from the first `known` to `total` slots of the order.
+
+    The constant is known too, and is not listed.
+    """
     keep_code_small()
     gram, order = system.gram, system.order
     for new in range(known, total):
-        system.score[order[new]] = 0.0
+        system.score[order[new]] = gram[order[new], CONSTANT_SLOT] = 0.0
         for old in range(new + 1):
             gram[order[new], order[old]] = 0.0
     for start in range(0, len(rows.fit), _CHUNK):
@@ -123,13 +137,18 @@ def cross_products(rows: Rows, system: System, known: int, total: int) -> None:
         for first in range(known, total, 2):
             after = min(first + 2, total)
             for new in range(first, after):
-                system.score[order[new]] += _weigh(
-                    rows.basis[order[new], start:stop],
+                slot = order[new]
+                with_constant, square, score = _weigh(
+                    rows.basis[slot, start:stop],
                     rows.weight[start:stop],
                     rows.gradient[start:stop],
                     rows.scratch[new - first, : stop - start],
                 )
-            _accumulate(rows, gram, order[first:after], order[:after], start, stop)
+                gram[slot, CONSTANT_SLOT] += with_constant
+                gram[slot, slot] += square
+                system.score[slot] += score
+            _accumulate(rows, gram, order[first:after], order[: after - 1], start, stop)
     for new in range(known, total):
+        gram[CONSTANT_SLOT, order[new]] = gram[order[new], CONSTANT_SLOT]
         for old in range(new):
             gram[order[old], order[new]] = gram[order[new], order[old]]

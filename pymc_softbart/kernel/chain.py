@@ -75,7 +75,7 @@ class Chain:
         self.rates = np.cumsum([MOVE_RATES[move] for move in MOVES])
         self.tally = np.zeros((3, len(MOVES)), dtype=np.int64)
         self._arrays = prior.arrays()
-        self._saved = (self.forest.nodes.view(np.uint8).copy(), self.forest.bandwidth.copy())
+        self._saved = (self.forest.nodes.copy(), self.forest.bandwidth.copy())
 
         X = pad_rows(X)
         splits = prior.max_leaves - prior.m + MAX_TREE_LEAVES
@@ -170,10 +170,8 @@ class Chain:
         Returns False, with the forest as it was, if the equations were numerically singular.
         """
         trees = rng.permutation(self.prior.m) if trees is None else trees
-        np.copyto(self._saved[0], self.forest.nodes.view(np.uint8))
-        np.copyto(self._saved[1], self.forest.bandwidth)
         blocks = math.ceil(len(trees) / block_size)
-        state = (self.forest, self._arrays, self._rows, self._system)
+        state = (self.forest, self._arrays, self._rows, self._system, self._saved)
         done = sweep(new_stream(rng), *state, trees, blocks, float(passes), self.rates, self.tally)
         if not done:
             self.undo()
@@ -181,7 +179,7 @@ class Chain:
 
     def undo(self) -> None:
         """Return to the forest before the last sweep. The likelihood must then be set anew."""
-        np.copyto(self.forest.nodes.view(np.uint8), self._saved[0])
+        np.copyto(self.forest.nodes.view(np.uint8), self._saved[0].view(np.uint8))
         np.copyto(self.forest.bandwidth, self._saved[1])
         self.rebuild()
 

@@ -6,7 +6,7 @@ random order is reversible. That lets it serve as a Metropolis-Hastings proposal
 
 import numpy as np
 
-from .basis import add_scaled, add_tree, compute_basis, cross_products
+from .basis import add_scaled, add_tree, compute_basis, constant_products, cross_products
 from .jit import entry, inner, keep_code_small, use_widest_vectors
 from .leaves import (
     append_linear_terms,
@@ -18,7 +18,7 @@ from .leaves import (
 )
 from .moves import propose
 from .prior import count_splits, tree_log_prior
-from .state import CONSTANT_SLOT, LEAF_SCALE, ForestState, Rows, SplitPrior, System
+from .state import LEAF_SCALE, ForestState, Rows, SplitPrior, System
 from .stream import Stream, exponential, uniform
 from .trees import LEAF, NO_SLOT, Array, copy_tree, leaf_count
 
@@ -66,9 +66,8 @@ def _release_slots(dropped: Array, kept: Array, system: System) -> None:
 def _extend_system(forest: ForestState, rows: Rows, system: System) -> None:
     """Compute what `log_marginal` lacks for the candidate."""
     keep_code_small()
-    candidate, size = forest.nodes[-1], system.sizes[0].factored
-    system.order[size] = CONSTANT_SLOT
-    known = _list_slots(candidate, system.order, size + 1)
+    candidate = forest.nodes[-1]
+    known = _list_slots(candidate, system.order, system.sizes[0].factored)
     total = _fill_slots(candidate, forest.bandwidth[-1], rows, system, known)
     cross_products(rows, system, known, total)
     for position in range(known, total):
@@ -141,11 +140,12 @@ def _shift_block(
 @inner
 def _factor_block(forest: ForestState, rows: Rows, system: System, block: Array) -> bool:
     keep_code_small()
-    count = 1 + system.sizes[0].linear
-    for slot in range(count):
-        system.order[slot] = slot
+    count = system.sizes[0].linear
+    for term in range(count):
+        system.order[term] = 1 + term
     for member in range(len(block)):
         count = _list_slots(forest.nodes[block[member]], system.order, count)
+    constant_products(rows, system)
     cross_products(rows, system, 0, count)
     factored = append_linear_terms(system)
     variance = forest.hyper[LEAF_SCALE] * forest.hyper[LEAF_SCALE]
@@ -161,6 +161,7 @@ def sweep(
     prior: SplitPrior,
     rows: Rows,
     system: System,
+    saved: tuple[Array, Array],
     trees: Array,
     blocks: int,
     passes: float,
@@ -170,10 +171,13 @@ def sweep(
     """Update `trees`, cut into `blocks` blocks; false if a factorisation fails on the way.
 
     Each tree is visited `passes` times on average.
-    `rates` is the running sum of each move's expected count per visit. After a failure the state
-    is half-updated and must be restored.
+    `rates` is the running sum of each move's expected count per visit. The nodes and bandwidths
+    are first copied into `saved`; after a failure they are half-updated, and must be restored.
     """
     keep_code_small()
+    for index in range(len(forest.nodes)):
+        copy_tree(forest.nodes[index], saved[0][index])
+        saved[1][index] = forest.bandwidth[index]
     variance = forest.hyper[LEAF_SCALE] * forest.hyper[LEAF_SCALE]
     rounding = int(uniform(stream) * blocks)  # so that uneven block sizes read the same backwards
     for number in range(blocks):
