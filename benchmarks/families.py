@@ -1,6 +1,7 @@
 """Likelihoods other than the Normal: beside pymc-bart, and beside augmentation."""
 
 import time
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pymc as pm
 from scipy import special, stats
 
 import pymc_softbart as psb
+from pymc_softbart.models.gibbs import probit_sweeps
 
 from .cases import friedman, friedman_mean
 from .measure import accuracy, in_own_process, mixing, sample
@@ -70,12 +72,8 @@ def beside_pymc_bart():
 def _augmented(X, y, seed):
     """Albert and Chib's (1993) probit sampler: 1,000 draws after 1,000, of two sweeps each."""
     rng = np.random.default_rng(seed)
-    forest, sign, draws = psb.Forest(X, y, random_seed=rng), 2.0 * y - 1, []
-    for _ in range(4000):
-        f = forest.predict()
-        tail = special.ndtri_exp(np.log(rng.random(len(y))) + special.log_ndtr(sign * f))
-        draws.append(forest.sweep(f - sign * tail))
-    return draws[2000::2]
+    forest = psb.Forest(X, y, random_seed=rng)
+    return [forest.predict() for _ in islice(probit_sweeps(forest, y, rng), 2000, 4000, 2)]
 
 
 def beside_augmentation():

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import cloudpickle
+import numpy as np
 import pymc as pm
+import xarray as xr
 
 from .adapter import compat
 from .kernel.settings import check_count
@@ -66,13 +68,25 @@ def sample_on_cluster(
                     for chain, seed in enumerate(compat.chain_seeds(random_seed, chains))
                 ]
             )
-        traces = [compat.join_chains(client.gather(tasks)) for tasks in futures]
+        traces = [_join_chains(client.gather(tasks)) for tasks in futures]
     finally:
         client.cancel([task for tasks in futures for task in tasks])
     if sample_kwargs.get("compute_convergence_checks", True) and not sample_kwargs.get("quiet"):
         for trace, each in zip(traces, models, strict=True):
             compat.log_convergence(trace, each)
     return traces if is_many else traces[0]
+
+
+def _join_chains(traces: list[Any]) -> Any:
+    """One trace from traces of one chain each."""
+    chains = [compat.groups_of(trace) for trace in traces]
+    groups = dict(chains[0])
+    for name, first in chains[0].items():
+        if "chain" in first.dims:
+            parts = [chain[name] for chain in chains]
+            joined = xr.concat(parts, "chain", data_vars="minimal", join="exact")
+            groups[name] = joined.assign_coords(chain=np.arange(len(parts)))
+    return compat.as_trace(groups)
 
 
 def _run_chain(job: bytes, chain: int, seed: Any) -> Any:

@@ -24,6 +24,8 @@ DATA_SUFFIX = "_X"
 # redraw from its prior every variable that depends on f.
 GAP = np.finfo(np.float64).max
 
+BINARY_PRIOR = {"loc": 0.0, "scale": 3.0}
+
 # The part of a `Prior` that all outputs share, as stored (docs/format.md).
 _SHARED_FIELDS = (
     "group",
@@ -123,15 +125,19 @@ class Spec:
         return cls(encoding, priors, names, stored["row_dim"])
 
 
+def outcome_prior(y: NDArray[np.float64]) -> dict[str, float]:
+    """`loc` and `scale` for a continuous outcome: its midrange, and a quarter of its range."""
+    return {"loc": float(y.min() / 2 + y.max() / 2), "scale": float(np.ptp(y) / 4)}
+
+
 def _default_loc_and_scale(Y: NDArray[np.float64] | None) -> tuple[float, float]:
     if Y is None:
         return 0.0, 1.0
     seen = Y[~np.isnan(Y)]
     if not seen.size:
         raise ValueError("Y has only missing values. Leave it out, or give `loc` and `scale`.")
-    if np.isin(seen, (0, 1)).all():
-        return 0.0, 3.0
-    return float(seen.min() / 2 + seen.max() / 2), float(np.ptp(seen) / 4)
+    prior = BINARY_PRIOR if np.isin(seen, (0, 1)).all() else outcome_prior(seen)
+    return prior["loc"], prior["scale"]
 
 
 def _locs_and_scales(

@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor.scalar as ps
 from pytensor.graph.traversal import ancestors
 
-from ..spec import FOREST_SUFFIX
+from ..spec import BINARY_PRIOR, FOREST_SUFFIX
 from . import compat
 from .ops import Term, summarise
 
@@ -32,7 +32,8 @@ def _is_on_link_scale(f: Any, observed: Any) -> bool:
 
 def check_outcome_scale(model: pm.Model, term: Term, starts_finite: bool) -> None:
     """Point out a Y that is the raw outcome while f is on a link scale."""
-    if term.outcome is None or (term.spec.priors[0].loc, term.spec.priors[0].scale) == (0, 3):
+    prior = term.spec.priors[0]
+    if term.outcome is None or {"loc": prior.loc, "scale": prior.scale} == BINARY_PRIOR:
         return
     for observed in model.observed_RVs:
         if not _is_on_link_scale(model[term.name], observed):

@@ -150,17 +150,11 @@ def as_trace(groups: dict[str, xr.Dataset]) -> Any:
     return xr.DataTree.from_dict(groups)
 
 
-def join_chains(traces: list[Any]) -> Any:
-    """One trace from traces of one chain each."""
-    first, groups = traces[0], {}
-    is_tree = isinstance(first, xr.DataTree)
-    for name in first.children if is_tree else first.groups():
-        parts = [trace[name].to_dataset() if is_tree else trace[name] for trace in traces]
-        groups[name] = parts[0]
-        if "chain" in parts[0].dims:
-            joined = xr.concat(parts, "chain", data_vars="minimal", join="exact")
-            groups[name] = joined.assign_coords(chain=np.arange(len(parts)))
-    return as_trace(groups)
+def groups_of(trace: Any) -> dict[str, xr.Dataset]:
+    """The reverse of `as_trace`."""
+    if isinstance(trace, xr.DataTree):
+        return {name: child.to_dataset() for name, child in trace.children.items()}
+    return {name: trace[name] for name in trace.groups()}
 
 
 def log_convergence(trace: Any, model: pm.Model) -> None:

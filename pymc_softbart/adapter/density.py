@@ -14,11 +14,10 @@ from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 from pytensor.graph.utils import MethodNotDefined
 
+from ..kernel.chain import Vector
 from .distribution import term_of
 from .graph import current_value, term_data
 from .ops import Evaluate, LogPrior, Term
-
-Vector = NDArray[np.float64]
 
 
 def _made_by(op_type: type, graphs: list[Any]) -> Iterator[Any]:

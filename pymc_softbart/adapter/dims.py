@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from ..kernel.settings import check_count
-from ..predictors import row_labels
+from ..predictors import row_labels, storable_labels
 from .graph import current_value
 
 MAX_OUTPUTS = 1000
@@ -55,16 +55,9 @@ def _size(length: Any) -> int | None:
 
 
 def index_labels(X: Any) -> pd.Index | None:
-    """A pandas index as coordinates: numbers and plain dates as they are, and the rest as text.
-
-    netCDF and Zarr cannot hold tuples, periods, intervals, time zones or mixed types.
-    """
+    """A pandas index as coordinates."""
     index = row_labels(X)
-    if index is None:
-        return None
-    flat = pd.Index(list(index), tupleize_cols=False)
-    is_plain = isinstance(flat.dtype, np.dtype) and flat.dtype.kind in "biufmM"
-    return flat if is_plain else pd.Index([str(label) for label in flat])
+    return None if index is None else storable_labels(index)
 
 
 def are_positions(labels: pd.Index) -> bool:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..kernel.moves import MOVES
+from ..kernel.settings import CAPPED_LIMIT
 from ..kernel.state import LEAF_SCALE
 from ..kernel.sweep import ACCEPTED, CAPPED, PROPOSED
 from ..sampler.update import ForestUpdate
@@ -69,7 +70,7 @@ class Monitor:
                 "its draws cannot be trusted. Tune for longer, and look for hard constraints or "
                 "jumps in the log-density and for a noise scale that collapses to zero."
             )
-        elif self._capped > 0.02 * _WINDOW:
+        elif self._capped > CAPPED_LIMIT * _WINDOW:
             message = (
                 f"The forest of {self.name!r} presses against its cap on leaves, which truncates "
                 "the prior. Raise `max_leaves`."

@@ -13,6 +13,7 @@ from .state import SplitPrior
 MAX_TREES = 2_000
 MAX_COLUMNS = 2**20
 MAX_LEAVES = 16_384
+CAPPED_LIMIT = 0.02  # share of proposals that the caps on leaves may refuse without a warning
 
 
 def check_number(name: str, value: Any, low: float, high: float, *, closed: bool = False) -> None:

@@ -9,13 +9,15 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
+from ..predictors import storable_labels
 from ..predictors.column import Floats
+from ..spec import BINARY_PRIOR, outcome_prior
 from . import roles
 from .expression import Variable, parse_variable, to_table
 from .fit import Fit
 from .formula import check_apart, distinct_variables, parse_terms, split_formula
-from .frame import Frame, read_frame, storable_labels
-from .priors import PROBIT_PRIOR, forest_settings, outcome_prior
+from .frame import Frame, read_frame
+from .priors import forest_settings
 
 
 class FormulaModel(ABC):
@@ -48,7 +50,7 @@ class FormulaModel(ABC):
             roles.check_varies(self._y, self._outcome.name, "outcome")
         forest = forest_settings(forest)
         self._arguments = own | forest
-        self._forest: dict[str, Any] = (PROBIT_PRIOR if binary else outcome_prior(self._y)).copy()
+        self._forest: dict[str, Any] = (BINARY_PRIOR if binary else outcome_prior(self._y)).copy()
         self._forest |= {k: v for k, v in forest.items() if v is not None or k not in self._forest}
 
     def __repr__(self) -> str:

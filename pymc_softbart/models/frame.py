@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from ..predictors.column import Column, read_column
+from ..predictors.column import Column, read_column, to_times
 from ..predictors.levels import preview
 from ..predictors.table import read_table, row_labels
 from ..predictors.text import suggestion
@@ -95,16 +94,4 @@ def to_cells(column: Column) -> Any:
         positions = np.where(missing, -1, column.values).astype(np.intp)
         cells = pd.Categorical.from_codes(positions, pd.Index(column.levels, dtype=object))
         return cells if column.declared else cells.astype(object)
-    fraction, whole = np.modf(np.where(missing, 0.0, column.values))
-    ticks = whole.astype(np.int64) * 10**6 + np.rint(fraction * 1e6).astype(np.int64)
-    times = ticks.astype("M8[us]" if column.kind == "datetime" else "m8[us]")
-    times[missing] = "NaT"
-    return times
-
-
-def storable_labels(labels: Any) -> NDArray[Any]:
-    """Labels as numbers or times if they all are, otherwise as text: netCDF holds no others."""
-    index = pd.Index(labels, tupleize_cols=False)
-    if isinstance(index.dtype, np.dtype) and index.dtype.kind in "iufMm":
-        return index.to_numpy()
-    return np.array([str(label) for label in index], dtype=object)
+    return to_times(column.values, column.kind)

@@ -16,9 +16,9 @@ from ..kernel.chain import pack_forest
 from ..kernel.settings import check_count
 from ..posterior.predict import predict
 from ..predictors.column import Floats
-from ..spec import FOREST_SUFFIX, SPEC_SUFFIX
+from ..spec import BINARY_PRIOR, FOREST_SUFFIX, SPEC_SUFFIX, outcome_prior
 from .frame import CHUNK_ROWS
-from .priors import PROBIT_PRIOR, noise_guess, outcome_prior
+from .priors import noise_guess
 
 _LEAST_NOISE = 1e-6  # times the outcome's sd: with an exact fit sigma would sink without end
 
@@ -44,7 +44,7 @@ def _gaussian_sweeps(forest: Forest, y: Floats, guess: float, rng: Generator) ->
         yield
 
 
-def _probit_sweeps(forest: Forest, y: Floats, rng: Generator) -> Iterator[None]:
+def probit_sweeps(forest: Forest, y: Floats, rng: Generator) -> Iterator[None]:
     """Albert and Chib (1993): a latent Normal(f, 1) that is positive where y is 1."""
     sign, f = 2 * y - 1, forest.predict()
     while True:
@@ -68,13 +68,13 @@ def sample_forest(
     check_count("draws", draws, 1, 10**7)
     check_count("tune", tune, 0, 10**7)
     check_count("chains", chains, 1, 1000)
-    settings = (PROBIT_PRIOR if binary else outcome_prior(y)) | settings
+    settings = (BINARY_PRIOR if binary else outcome_prior(y)) | settings
     guess = 1.0 if binary else noise_guess(X, y)
     forests, sigmas = [], []
     for stream in rng.spawn(chains):
         forest = _RecordedForest(X, random_seed=stream, **settings)
         if binary:
-            sweeps = _probit_sweeps(forest, y, stream)
+            sweeps = probit_sweeps(forest, y, stream)
         else:
             sweeps = _gaussian_sweeps(forest, y, guess, stream)
         for number, _ in zip(range(1 - tune, draws * thin + 1), sweeps, strict=False):

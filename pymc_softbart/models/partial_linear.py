@@ -10,10 +10,11 @@ import xarray as xr
 from ..adapter.term import SoftBART
 from ..posterior.predict import predict
 from ..posterior.trace import group
+from ..predictors import storable_labels
 from ..predictors.column import Floats
 from .base import FormulaModel
 from .formula import check_apart, parse_terms
-from .frame import Frame, storable_labels
+from .frame import Frame
 from .linear import Grouping, LinearDesign
 from .priors import noise_guess
 

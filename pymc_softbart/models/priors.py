@@ -13,17 +13,10 @@ from ..predictors import Encoding
 from ..predictors.column import Floats
 from ..predictors.text import suggestion
 
-PROBIT_PRIOR = {"loc": 0.0, "scale": 3.0}
-
 _SETTINGS = sorted(
     set(inspect.signature(SoftBART).parameters) - {"name", "X", "Y", "dims", "shape"}
 )
 _PILOT_ROWS = 1_000  # plenty for the scale of a half-Cauchy prior
-
-
-def outcome_prior(y: Floats) -> dict[str, float]:
-    """`loc` and `scale` for a continuous outcome, even if it happens to hold only 0 and 1."""
-    return {"loc": float(y.min() / 2 + y.max() / 2), "scale": float(np.ptp(y) / 4)}
 
 
 def noise_guess(

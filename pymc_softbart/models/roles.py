@@ -27,11 +27,9 @@ def read_numbers(variable: Variable, frame: Frame, role: str) -> Floats:
     """A complete column of numbers or booleans, shape (n,)."""
     column = read_complete(variable, frame, role)
     if column.kind not in ("numeric", "boolean"):
-        found = f"text or categories ({preview(column.levels, 3)})"
         raise TypeError(
-            f"The {role} {variable.name!r} must hold numbers, but holds "
-            f"{found if column.levels else column.kind + ' values'}. Convert it, for example "
-            "with pd.to_numeric."
+            f"The {role} {variable.name!r} must hold numbers, but holds {column.contents}. "
+            "Convert it, for example with pd.to_numeric."
         )
     return column.values
 

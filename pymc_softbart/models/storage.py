@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..adapter.compat import as_trace
-from ..posterior.trace import group
+from ..adapter.compat import as_trace, groups_of
+from ..predictors import storable_labels
 from ..predictors.column import Column
 from .extras import require
-from .frame import Frame, storable_labels
+from .frame import Frame
 from .seal import check_seal, sealed_replacement
 
 FORMAT_VERSION = 1
@@ -52,11 +52,9 @@ def write(path: str | PathLike[str], saved: Saved) -> None:
             "description": ("byte", np.frombuffer(json.dumps(description).encode(), np.uint8)),
             "values": (("column", "row"), np.array([c.values for c in columns.values()])),
         },
-        {"row": storable_labels(saved.data.index)},
+        {"row": storable_labels(saved.data.index).to_numpy()},
     )
-    names = saved.idata.children if isinstance(saved.idata, xr.DataTree) else saved.idata.groups()
-    groups = {name: group(saved.idata, name) for name in names}
-    groups |= {_DATA: data, _LEARNED: saved.learned}
+    groups = groups_of(saved.idata) | {_DATA: data, _LEARNED: saved.learned}
     tree = xr.DataTree.from_dict({name: _storable(each) for name, each in groups.items()})
     tree.attrs["softbart_format"] = FORMAT_VERSION
     with sealed_replacement(Path(path)) as temporary:
@@ -92,7 +90,8 @@ def _storable(dataset: xr.Dataset) -> xr.Dataset:
     """A copy without Python objects, such as the sampler's warnings, and set to be compressed."""
     objects = [name for name, values in dataset.data_vars.items() if values.dtype == object]
     dataset = dataset.drop_vars(objects).drop_encoding()
-    dataset = dataset.assign_coords({k: storable_labels(v) for k, v in dataset.indexes.items()})
+    labels = {dim: storable_labels(index).to_numpy() for dim, index in dataset.indexes.items()}
+    dataset = dataset.assign_coords(labels)
     dataset.attrs = {
         name: value if np.asarray(value).dtype.kind in "iufU" else str(value)
         for name, value in dataset.attrs.items()

@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
+from ..predictors.column import Floats
 from .factors import each_forest, leaf_factors
 from .grid import Feature, Grid, make_grid
 from .predict import row_coords
 from .trace import StoredTerm, free_name, read_term
 
-Floats = NDArray[np.float64]
 Transform = Callable[[Floats], Any] | None
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from ..kernel.moves import MOVES
+from ..kernel.settings import CAPPED_LIMIT
 from ..predictors.levels import preview
 from ..spec import FOREST_SUFFIX
 from .convergence import MAX_ENTRIES, Convergence, summarise, varying_entries
@@ -17,7 +18,6 @@ from .trace import chains_of, group, read_term, term_names
 from .training import fitted_values
 
 _MIN_DRAWS = 50
-_CAP_LIMIT = 0.02  # as for the sampler's own warning
 _LOW_ACCEPTANCE = 0.1
 _STATS = ("accept", "leaves", "capped", *(f"accept_{move}" for move in MOVES))
 _MORE_SWEEPS = 'Sample again with pm.sample(softbart={"sweeps": 20}).'
@@ -125,7 +125,7 @@ def _sampler_problems(stats: xr.Dataset, sampler: pd.DataFrame, failed: set[str]
     for name, accept in sampler["accept"].items():
         capped = stats.get(f"{name}_capped", xr.DataArray(0.0))
         worst = float((capped.mean("draw") if "draw" in capped.dims else capped).max())
-        if worst > _CAP_LIMIT:
+        if worst > CAPPED_LIMIT:
             yield (
                 f"The forest of {name!r} presses against its cap on leaves ({worst:.0%} of a "
                 "chain's proposals), which truncates the prior. Raise `max_leaves`."

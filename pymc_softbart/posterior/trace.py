@@ -163,19 +163,5 @@ def read_term(idata: Any, var_name: str | None = None) -> StoredTerm:
     forests = forests.transpose(..., *unnamed)
     if len(unnamed) == 2:
         forests = forests.rename({unnamed[0]: free_name("output", forests.coords)})
-    return StoredTerm(name, _read_spec(idata, name), forests.compute())
-
-
-def _read_spec(idata: Any, name: str) -> Spec:
     spec = Spec.from_bytes(group(idata, "constant_data")[name + SPEC_SUFFIX].values)
-    if not spec.priors or not all(
-        len(prior.group) == len(spec.encoding.owner)
-        and len(prior.weight) == len(spec.groups)
-        and set(prior.group) == set(range(len(spec.groups)))
-        for prior in spec.priors
-    ):
-        raise ValueError(
-            f"The description of {name!r} in `constant_data` is damaged: its prior does not "
-            "match its predictors. Use that group as sampling returned it."
-        )
-    return spec
+    return StoredTerm(name, spec, forests.compute())

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pymc_softbart.predictors.levels import (
+from .levels import (
     MAX_LEVELS,
     Level,
     canonical_level,
@@ -50,6 +50,13 @@ class Column(NamedTuple):
     values: Floats
     levels: tuple[Level, ...] = ()
     declared: bool = False
+
+    @property
+    def contents(self) -> str:
+        """What it holds, for a message."""
+        if self.levels:
+            return f"text or categories ({preview(self.levels, 3)})"
+        return f"{self.kind} values"
 
 
 def read_column(source: Any, name: str) -> Column:
@@ -162,6 +169,16 @@ def _seconds(times: NDArray[Any]) -> Floats:
     """Convert to seconds. Whole seconds are split off first, so all units round alike."""
     whole = times.astype(f"{times.dtype.kind}8[s]")
     return whole.astype(np.int64) + (times - whole) / np.timedelta64(1, "s")
+
+
+def to_times(seconds: Floats, kind: Kind) -> NDArray[Any]:
+    """Datetimes or durations, in microseconds, with NaT where `seconds` is NaN."""
+    missing = np.isnan(seconds)
+    fraction, whole = np.modf(np.where(missing, 0.0, seconds))
+    ticks = whole.astype(np.int64) * 10**6 + np.rint(fraction * 1e6).astype(np.int64)
+    times = ticks.astype("M8[us]" if kind == "datetime" else "m8[us]")
+    times[missing] = "NaT"
+    return times
 
 
 def _unsupported(name: str, type_name: str) -> TypeError:

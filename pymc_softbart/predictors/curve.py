@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from pymc_softbart.predictors.column import Floats
+from .column import Floats
 
 # Sums and differences of numbers up to this size cannot overflow.
 MAX_MAGNITUDE = 1e300

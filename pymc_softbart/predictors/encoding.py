@@ -8,13 +8,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pymc_softbart.predictors import stored
-from pymc_softbart.predictors.column import Floats, read_column
-from pymc_softbart.predictors.learning import learn_predictors
-from pymc_softbart.predictors.levels import preview
-from pymc_softbart.predictors.predictor import Predictor
-from pymc_softbart.predictors.table import Table, find_columns, read_table
-from pymc_softbart.predictors.text import suggestion
+from . import stored
+from .column import Floats, read_column
+from .learning import learn_predictors
+from .levels import preview
+from .predictor import Predictor
+from .table import Table, find_columns, read_table
+from .text import suggestion
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from pymc_softbart.predictors.column import Column, read_column
-from pymc_softbart.predictors.curve import MAX_MAGNITUDE
-from pymc_softbart.predictors.levels import preview
-from pymc_softbart.predictors.predictor import Predictor, check_no_infinity
-from pymc_softbart.predictors.scaling import SCALINGS, learn_curve
-from pymc_softbart.predictors.table import Table, check_unique
-from pymc_softbart.predictors.text import check_text
+from .column import Column, read_column
+from .curve import MAX_MAGNITUDE
+from .levels import preview
+from .predictor import Predictor, check_no_infinity
+from .scaling import SCALINGS, learn_curve
+from .table import Table, check_unique
+from .text import check_text
 
 MAX_UNIT_COLUMNS = 1_000_000
 

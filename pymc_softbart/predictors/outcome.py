@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_softbart.predictors.column import Floats, read_column
-from pymc_softbart.predictors.levels import preview
-from pymc_softbart.predictors.predictor import check_no_infinity
-from pymc_softbart.predictors.table import read_table, row_labels
+from .column import Floats, read_column
+from .predictor import check_no_infinity
+from .table import read_table, row_labels
 
 
 def read_outcome(Y: Any, X: Any) -> Floats:
@@ -48,10 +47,10 @@ def _numbers(source: Any, name: str) -> Floats:
         source = source.astype(object)  # its levels may be numbers or booleans
     column = read_column(source, name)
     if column.kind not in ("numeric", "boolean"):
-        found = f"text ({preview(column.levels, 3)})" if column.levels else f"{column.kind} values"
         raise TypeError(
-            f"Y must hold numbers or booleans, but column {name!r} holds {found}. Convert it to "
-            "numbers, or for two classes compare it with one of them, as in Y == 'yes'."
+            f"Y must hold numbers or booleans, but column {name!r} holds {column.contents}. "
+            "Convert it to numbers, or for two classes compare it with one of them, as in "
+            "Y == 'yes'."
         )
     check_no_infinity(column.values, name)
     return column.values

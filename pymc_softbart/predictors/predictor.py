@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pymc_softbart.predictors.column import Column, Floats, Kind, read_column
-from pymc_softbart.predictors.curve import Curve
-from pymc_softbart.predictors.levels import Level, preview
-from pymc_softbart.predictors.table import read_table
-from pymc_softbart.predictors.text import suggestion
+from .column import Column, Floats, Kind, read_column, to_times
+from .curve import Curve
+from .levels import Level, preview
+from .table import read_table
+from .text import suggestion
 
 
 @dataclass(frozen=True)
@@ -59,12 +59,10 @@ class Predictor:
         if np.isnan(column.values).all():  # the dtype of an empty column means nothing
             return self._checked(column.values)
         if not self._accepts(column):
-            found = f"text or categories ({preview(column.levels, 3)})"
             fitted = f" with the levels {preview(self.levels)}" if self.levels else ""
             raise TypeError(
                 f"Column {self.name!r} was {self.kind}{fitted} at fit, but now holds "
-                f"{found if column.levels else column.kind + ' values'}. Give it values of the "
-                "same kind as at fit."
+                f"{column.contents}. Give it values of the same kind as at fit."
             )
         return self._checked(self._level_codes(column) if self.levels else column.values)
 
@@ -78,11 +76,7 @@ class Predictor:
         if self.kind == "numeric":
             return values.copy()
         if self.kind in ("datetime", "duration"):
-            fraction, whole = np.modf(np.where(missing, 0.0, values))
-            ticks = whole.astype(np.int64) * 10**6 + np.rint(fraction * 1e6).astype(np.int64)
-            times = ticks.astype("M8[us]" if self.kind == "datetime" else "m8[us]")
-            times[missing] = "NaT"
-            return times
+            return to_times(values, self.kind)
         if self.kind == "boolean":
             return np.where(missing, np.array(None), values != 0) if missing.any() else values != 0
         positions = np.where(missing, -1, values).astype(np.intp)

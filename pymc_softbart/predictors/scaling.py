@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from pymc_softbart.predictors.column import Floats
-from pymc_softbart.predictors.curve import Curve
+from .column import Floats
+from .curve import Curve
 
 SCALINGS = ("smooth", "quantile", "minmax")
 

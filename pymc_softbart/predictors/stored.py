@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, get_args
 
-from pymc_softbart.predictors.column import Kind
-from pymc_softbart.predictors.curve import MAX_MAGNITUDE, Curve
-from pymc_softbart.predictors.learning import MAX_UNIT_COLUMNS
-from pymc_softbart.predictors.levels import MAX_LEVELS, Level, ordered_levels
-from pymc_softbart.predictors.predictor import Predictor
+from .column import Kind
+from .curve import MAX_MAGNITUDE, Curve
+from .learning import MAX_UNIT_COLUMNS
+from .levels import MAX_LEVELS, Level, ordered_levels
+from .predictor import Predictor
 
 VERSION = 1
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pymc_softbart.predictors.levels import preview
-from pymc_softbart.predictors.text import suggestion
+from .levels import preview
+from .text import suggestion
 
 
 class Table(NamedTuple):
@@ -39,6 +39,16 @@ class Table(NamedTuple):
 def row_labels(X: Any) -> pd.Index | None:
     """Return the index of a pandas frame or Series, and None for anything else."""
     return X.index if isinstance(X, pd.DataFrame | pd.Series) else None
+
+
+def storable_labels(labels: Any) -> pd.Index:
+    """Labels as coordinates: numbers and plain times as they are, and the rest as text.
+
+    netCDF and Zarr cannot hold tuples, periods, intervals, time zones or mixed types.
+    """
+    flat = pd.Index(list(labels), tupleize_cols=False)
+    is_plain = isinstance(flat.dtype, np.dtype) and flat.dtype.kind in "biufmM"
+    return flat if is_plain else pd.Index([str(label) for label in flat])
 
 
 def read_table(data: Any, role: str = "X") -> Table:

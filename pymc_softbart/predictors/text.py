@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from pymc_softbart.predictors.levels import Level, preview
+from .levels import Level, preview
 
 # With no more levels than this, a small table may well have a level for each row.
 _FEW_LEVELS = 10
