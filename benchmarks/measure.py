@@ -24,11 +24,16 @@ def sample(**options):
     return idata, clock[-1] - clock[0]
 
 
-def regression(X, y, **term):
+def regression(X, y, min_sigma=None, **term):
     """The model of the README. Its data are containers, so that PyTensor reuses compiled code."""
     with pm.Model() as model:
         f = psb.SoftBART("f", X, y, **term)
-        sigma = pm.HalfNormal("sigma", pm.Data("spread", np.std(y)))
+        spread = pm.Data("spread", np.std(y))
+        if min_sigma is None:
+            sigma = pm.HalfNormal("sigma", spread)
+        else:
+            lowest = pm.Data("lowest", min_sigma)
+            sigma = pm.Truncated("sigma", pm.HalfNormal.dist(spread), lower=lowest)
         pm.Normal("y", f, sigma, observed=pm.Data("outcome", y), shape=f.shape)
     return model
 

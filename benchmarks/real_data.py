@@ -12,6 +12,10 @@ from .peers import RECORDED_RMSE
 HARD = ("diamonds", "concrete", "wipp", "tecator")
 
 
+def new_outcomes(idata, f, seed):
+    return np.random.default_rng(seed).normal(f, idata.posterior["sigma"].values[..., None])
+
+
 def cross_validate(folder, name):
     """One chain a fold; RMSE over all held-out rows, and coverage of 90% predictive intervals."""
     means, outcomes, truths = [], [], []
@@ -19,9 +23,8 @@ def cross_validate(folder, name):
         X, y, X_test, y_test = fold(folder, name, number)
         idata, _ = sample(model=regression(X, y), chains=1, random_seed=number)
         f = psb.predict(idata, X_test).values
-        sigma = idata.posterior["sigma"].values[..., None]
         means.append(f)
-        outcomes.append(np.random.default_rng(number).normal(f, sigma))
+        outcomes.append(new_outcomes(idata, f, number))
         truths.append(y_test)
     by_fold = np.mean([accuracy(*pair)["rmse"] for pair in zip(means, truths, strict=True)])
     means, outcomes, truths = (np.concatenate(parts, -1) for parts in (means, outcomes, truths))
@@ -45,16 +48,31 @@ def error(folder):
     return pd.DataFrame([*rows, last | {"90% coverage": table["90% coverage"].mean()}])
 
 
-def convergence(folder, sweeps=20):
-    """Four chains on the first fold, at the defaults and with more sweeps a draw."""
+def _four_chains(folder, name, min_sigma=None, sweeps=None):
+    X, y, X_test, y_test = fold(folder, name, 0)
+    model = regression(X, y, min_sigma)
+    idata, seconds = sample(model=model, chains=4, random_seed=0, softbart={"sweeps": sweeps})
+    f, problems = psb.predict(idata, X_test), " ".join(psb.diagnose(idata).problems)
+    advice = {"min_sigma": "bound sigma", '"sweeps"': "more sweeps", "`draws`": "more draws"}
+    return {
+        "data": name,
+        "sigma bounded": "no" if min_sigma is None else "yes",
+        "sweeps": sweeps or "default",
+        "cpu_s": seconds,
+        "sigma": float(idata.posterior["sigma"].mean()),
+        "rmse": accuracy(f, y_test)["rmse"],
+        "90% coverage": accuracy(new_outcomes(idata, f, 0), y_test, 0.9)["coverage"],
+        **mixing(f),
+        "diagnose advises": next((advice[key] for key in advice if key in problems), ""),
+    }
+
+
+def convergence(folder):
+    """The first fold at the defaults, and with each remedy that `diagnose` has."""
     rows = []
     for name in HARD:
-        X, y, X_test, y_test = fold(folder, name, 0)
-        for option in ({}, {"sweeps": sweeps}):
-            idata, seconds = sample(
-                model=regression(X, y), chains=4, random_seed=0, softbart=option
-            )
-            draws = psb.predict(idata, X_test)
-            row = {"data": name, "sweeps": option.get("sweeps", "default"), "cpu_s": seconds}
-            rows.append(row | {"rmse": accuracy(draws, y_test)["rmse"]} | mixing(draws))
+        default = _four_chains(folder, name)
+        bound = 2 * default["sigma"]
+        remedies = [{"sweeps": 20}, {"min_sigma": bound}, {"min_sigma": bound, "sweeps": 20}]
+        rows += [default, *(_four_chains(folder, name, **remedy) for remedy in remedies)]
     return pd.DataFrame(rows)

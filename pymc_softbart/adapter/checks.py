@@ -63,8 +63,11 @@ def available_memory() -> float:
         return physical
 
 
-def check_trace_fits(model: pm.Model, rows: dict[Term, int]) -> None:
-    """Refuse a run whose draws of f, with `rows` values a draw, cannot be held in memory."""
+def check_trace_fits(rows: dict[Term, int], names: list[str]) -> None:
+    """Refuse a run whose draws of f cannot be held in memory.
+
+    `rows` counts each term's values in a draw, and `names` are those of the free variables.
+    """
     plan = compat.planned_trace()
     if plan is None:
         return
@@ -73,7 +76,6 @@ def check_trace_fits(model: pm.Model, rows: dict[Term, int]) -> None:
     copies = {term: 3 if kept is None else 2 * (term.name in kept) for term in rows}
     needed = 8 * draws * sum(copies[term] * rows[term] for term in rows)
     if needed > available_memory():
-        names = [rv.name for rv in model.free_RVs]
         raise MemoryError(
             f"The draws of f at every row would take about {needed / 1e9:.0f} GB, and this "
             f"machine has {available_memory() / 1e9:.0f} GB. Leave them out with "

@@ -108,13 +108,13 @@ def notice_small_changes(data: Any) -> None:
 class ChainAwareStep(BlockedStep):
     """A step that is told when a chain begins: PyMC reuses one object for serial chains."""
 
-    def begin_chain(self) -> None:
+    def _begin_chain(self) -> None:
         raise NotImplementedError
 
     def set_rng(self, rng: Any) -> None:  # PyMC 5
         self.rng = rng
         self.tune = True  # a compound step passes on the end of warm-up, but not its start
-        self.begin_chain()
+        self._begin_chain()
 
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:  # PyMC 6
         self.set_rng(rng)

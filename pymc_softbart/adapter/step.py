@@ -89,11 +89,18 @@ class SoftBARTStep(compat.ChainAwareStep):
                     f"{term.name!r} was replaced in this model, but its forest is still a free "
                     "variable. Pass prune_vars=True to pm.do."
                 )
-        check_trace_fits(
-            model, {t: t.outputs * len(current_value(X)) for t, X in self._data.items()}
-        )
+        self._free_names = [rv.name for rv in model.free_RVs]
+        self._check_memory()
         self._density = Density(model, compile_kwargs)
         self._rehearse(model, point)
+
+    def _check_memory(self) -> None:
+        rows = {term: term.outputs * len(current_value(X)) for term, X in self._data.items()}
+        check_trace_fits(rows, self._free_names)
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._check_memory()  # a spawned chain cannot see the arguments of `pm.sample`
+        return self.__dict__
 
     def _rehearse(self, model: pm.Model, point: Point) -> None:
         """Check the model, find the routes, and load the kernel once, before chains fork."""
@@ -111,9 +118,9 @@ class SoftBARTStep(compat.ChainAwareStep):
             _say(f"SoftBART {term.name!r} takes the {self.routes[term.name]} route")
             monitor.updates[0].chain.sweep(rng, np.arange(0))
             monitor.updates[0].chain.update_hyperparameters(rng)
-        self.begin_chain()
+        self._begin_chain()
 
-    def begin_chain(self) -> None:
+    def _begin_chain(self) -> None:
         self._sampler: Sampler | None = None
         self._monitors: dict[Term, Monitor] = {}
         self._written: dict[str, Any] = {}
@@ -121,7 +128,8 @@ class SoftBARTStep(compat.ChainAwareStep):
 
     def _start(self, point: Point) -> Sampler:
         """Build the chains from the forests in a point and the model's current data."""
-        self.begin_chain()
+        self._check_memory()  # again, since the step may have been built before `pm.sample`
+        self._begin_chain()
         chains = {}
         for term, X in self._data.items():
             unit = term.spec.encoding.unit(unmark_gaps(current_value(X)))

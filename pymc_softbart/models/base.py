@@ -9,6 +9,7 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
+from ..kernel.settings import check_number
 from ..predictors import storable_labels
 from ..predictors.column import Floats
 from ..spec import BINARY_PRIOR, outcome_prior
@@ -38,8 +39,20 @@ class FormulaModel(ABC):
     _parameters: tuple[str, ...] = ("sigma",)
 
     def __init__(
-        self, formula: str, data: Any, forest: dict[str, Any], *, binary: bool = False, **own: Any
+        self,
+        formula: str,
+        data: Any,
+        forest: dict[str, Any],
+        *,
+        binary: bool = False,
+        min_sigma: float | None = None,
+        **own: Any,
     ) -> None:
+        if min_sigma is not None:
+            check_number("min_sigma", min_sigma, 0, np.inf)
+            if binary:
+                raise ValueError("A binary outcome has no noise sd. Leave `min_sigma` out.")
+            own["min_sigma"] = float(min_sigma)
         self.formula, self._data = formula, read_frame(data)
         self._outcome, self._right_side = split_formula(formula, self._data.names)
         self.levels = roles.two_levels(self._outcome, self._data, "outcome") if binary else None
@@ -103,6 +116,12 @@ class FormulaModel(ABC):
     def _predictors(self, frame: Frame) -> pd.DataFrame:
         """The table that the forests see."""
         return to_table(self._variables, frame)
+
+    def _declare_sigma(self, guess: float) -> Any:
+        """The noise sd: half-Cauchy with the scale `guess`, and above `min_sigma` if given."""
+        if (lowest := self._arguments.get("min_sigma")) is None:
+            return pm.HalfCauchy("sigma", guess)
+        return pm.Truncated("sigma", pm.HalfCauchy.dist(guess), lower=lowest)
 
     def _noise_factor(self, frame: Frame) -> Floats:
         """Each row's noise sd as a multiple of sigma, shape (n,)."""

@@ -63,6 +63,8 @@ class CausalForest(FormulaModel):
         What the effect may vary with, as the right side of a formula. By default all of x.
     effect_forest : mapping, optional
         Settings of `SoftBART` for the effect.
+    min_sigma : float, optional
+        A lower bound on sigma, for data with so little noise that chains disagree.
     **forest
         Settings of `SoftBART` for the prognostic forest.
 
@@ -81,6 +83,7 @@ class CausalForest(FormulaModel):
         propensity: str | EstimatedPropensity | None = None,
         moderators: str | None = None,
         effect_forest: Mapping[str, Any] | None = None,
+        min_sigma: float | None = None,
         **forest: Any,
     ) -> None:
         estimate = propensity if isinstance(propensity, EstimatedPropensity) else None
@@ -88,7 +91,13 @@ class CausalForest(FormulaModel):
         effect_forest = forest_settings(effect_forest)
         own: dict[str, Any] = {"treatment": treatment, "moderators": moderators}
         super().__init__(
-            formula, data, forest, **own, propensity=score, effect_forest=effect_forest
+            formula,
+            data,
+            forest,
+            **own,
+            propensity=score,
+            effect_forest=effect_forest,
+            min_sigma=min_sigma,
         )
         self._treatment = self._variable(treatment, "treatment")
         self.treatment_levels = two_levels(self._treatment, self._data, "treatment")
@@ -119,7 +128,7 @@ class CausalForest(FormulaModel):
         a = pm.Data("treated", treated, dims="row")
         prognostic = SoftBART("prognostic", X, dims="row", **self._forest)
         effect = SoftBART("effect", moderators, dims="row", **self._effect_forest)
-        sigma = pm.HalfCauchy("sigma", noise_guess(X, y, linear=treated))
+        sigma = self._declare_sigma(noise_guess(X, y, linear=treated))
         pm.Normal("y", prognostic + (a - 0.5) * effect, sigma, observed=y, dims="row")
 
     def _link(self, idata: Any, frame: Frame, rng: np.random.Generator | None) -> xr.DataArray:

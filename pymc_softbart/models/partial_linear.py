@@ -32,6 +32,8 @@ class PartialLinear(FormulaModel):
     group_intercepts : str, optional
         A column whose values each get a partially pooled intercept.
     family : {"gaussian", "probit"}
+    min_sigma : float, optional
+        A lower bound on sigma, for data with so little noise that chains disagree.
     **forest
         Settings of `SoftBART`, such as `m` or `sparse`.
     """
@@ -46,6 +48,7 @@ class PartialLinear(FormulaModel):
         linear: str | None = None,
         group_intercepts: str | None = None,
         family: Literal["gaussian", "probit"] = "gaussian",
+        min_sigma: float | None = None,
         **forest: Any,
     ) -> None:
         if family not in ("gaussian", "probit"):
@@ -53,7 +56,9 @@ class PartialLinear(FormulaModel):
         if linear is None and group_intercepts is None:
             raise ValueError("Give `linear` or `group_intercepts`, or use Regression or Probit.")
         own = {"linear": linear, "group_intercepts": group_intercepts, "family": family}
-        super().__init__(formula, data, forest, binary=family == "probit", **own)
+        super().__init__(
+            formula, data, forest, binary=family == "probit", min_sigma=min_sigma, **own
+        )
         self._design: LinearDesign | None = None
         self._grouping: Grouping | None = None
         taken = [self._outcome]
@@ -88,7 +93,7 @@ class PartialLinear(FormulaModel):
         if self.levels:
             pm.Bernoulli("y", p=pm.math.invprobit(link), observed=y.astype(int), dims="row")
         else:
-            sigma = pm.HalfCauchy("sigma", noise_guess(X, y, linear=matrix))
+            sigma = self._declare_sigma(noise_guess(X, y, linear=matrix))
             pm.Normal("y", link, sigma, observed=y, dims="row")
 
     def _link(self, idata: Any, frame: Frame, rng: np.random.Generator | None) -> xr.DataArray:

@@ -26,14 +26,22 @@ class Regression(FormulaModel):
     data : pandas or polars frame
     weights : str, optional
         The column with each row's relative precision.
+    min_sigma : float, optional
+        A lower bound on sigma, for data with so little noise that chains disagree.
     **forest
         Settings of `SoftBART`, such as `m` or `sparse`.
     """
 
     def __init__(
-        self, formula: str, data: Any, *, weights: str | None = None, **forest: Any
+        self,
+        formula: str,
+        data: Any,
+        *,
+        weights: str | None = None,
+        min_sigma: float | None = None,
+        **forest: Any,
     ) -> None:
-        super().__init__(formula, data, forest, weights=weights)
+        super().__init__(formula, data, forest, weights=weights, min_sigma=min_sigma)
         self._weights = None if weights is None else self._variable(weights, "weights")
         self._read_predictors(self._weights)
         self._build()
@@ -41,7 +49,7 @@ class Regression(FormulaModel):
     def _declare(self, X: pd.DataFrame, y: Floats) -> None:
         weights = self._read_weights(self._data)
         f = SoftBART("f", X, dims="row", **self._forest)
-        noise = pm.HalfCauchy("sigma", noise_guess(X, y, weights))
+        noise = self._declare_sigma(noise_guess(X, y, weights))
         if weights is not None:
             noise = noise / pm.math.sqrt(pm.Data("weights", weights, dims="row"))
         pm.Normal("y", f, noise, observed=y, dims="row")

@@ -33,6 +33,8 @@ class VaryingCoefficient(FormulaModel):
         The column z. It is not centred: alpha is the mean where z is 0.
     beta_forest : mapping, optional
         Settings of `SoftBART` for beta.
+    min_sigma : float, optional
+        A lower bound on sigma, for data with so little noise that chains disagree.
     **forest
         Settings of `SoftBART` for alpha.
     """
@@ -44,10 +46,13 @@ class VaryingCoefficient(FormulaModel):
         *,
         covariate: str,
         beta_forest: Mapping[str, Any] | None = None,
+        min_sigma: float | None = None,
         **forest: Any,
     ) -> None:
         beta_forest = forest_settings(beta_forest)
-        super().__init__(formula, data, forest, covariate=covariate, beta_forest=beta_forest)
+        super().__init__(
+            formula, data, forest, covariate=covariate, beta_forest=beta_forest, min_sigma=min_sigma
+        )
         self._covariate = self._variable(covariate, "covariate")
         self._read_predictors(self._covariate)
         check_apart(self._variables, self._covariate, "covariate")
@@ -68,7 +73,7 @@ class VaryingCoefficient(FormulaModel):
         z = pm.Data("z", self._z, dims="row")
         alpha = SoftBART("alpha", X, dims="row", **self._forest)
         beta = SoftBART("beta", X, dims="row", **self._beta_forest)
-        sigma = pm.HalfCauchy("sigma", noise_guess(X, y, linear=self._z))
+        sigma = self._declare_sigma(noise_guess(X, y, linear=self._z))
         pm.Normal("y", alpha + z * beta, sigma, observed=y, dims="row")
 
     def _link(self, idata: Any, frame: Frame, rng: np.random.Generator | None) -> xr.DataArray:

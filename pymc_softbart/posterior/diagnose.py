@@ -19,6 +19,7 @@ from .training import fitted_values
 
 _MIN_DRAWS = 50
 _LOW_ACCEPTANCE = 0.1
+_LITTLE_NOISE = 3  # the sd of a term over its rows, in units of sigma
 _STATS = ("accept", "leaves", "capped", *(f"accept_{move}" for move in MOVES))
 _MORE_SWEEPS = 'Sample again with pm.sample(softbart={"sweeps": 20}).'
 
@@ -92,7 +93,24 @@ def _sampler_table(stats: xr.Dataset, terms: list[str]) -> pd.DataFrame:
     return table.rename_axis("term")
 
 
-def _chain_problems(chains: int, draws: int, summaries: dict[str, Convergence]) -> Iterator[str]:
+def _remedy(posterior: xr.Dataset, summaries: dict[str, Convergence], spread: float) -> str:
+    """What to do about chains that disagree; `spread` is the largest sd of a term over its rows."""
+    if "sigma" not in summaries or posterior["sigma"].ndim != 2 or summaries["sigma"].agrees:
+        return _MORE_SWEEPS
+    sigma = float(posterior["sigma"].mean())
+    if not 0 < _LITTLE_NOISE * sigma < spread:
+        return _MORE_SWEEPS
+    return (
+        "With so little noise, each chain settles in a narrow mode of its own, and more sweeps "
+        "seldom help. Unless warm-up was short, bound sigma from below at twice its present mean: "
+        f"wrap its prior in pm.Truncated(..., lower={2 * sigma:.2g}), or give a ready-made model "
+        f"min_sigma={2 * sigma:.2g}. That changes the model: f is smoother, and intervals wider."
+    )
+
+
+def _chain_problems(
+    chains: int, draws: int, summaries: dict[str, Convergence], remedy: str
+) -> Iterator[str]:
     if chains == 1:
         yield (
             "There is only one chain, so nothing shows whether another would find the same fit. "
@@ -111,7 +129,7 @@ def _chain_problems(chains: int, draws: int, summaries: dict[str, Convergence]) 
         yield (
             f"The {'halves of the chain' if chains == 1 else 'chains'} disagree about "
             f"{preview(list(apart))} (R-hat up to {max(apart.values()):.2f}), so intervals cannot "
-            f"be trusted. {_MORE_SWEEPS}"
+            f"be trusted. {remedy}"
         )
     if slow := [name for name, each in computed.items() if each.agrees and not each.is_precise]:
         fewest = min(computed[name].ess_min for name in slow)
@@ -160,12 +178,14 @@ def diagnose(idata: Any) -> Diagnosis:
         `convergence` and `sampler`.
     """
     terms, posterior = term_names(idata), chains_of(idata)
-    summaries, unchecked = {}, []
+    summaries, unchecked, spread = {}, [], 0.0
     for name, values in _variables(idata, posterior).items():
         if values is None:
             unchecked.append(name)
         elif (draws := varying_entries(values)).size:
             summaries[name] = summarise(draws)
+            if name in terms:
+                spread = max(spread, draws.mean(axis=(0, 1)).std())
         elif name in terms:  # a term that never moves is stuck; others may be constants
             summaries[name] = Convergence(1, np.inf, np.inf, 1.0, 1.0)
     failed = {name for name, each in summaries.items() if not (each.agrees and each.is_precise)}
@@ -175,8 +195,9 @@ def diagnose(idata: Any) -> Diagnosis:
 
     stats = group(idata, "sample_stats")
     sampler = _sampler_table(stats, terms)
+    remedy = _remedy(posterior, summaries, spread)
     problems = [
-        *_chain_problems(posterior.sizes["chain"], posterior.sizes["draw"], summaries),
+        *_chain_problems(posterior.sizes["chain"], posterior.sizes["draw"], summaries, remedy),
         *_sampler_problems(stats, sampler, failed),
     ]
     if unchecked:

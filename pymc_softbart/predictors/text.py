@@ -38,10 +38,10 @@ def check_text(name: str, levels: Sequence[Level], row_count: int) -> None:
         )
     spellings: dict[str, Level] = {}
     for level, key in zip(levels, folded, strict=True):
-        if spellings.setdefault(key, level) != level:
+        if (first := spellings.setdefault(key.rstrip(".,;"), level)) != level:
             raise ValueError(
-                f"Column {name!r} has levels that differ only in case, spaces or Unicode form: "
-                f"{spellings[key]!r} and {level!r}. Give them one spelling. {_DECLARE}"
+                f"Column {name!r} has levels that differ only in case, spaces, Unicode form or "
+                f"final punctuation: {first!r} and {level!r}. Give them one spelling. {_DECLARE}"
             )
 
 
@@ -71,7 +71,9 @@ def _check_not_misread(name: str, levels: Sequence[Level], folded: Sequence[str]
 
 
 def _fold(level: Level) -> str:
-    return "".join(unicodedata.normalize("NFKC", str(level)).casefold().split())
+    """Lower case, in one Unicode form, and without spaces or invisible characters."""
+    words = unicodedata.normalize("NFKC", str(level)).casefold().split()
+    return "".join(filter(str.isprintable, "".join(words)))
 
 
 def _letters(level: Level) -> str:

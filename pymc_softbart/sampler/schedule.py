@@ -3,6 +3,7 @@
 CLIMB = 40  # until here, expand at the current fit
 SPARSE_FROM = 50
 RESCUE = 200  # until here, a chain that sticks climbs again
+JOINT_UNTIL = 200  # then offsets are left to NUTS, until warm-up ends
 SURVEYS = (10, 30, 100, 200, 400)  # probe the log-density anew
 REFRESH = 50  # draws between changes of block size, and between costly expansions
 

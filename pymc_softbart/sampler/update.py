@@ -11,7 +11,7 @@ from ..kernel.chain import BLOCK_SIZE, Chain
 from ..kernel.state import LEAF_SCALE
 from .anchor import Anchor
 from .proposals import Position, Surrogate, anchored_sweep, local_sweep
-from .schedule import CLIMB, REFRESH, RESCUE, learning_rate
+from .schedule import CLIMB, JOINT_UNTIL, REFRESH, RESCUE, learning_rate
 from .target import Target, Vector
 
 
@@ -62,6 +62,10 @@ class ForestUpdate:
             route(position, self.anchor.surrogate(position.state, mean, rng, draw), rng, draw)
         self.chain.update_hyperparameters(rng)
 
+    def _moves_offsets(self, draw: int | None) -> bool:
+        """Not late in warm-up, so that NUTS scales them by their spread given f, which it needs."""
+        return self.anchor.ridge is not None and (draw is None or draw < JOINT_UNTIL)
+
     def _gaussian_sweeps(
         self, position: Position, surrogate: Surrogate, rng: Generator, draw: int | None
     ) -> None:
@@ -71,9 +75,7 @@ class ForestUpdate:
         for done in range(rounds):
             if done:
                 self.chain.update_hyperparameters(rng)
-            jointly = self.anchor.ridge is not None and (
-                self._ridge_is_gaussian or rng.random() < 0.5
-            )
+            jointly = self._moves_offsets(draw) and (self._ridge_is_gaussian or rng.random() < 0.5)
             before = position.value
             outcome = sweep(passes=self.sweeps / rounds, jointly=jointly)
             noise = self.target.density.epsilon**0.5 * (abs(before) + abs(position.value))
@@ -110,7 +112,7 @@ class ForestUpdate:
         for _ in range(rounds):
             for trees in np.array_split(rng.permutation(m), math.ceil(m / self._block)):
                 # Half of the time only: a poor surrogate for the offsets must not stop the trees.
-                jointly = self.anchor.ridge is not None and rng.random() < 0.5
+                jointly = self._moves_offsets(draw) and rng.random() < 0.5
                 accepted.append(sweep(trees=trees, passes=passes, jointly=jointly).accepted)
         self.accepted = self.progress = sum(accepted) / len(accepted)
 

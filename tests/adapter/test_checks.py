@@ -42,6 +42,10 @@ def test_a_trace_that_would_not_fit_is_refused(data, build, sample, monkeypatch)
     model = build(np.tile(data.X, (50, 1)), np.tile(data.y, 50), m=2)
     with pytest.raises(MemoryError, match=r"var_names=\['f_forest'\]"):
         sample(model, 10, tune=10)
+    step = psb.SoftBARTStep(model=model)
+    for processes in ({}, {"chains": 2, "cores": 2, "mp_ctx": "spawn"}):
+        with pytest.raises(MemoryError, match="var_names"):
+            sample(model, 10, tune=10, step=step, **processes)
     assert "f" not in sample(model, 10, tune=10, var_names=["f_forest"]).posterior
 
 

@@ -35,6 +35,7 @@ forest.sweep(y, sweeps=200)
 mean = np.mean([forest.sweep(y).copy() for _ in range(200)], axis=0)
 assert np.sqrt(np.mean((mean - truth) ** 2)) < 0.06
 np.testing.assert_allclose(forest.predict(X), forest.predict(), atol=1e-4)
+np.save("mean.npy", mean)
 """
 
 SAME_PREDICTIONS_ON_A_PLAIN_CPU = """
@@ -113,6 +114,8 @@ def test_wheel_without_extras_read_only_and_compiled_twice_at_once(example, tmp_
     run_together(python, [example, RIGHT_VALUES], [tmp_path / "a", tmp_path / "b"], environment)
     # What the two wrote to the user's cache is whole.
     run_together(python, [RIGHT_VALUES, KERNEL_COMES_FROM_THE_CACHE], [tmp_path / "c"], environment)
+    # A run that compiles and a run from the cache agree to the last bit.
+    assert len({(tmp_path / folder / "mean.npy").read_bytes() for folder in "abc"}) == 1
 
 
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="needs a git checkout")

@@ -154,3 +154,39 @@ def test_predictions_equal_the_pymc_models_own_mean(any_fit):
     parameter = model["y"].owner.op.dist_params(model["y"].owner)[0]
     mean = pm.compile(model.free_RVs, parameter, mode="FAST_COMPILE", on_unused_input="ignore")
     np.testing.assert_allclose(any_fit.predict()[0, -1], mean(*point.values()), atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("model", "arguments"),
+    [
+        (psb.Regression, {}),
+        (psb.VaryingCoefficient, {"covariate": "weight"}),
+        (psb.PartialLinear, {"linear": "weight"}),
+        (psb.CausalForest, {"treatment": "arm", "propensity": "true_propensity"}),
+    ],
+)
+def test_min_sigma_truncates_the_prior_of_sigma(model, arguments, train):
+    def density(**bound):
+        sigma = model("y ~ x", train, **arguments, **bound).model["sigma"]
+        return np.exp([pm.logp(sigma, at).eval(mode="FAST_COMPILE") for at in (0.9, 1.5, 4.0)])
+
+    free, bounded = density(), density(min_sigma=1.0)
+    assert bounded[0] == 0
+    assert bounded[1] > free[1]
+    assert bounded[1] / bounded[2] == pytest.approx(free[1] / free[2])
+
+
+def test_min_sigma_binds_and_is_saved(train, sample, tmp_path):
+    fit = sample(psb.Regression("causal ~ x + arm", train, min_sigma=2), draws=30, tune=60)
+    sigma = fit.idata.posterior["sigma"]
+    assert 2 < sigma.min() <= sigma.max() < 2.1  # the data alone would give 0.5
+    fit.save(tmp_path / "fit.nc")
+    loaded = psb.load(tmp_path / "fit.nc").model["sigma"]
+    assert pm.logp(loaded, 1.9).eval(mode="FAST_COMPILE") == -np.inf
+
+
+def test_min_sigma_must_make_sense(train):
+    with pytest.raises(ValueError, match="`min_sigma` must be in"):
+        psb.Regression("y ~ x", train, min_sigma=-1)
+    with pytest.raises(ValueError, match="no noise sd"):
+        psb.PartialLinear("ill ~ x", train, linear="weight", family="probit", min_sigma=1)

@@ -68,6 +68,18 @@ def test_flags_a_chain_that_stands_apart(made_up, rows):
     assert 'pm.sample(softbart={"sweeps": 20})' in problem
 
 
+@pytest.mark.parametrize(
+    ("spread", "gap", "remedy"),
+    [(10, 0.2, "min_sigma=1.6"), (1, 0.2, '"sweeps": 20'), (10, 0.0, '"sweeps": 20')],
+    ids=["little noise", "much noise", "chains agree on the noise"],
+)
+def test_a_bound_on_sigma_is_advised_only_for_narrow_modes(made_up, spread, gap, remedy):
+    chain, shocks = np.arange(4)[:, None], 0.1 * noise(rows=21)
+    f = spread * np.linspace(-1, 1, 20) + 0.2 * chain[..., None] + shocks[..., 1:]
+    (problem,) = psb.diagnose(made_up(f, sigma=0.5 + gap * chain + shocks[..., 0])).problems
+    assert remedy in problem
+
+
 def test_other_variables(made_up):
     f = noise()
     apart, gaps = f[..., 0] + np.arange(4)[:, None], np.where(f[..., 0] > 2, np.nan, 1.0)

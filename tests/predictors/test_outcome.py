@@ -38,7 +38,7 @@ def test_two_dimensions_are_kept(shape):
 @pytest.mark.parametrize(
     ("Y", "error", "message"),
     [
-        (["yes", "no", "no"], TypeError, r"'Y' holds text \('no', 'yes'\)"),
+        (["yes", "no", "no"], TypeError, r"'Y' holds text or categories \('no', 'yes'\)"),
         (pl.Series("price", ["1,5", "2", "3"]), TypeError, "'price' holds text"),
         (np.arange(3).astype("M8[D]"), TypeError, "datetime"),
         (np.array([1, np.inf, 2]), ValueError, "'Y' holds infinity at row position 1"),

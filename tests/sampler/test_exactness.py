@@ -11,6 +11,7 @@ from pymc_softbart.kernel.simulate import draw_forest
 from pymc_softbart.sampler import expansion, proposals
 from pymc_softbart.sampler.sampler import Sampler
 from pymc_softbart.sampler.scalars import slice_update
+from pymc_softbart.sampler.schedule import JOINT_UNTIL
 from pymc_softbart.sampler.target import Shape, Target
 from tests.reference import (
     LIMIT,
@@ -228,3 +229,13 @@ def test_geweke_joint_distribution(family):
             sampler.step(state, rng, draw < 200)
             found.append(features(state, structure(chain.forest)))
     assert discrepancy(chain_mean(found[200:]), chain_mean(features(*prior_draws()))) < LIMIT
+
+
+def test_offsets_rest_late_in_warm_up_and_move_after_it():
+    """NUTS learns its scales then, and needs those of the offsets given f."""
+    density, rng, offsets = Density(normal, offsets=1), np.random.default_rng(6), []
+    sampler, state = Sampler(density, [(Chain(PRIOR, X), slice(0, ROWS))], 1), np.zeros(ROWS + 1)
+    for draw in range(JOINT_UNTIL + 40):
+        sampler.step(state, rng, draw < JOINT_UNTIL + 20)
+        offsets.append(state[-1])
+    assert [len(set(part)) for part in np.reshape(offsets[-60:], (3, 20))] == [20, 1, 20]
