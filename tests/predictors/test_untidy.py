@@ -20,6 +20,8 @@ SUSPECT_TEXT = [
     (["male", "Male", "female"], "only in case.*'Male' and 'male'"),
     (["New York", "New York ", "Lima"], "only in case, spaces"),
     (["caf\u00e9", "cafe\u0301"], "Unicode form"),
+    (["Lyon", "Lyon.", "Lima"], "final punctuation: 'Lyon' and 'Lyon.'"),
+    (["Lyon", "\ufeffLyon"], "differ only"),
 ]
 
 
