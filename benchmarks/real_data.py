@@ -26,14 +26,12 @@ def cross_validate(folder, name):
         means.append(f)
         outcomes.append(new_outcomes(idata, f, number))
         truths.append(y_test)
-    by_fold = np.mean([accuracy(*pair)["rmse"] for pair in zip(means, truths, strict=True)])
     means, outcomes, truths = (np.concatenate(parts, -1) for parts in (means, outcomes, truths))
     rmse, recorded = accuracy(means, truths)["rmse"], RECORDED_RMSE.loc[name]
     return {
         "data": name,
         "rmse": rmse,
         "over R's": rmse / recorded["R SoftBart"],
-        "mean of folds over R's": by_fold / recorded["R SoftBart"],
         "stochtree over R's": recorded["stochtree"] / recorded["R SoftBart"],
         "pymc-bart over R's": recorded["pymc-bart"] / recorded["R SoftBart"],
         "90% coverage": accuracy(outcomes, truths, 0.9)["coverage"],
