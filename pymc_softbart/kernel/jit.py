@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
 from numba.extending import intrinsic
+
+from .linking import PartCompiler, WholeCompiler
 
 # Infinities and NaN carry meaning here (impossible trees, failed pivots), so not full fastmath.
 _OPTIONS = {
@@ -24,34 +24,13 @@ _SOURCE_DIGEST = hashlib.sha256(
 ).hexdigest()[:8]
 
 
-class _SealedLibrary(JITCodeLibrary):
-    """Machine code that keeps the functions it calls to itself.
-
-    numba exports them as weak symbols, which a process that has just compiled binds to copies that
-    were optimised apart and round differently, so that a first run would differ from cached ones.
-    Private functions also shed the arguments that they do not use.
-    """
-
-    def _optimize_final_module(self) -> None:
-        for function in self._final_module.functions:
-            if function.linkage.name == "linkonce_odr" and function.name.startswith("_ZN"):
-                function.linkage = "internal"
-        super()._optimize_final_module()
-
-
-class _SealingCompiler(Compiler):
-    def compile_extra(self, function: Any) -> Any:
-        self.state.library = _SealedLibrary(self.state.targetctx.codegen(), function.__qualname__)
-        self.state.library.enable_object_caching()
-        return super().compile_extra(function)
-
-
 def inner(function: Callable[..., Any]) -> Any:
     """Compile a function that only compiled code calls, and that allocates nothing.
 
     Without the runtime, arrays are passed with no reference counting.
     """
-    compiled = numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+    options = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False}
+    compiled = numba.njit(pipeline_class=PartCompiler, **options)(function)
     if hasattr(compiled, "get_call_template"):  # absent where compilation is switched off
         # numba would compile the function again for every literal argument that it meets.
         resolve = compiled.get_call_template
@@ -65,9 +44,9 @@ def entry(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and cache it on disk where a folder is writable."""
     function.__qualname__ += f"_{_SOURCE_DIGEST}"
     try:
-        return numba.njit(cache=True, pipeline_class=_SealingCompiler, **_OPTIONS)(function)
+        return numba.njit(cache=True, pipeline_class=WholeCompiler, **_OPTIONS)(function)
     except RuntimeError:
-        return numba.njit(pipeline_class=_SealingCompiler, **_OPTIONS)(function)
+        return numba.njit(pipeline_class=WholeCompiler, **_OPTIONS)(function)
 
 
 def is_cached(function: Any) -> bool:
