@@ -12,6 +12,7 @@ from ..sampler.update import ForestUpdate
 
 STAT_TYPES: dict[str, type] = {
     "gaussian": bool,  # the route
+    "sweeps": np.float64,
     "accept": np.float64,  # share of sweeps that the true log-density accepted
     **{f"accept_{move}": np.float64 for move in MOVES},  # NaN where none was proposed
     "leaves": np.float64,  # per tree
@@ -56,7 +57,7 @@ class Monitor:
             self._draws += 1
             self._capped += capped
             self._progress += [update.progress for update in self.updates]
-        values = [self.is_gaussian, accepted, *rates, *sizes, capped]
+        values = [self.is_gaussian, self.updates[0].sweeps, accepted, *rates, *sizes, capped]
         return dict(zip(self._keys, values, strict=True))
 
     def warning(self) -> str | None:

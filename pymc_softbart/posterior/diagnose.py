@@ -20,8 +20,8 @@ from .training import fitted_values
 _MIN_DRAWS = 50
 _LOW_ACCEPTANCE = 0.1
 _LITTLE_NOISE = 3  # the sd of a term over its rows, in units of sigma
-_STATS = ("accept", "leaves", "capped", *(f"accept_{move}" for move in MOVES))
-_MORE_SWEEPS = 'Sample again with pm.sample(softbart={"sweeps": 20}).'
+_STATS = ("sweeps", "accept", "leaves", "capped", *(f"accept_{move}" for move in MOVES))
+_MANY_SWEEPS = 20
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -36,8 +36,9 @@ class Diagnosis:
         For each variable: the `entries` checked, `rhat_median`, `rhat_max`, `ess_median`,
         `ess_min`, and whether these are `ok`.
     sampler : DataFrame
-        For each term: its `route`, the share of sweeps accepted (`accept`), `leaves` per tree,
-        the share of proposals refused by a cap (`capped`), and `accept_<move>` for each move.
+        For each term: its `route`, its `sweeps` in a draw, the share of them accepted (`accept`),
+        `leaves` per tree, the share of proposals refused by a cap (`capped`), and `accept_<move>`
+        for each move.
     """
 
     problems: tuple[str, ...]
@@ -93,13 +94,24 @@ def _sampler_table(stats: xr.Dataset, terms: list[str]) -> pd.DataFrame:
     return table.rename_axis("term")
 
 
-def _remedy(posterior: xr.Dataset, summaries: dict[str, Convergence], spread: float) -> str:
-    """What to do about chains that disagree; `spread` is the largest sd of a term over its rows."""
+def _longer_run(sampler: pd.DataFrame) -> str:
+    if (sampler["sweeps"] >= _MANY_SWEEPS).any():
+        return (
+            "They had many sweeps already, so raise `tune` and `draws`. If that does not help, the "
+            "posterior has several modes: pool many chains, and rely only on what each one shows."
+        )
+    return f'Sample again with pm.sample(softbart={{"sweeps": {_MANY_SWEEPS}}}).'
+
+
+def _noise_bound(
+    posterior: xr.Dataset, summaries: dict[str, Convergence], spread: float
+) -> str | None:
+    """The remedy for narrow modes, if any; `spread` is the largest sd of a term over its rows."""
     if "sigma" not in summaries or posterior["sigma"].ndim != 2 or summaries["sigma"].agrees:
-        return _MORE_SWEEPS
+        return None
     sigma = float(posterior["sigma"].mean())
     if not 0 < _LITTLE_NOISE * sigma < spread:
-        return _MORE_SWEEPS
+        return None
     return (
         "With so little noise, each chain settles in a narrow mode of its own, and more sweeps "
         "seldom help. Unless warm-up was short, bound sigma from below at twice its present mean: "
@@ -195,7 +207,7 @@ def diagnose(idata: Any) -> Diagnosis:
 
     stats = group(idata, "sample_stats")
     sampler = _sampler_table(stats, terms)
-    remedy = _remedy(posterior, summaries, spread)
+    remedy = _noise_bound(posterior, summaries, spread) or _longer_run(sampler)
     problems = [
         *_chain_problems(posterior.sizes["chain"], posterior.sizes["draw"], summaries, remedy),
         *_sampler_problems(stats, sampler, failed),

@@ -40,6 +40,7 @@ def test_passes_a_good_fit_and_reports_its_sampler(fit):
     assert str(result).startswith("OK")
     assert set(result.convergence.index) == {"f", "mu", "slope", "sigma"}
     assert result.sampler.loc["f", "route"] == "gaussian"
+    assert result.sampler.loc["f", "sweeps"] == 3
     for name in ("leaves", "accept_grow"):
         assert_allclose(result.sampler.loc["f", name], fit.sample_stats[f"f_{name}"].mean())
 
@@ -66,6 +67,8 @@ def test_flags_a_chain_that_stands_apart(made_up, rows):
     (problem,) = result.problems
     assert "disagree about 'f'" in problem
     assert 'pm.sample(softbart={"sweeps": 20})' in problem
+    (problem,) = psb.diagnose(made_up(f, {"f_sweeps": 20.0})).problems
+    assert "many sweeps already, so raise `tune` and `draws`" in problem
 
 
 @pytest.mark.parametrize(
