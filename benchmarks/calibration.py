@@ -75,7 +75,7 @@ def p_values(found):
     return stats.chisquare(counts, axis=1).pvalue
 
 
-def run(replicates=100):
+def run(replicates=400):
     rows = []
     for family in FAMILIES:
         p = p_values(ranks(family, replicates))

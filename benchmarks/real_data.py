@@ -16,34 +16,30 @@ def new_outcomes(idata, f, seed):
     return np.random.default_rng(seed).normal(f, idata.posterior["sigma"].values[..., None])
 
 
-def cross_validate(folder, name):
+def cross_validate(folder, name, seed):
     """One chain a fold; RMSE over all held-out rows, and coverage of 90% predictive intervals."""
     means, outcomes, truths = [], [], []
     for number in range(5):
         X, y, X_test, y_test = fold(folder, name, number)
-        idata, _ = sample(model=regression(X, y), chains=1, random_seed=number)
+        idata, _ = sample(model=regression(X, y), chains=1, random_seed=5 * seed + number)
         f = psb.predict(idata, X_test).values
         means.append(f)
         outcomes.append(new_outcomes(idata, f, number))
         truths.append(y_test)
     means, outcomes, truths = (np.concatenate(parts, -1) for parts in (means, outcomes, truths))
-    rmse, recorded = accuracy(means, truths)["rmse"], RECORDED_RMSE.loc[name]
-    return {
-        "data": name,
-        "rmse": rmse,
-        "over R's": rmse / recorded["R SoftBart"],
-        "stochtree over R's": recorded["stochtree"] / recorded["R SoftBart"],
-        "pymc-bart over R's": recorded["pymc-bart"] / recorded["R SoftBart"],
-        "90% coverage": accuracy(outcomes, truths, 0.9)["coverage"],
-    }
+    return accuracy(means, truths)["rmse"], accuracy(outcomes, truths, 0.9)["coverage"]
 
 
-def error(folder):
-    rows = [cross_validate(folder, name) for name in RECORDED_RMSE.index]
-    table = pd.DataFrame(rows)
-    means = np.exp(np.log(table.filter(like="R's")).mean())
-    last = {"data": "mean (geometric for ratios)", **means}
-    return pd.DataFrame([*rows, last | {"90% coverage": table["90% coverage"].mean()}])
+def error(folder, seeds=3):
+    """Errors over R SoftBart's. Single chains differ much on small sets, so each seed is shown."""
+    names, theirs = RECORDED_RMSE.index, RECORDED_RMSE["R SoftBart"]
+    found = [[cross_validate(folder, name, seed) for seed in range(seeds)] for name in names]
+    rmse, coverage = np.moveaxis(found, -1, 0)
+    errors = pd.DataFrame(rmse, names).add_prefix("seed ").assign(mean=rmse.mean(axis=1))
+    table = errors.join(RECORDED_RMSE[["stochtree", "pymc-bart"]]).div(theirs, axis=0)
+    table.loc["mean (geometric for ratios)"] = np.exp(np.log(table).mean())
+    table["90% coverage"] = [*coverage.mean(axis=1), coverage.mean()]
+    return table.rename_axis("data").reset_index()
 
 
 def _four_chains(folder, name, min_sigma=None, sweeps=None):
