@@ -1,5 +1,6 @@
 """Whether a fit can be trusted, and what to do if not."""
 
+import re
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -80,6 +81,12 @@ def _variables(idata: Any, posterior: xr.Dataset) -> dict[str, xr.DataArray | No
     forests = {name + FOREST_SUFFIX for name in terms}
     others = [name for name in posterior.data_vars if name not in forests]
     return found | {str(name): posterior[name] for name in others}
+
+
+def _sample_stats(idata: Any) -> xr.Dataset:
+    """The stats by their plain names: PyMC's Zarr backend puts "sampler_0__" and so on first."""
+    stats = group(idata, "sample_stats")
+    return xr.Dataset({re.sub(r"^sampler_\d+__", "", str(k)): v for k, v in stats.items()})
 
 
 def _sampler_table(stats: xr.Dataset, terms: list[str]) -> pd.DataFrame:
@@ -205,7 +212,7 @@ def diagnose(idata: Any) -> Diagnosis:
         list(summaries.values()), pd.Index(summaries, name="variable"), Convergence._fields
     ).assign(ok=[name not in failed for name in summaries])
 
-    stats = group(idata, "sample_stats")
+    stats = _sample_stats(idata)
     sampler = _sampler_table(stats, terms)
     remedy = _noise_bound(posterior, summaries, spread) or _longer_run(sampler)
     problems = [

@@ -102,6 +102,7 @@ def test_other_variables(made_up):
         (noise(chains=2, draws=50, rows=21, correlation=0.2), None, "few effective draws"),
         (np.ones((4, 100, 3)), None, "disagree"),
         (noise(), {"diverging": np.arange(300) == 7}, "4 divergence"),
+        (noise(), {"sampler_1__diverging": np.arange(300) == 0}, "4 divergence"),
         (noise(), {"f_capped": np.array([[0.05], [0], [0], [0]])}, "max_leaves"),
         (noise(correlation=0.99), {"f_accept": 0.02}, "Only 2% of the sweeps"),
     ],
