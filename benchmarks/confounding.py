@@ -4,6 +4,7 @@ import arviz as az
 import numpy as np
 import pandas as pd
 import pymc as pm
+from scipy.signal import lfilter
 
 import pymc_softbart as psb
 
@@ -39,7 +40,21 @@ def poisson_intercept(rng, X, f):
     pm.Poisson("y", pm.math.exp(pm.Normal("theta", 0, 5) + f), observed=y)
 
 
-MODELS = (intercept, correlated_slope, slope_on_a_column_of_X, group_effects, poisson_intercept)
+def slope_with_autocorrelated_errors(rng, X, f):
+    y = wave(X) + lfilter([0.3], [1, -0.7], rng.normal(size=len(X)))
+    errors, rho = y - pm.Normal("theta", 0, 5) * X[:, 1] - f, pm.Uniform("rho", -1, 1)
+    shock = pm.Normal.dist(0, pm.HalfNormal("sigma"))
+    pm.Potential("y", pm.logp(shock, errors[1:] - rho * errors[:-1]))
+
+
+MODELS = (
+    intercept,
+    correlated_slope,
+    slope_on_a_column_of_X,
+    group_effects,
+    poisson_intercept,
+    slope_with_autocorrelated_errors,
+)
 
 
 def score(build, rows=500, **options):

@@ -8,7 +8,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.compile.ops import wrap_py
-from scipy import special, stats
+from scipy import signal, special, stats
 
 import pymc_softbart as psb
 
@@ -242,6 +242,25 @@ def centred(rng, X):
     mean = pm.Normal("intercept", 0, 10) + pm.Deterministic("centred", f - f.mean())
     pm.Normal("y", mean, pm.HalfNormal("sigma"), observed=rng.normal(3 + truth, 0.4))
     return {"centred": truth, "intercept": 3.0, "sigma": 0.4}
+
+
+@recipe
+def autocorrelated_errors(rng, X):
+    y = wave(X) + signal.lfilter([0.3], [1, -0.7], rng.normal(size=len(X)))
+    errors, rho = y - psb.SoftBART("f", X, y), pm.Uniform("rho", -1, 1)
+    shock = pm.Normal.dist(0, pm.HalfNormal("sigma"))
+    pm.Potential("y", pm.logp(shock, errors[1:] - rho * errors[:-1]))
+    return {"f": wave(X), "rho": 0.7, "sigma": 0.3}
+
+
+@recipe
+def repeated_measures(rng, X):
+    """Five rows to a subject, whose own effect is integrated out."""
+    y = rng.normal(wave(X).reshape(-1, 5) + rng.normal(size=(len(X) // 5, 1)), 0.3)
+    f = psb.SoftBART("f", X, y.ravel())
+    covariance = pm.HalfNormal("sigma") ** 2 * np.eye(5) + pm.HalfNormal("tau") ** 2
+    pm.MvNormal("y", f.reshape((-1, 5)), covariance, observed=y)
+    return {"f": wave(X), "sigma": 0.3, "tau": 1.0}
 
 
 @wrap_py(itypes=[pt.dvector], otypes=[pt.dvector])

@@ -5,6 +5,7 @@ reaching that split's left child. All trees share the constant, so a forest need
 rather than per leaf, and a move computes only the rows that it changes.
 """
 
+from .cholesky import dot
 from .gates import apply_gate
 from .jit import inner, keep_code_small, use_widest_vectors
 from .state import CONSTANT_SLOT, Rows, System
@@ -114,9 +115,32 @@ def _accumulate(rows: Rows, gram: Array, pair: Array, others: Array, start: int,
 
 
 @inner
+def add_linked(links: Array, source: Array, factor: float, out: Array) -> None:
+    """Add `factor` times the product of the curvature's off-diagonal part with `source`."""
+    keep_code_small()
+    for link in links:
+        out[link.row] += factor * link.weight * source[link.other]
+
+
+@inner
+def _add_linked_products(rows: Rows, gram: Array, slot: int, others: Array) -> None:
+    """Add what the links give to a slot's products with the constant and with others."""
+    keep_code_small()
+    linked = rows.scratch[0]
+    for row in range(len(linked)):
+        linked[row] = 0.0
+    add_linked(rows.links, rows.basis[slot], 1.0, linked)
+    for position in range(-1, len(others)):
+        other = others[position] if position >= 0 else CONSTANT_SLOT
+        gram[slot, other] += dot(linked, rows.basis[other], len(linked))
+
+
+@inner
 def constant_products(rows: Rows, system: System) -> None:
     """Begin the Gram matrix and score with the constant."""
     total, _, score = _weigh(rows.basis[CONSTANT_SLOT], rows.weight, rows.gradient, rows.scratch[0])
+    for link in rows.links:
+        total += link.weight
     system.gram[CONSTANT_SLOT, CONSTANT_SLOT], system.score[CONSTANT_SLOT] = total, score
 
 
@@ -149,6 +173,8 @@ def cross_products(rows: Rows, system: System, known: int, total: int) -> None:
                 system.score[slot] += score
             _accumulate(rows, gram, order[first:after], order[: after - 1], start, stop)
     for new in range(known, total):
+        if len(rows.links):
+            _add_linked_products(rows, gram, order[new], order[: new + 1])
         gram[CONSTANT_SLOT, order[new]] = gram[order[new], CONSTANT_SLOT]
         for old in range(new):
             gram[order[old], order[new]] = gram[order[new], order[old]]

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -13,7 +14,7 @@ from .moves import MOVES
 from .packing import empty_forest, load, pack, packed_length, unpack
 from .prior import log_prior
 from .settings import Prior
-from .state import CONCENTRATION, CONSTANT_SLOT, LEAF_SCALE, SIZES, ForestState, Rows, System
+from .state import CONCENTRATION, CONSTANT_SLOT, LEAF_SCALE, LINK, SIZES, ForestState, Rows, System
 from .stream import new_stream
 from .sweep import rebuild, sweep
 from .trees import MAX_TREE_LEAVES
@@ -81,9 +82,8 @@ class Chain:
         splits = prior.max_leaves - prior.m + MAX_TREE_LEAVES
         slots, rows = 1 + MAX_LINEAR_TERMS + splits, X.shape[1]
         weight, gradient, fit = aligned_zeros(3, rows)
-        self._rows = Rows(
-            X, aligned_zeros(slots, rows), weight, gradient, fit, aligned_zeros(2, rows)
-        )
+        basis, scratch = aligned_zeros(slots, rows), aligned_zeros(2, rows)
+        self._rows = Rows(X, basis, weight, gradient, fit, scratch, np.zeros(0, LINK))
         self._rows.basis[CONSTANT_SLOT] = 1.0
         self._system = System(
             gram=np.zeros((slots, slots)),
@@ -126,12 +126,16 @@ class Chain:
     def rebuild(self) -> None:
         rebuild(self.forest, self._arrays, self._rows, self._system)
 
-    def set_likelihood(self, weight: Vector | float, gradient: Vector) -> float:
+    def set_likelihood(self, weight: Vector | float, gradient: Vector, links: Any = None) -> float:
         """Set the curvature of the log-likelihood, and its gradient at the current fit.
+
+        `weight` is the curvature's diagonal, and `links` the rest, as a symmetric `coo_array`.
 
         Returns the power to which the likelihood was raised. It is 1 unless the data are so
         nearly noiseless that the prior would vanish in the rounding of the normal equations.
         """
+        if links is not None or len(self._rows.links):
+            self._set_links(links)
         scale, rows = self.prior.scale, self._rows
         np.multiply(weight, scale * scale, out=rows.weight[: self.size])
         np.multiply(gradient, scale, out=rows.gradient[: self.size])
@@ -142,7 +146,15 @@ class Chain:
         power = _MAX_CONDITION / condition
         rows.weight[:] *= power
         rows.gradient[:] *= power
+        rows.links["weight"] *= power
         return power
+
+    def _set_links(self, links: Any) -> None:
+        listed = np.empty(0 if links is None else links.nnz, LINK)
+        if links is not None:
+            listed["row"], listed["other"] = links.coords
+            listed["weight"] = links.data * self.prior.scale**2
+        self._rows = self._rows._replace(links=listed)
 
     def set_linear_terms(self, design: Vector, precision: Vector, score: Vector) -> None:
         """Add ``coefficients @ design`` to f until the likelihood is next set.

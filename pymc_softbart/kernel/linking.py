@@ -11,6 +11,8 @@ from numba.core.compiler import Compiler
 class _PartLibrary(JITCodeLibrary):
     """A function that is only ever copied into its callers, so needs no machine code of its own."""
 
+    _final_module: Any
+
     def _finalize_final_module(self) -> None:
         whole = self._final_module
         # numba still looks up the address of each function's environment, a "common" global.

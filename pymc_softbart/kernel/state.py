@@ -19,6 +19,9 @@ SIZES = np.dtype(
     ]
 )
 
+# An entry of the curvature off its diagonal. Its mirror image is listed too.
+LINK = np.dtype([("row", "u4"), ("other", "u4"), ("weight", "f8")])
+
 
 class ForestState(NamedTuple):
     """The parameters of one forest."""
@@ -50,6 +53,7 @@ class Rows(NamedTuple):
     gradient: Array  # (rows,) its gradient at the current fit; in a block, with the block at 0
     fit: Array  # (rows,)
     scratch: Array  # (2, rows)
+    links: Array  # LINK; none, unless rows are correlated
 
 
 class System(NamedTuple):

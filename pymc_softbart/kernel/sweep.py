@@ -6,7 +6,14 @@ random order is reversible. That lets it serve as a Metropolis-Hastings proposal
 
 import numpy as np
 
-from .basis import add_scaled, add_tree, compute_basis, constant_products, cross_products
+from .basis import (
+    add_linked,
+    add_scaled,
+    add_tree,
+    compute_basis,
+    constant_products,
+    cross_products,
+)
 from .jit import entry, inner, keep_code_small, use_widest_vectors
 from .leaves import (
     append_linear_terms,
@@ -134,7 +141,9 @@ def _shift_block(
     for term in range(system.sizes[0].linear):
         add_scaled(rows.basis[1 + term], system.linear[term], part)
     for row in range(len(part)):
-        rows.gradient[row] -= sign * rows.weight[row] * (part[row] + constant)
+        part[row] += constant
+        rows.gradient[row] -= sign * rows.weight[row] * part[row]
+    add_linked(rows.links, part, -sign, rows.gradient)
 
 
 @inner

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.random import Generator
 
-from .expansion import Quadratic, expand
+from .coupling import Hessian, find_hessian
+from .expansion import Quadratic, expand, expand_linked
 from .linear import Ridge, Slopes, find_ridge
 from .proposals import Surrogate
 from .schedule import CLIMB, REFRESH
@@ -20,21 +21,30 @@ class Anchor:
     shape : Shape
     ridge : Ridge or None
         The other parameters that can move with the leaves.
+    hessian : Hessian or None
+        The whole curvature, where a diagonal one would not do.
     """
 
     def __init__(self, target: Target, others: list[slice]) -> None:
         self.target, self._others = target, others
         self.shape = Shape()
         self.ridge: Ridge | None = None
+        self.hessian: Hessian | None = None
         rows = target.rows.stop - target.rows.start
         self._variance = np.full(rows, (_WIDEST * target.scale) ** 2)  # of f around the anchor
         self._distances = np.zeros(2)  # squared, from the anchor without and with its drift
         self._quadratic: Quadratic | None = None
 
     def survey(self, state: Vector, basis: Vector, leaf_scale: float, rng: Generator) -> None:
-        self.shape, self.ridge = self.target.survey(state, rng), None
-        if self.shape.smooth and not self.shape.coupled and self.target.density.parameters:
-            self.ridge = find_ridge(self._slopes(state), basis, leaf_scale, rng)
+        target = self.target
+        self.shape, self.ridge, self.hessian = target.survey(state, rng), None, None
+        if self.shape.coupled:
+            diagonal = expand(target, self.shape, state, np.sqrt(self._variance), rng)
+            assumed = diagonal.curvature_along(basis)
+            self.hessian = find_hessian(target, state, basis, assumed, leaf_scale)
+        has_curvature = self.shape.smooth and (self.hessian is not None or not self.shape.coupled)
+        if has_curvature and target.density.parameters:
+            self.ridge = find_ridge(self._slopes(state, self.hessian), basis, leaf_scale, rng)
 
     def surrogate(self, state: Vector, mean: Vector, rng: Generator, draw: int | None) -> Surrogate:
         """Expand at `mean`. Of `state`, only what a sweep leaves alone may shape the result."""
@@ -48,8 +58,11 @@ class Anchor:
 
         # Without a gradient an expansion takes a call for every row, so it is kept.
         refresh = draw is not None and (draw < CLIMB or draw % REFRESH == 0)
-        if self.shape.smooth or self._quadratic is None or refresh:
-            self._quadratic = expand(self.target, self.shape, centre, np.sqrt(self._variance), rng)
+        spread = np.sqrt(self._variance)
+        if self.hessian is not None:
+            self._quadratic = expand_linked(self.target, self.hessian, centre, spread.mean(), rng)
+        elif self.shape.smooth or self._quadratic is None or refresh:
+            self._quadratic = expand(self.target, self.shape, centre, spread, rng)
         if self.ridge is None:
             return Surrogate(self._quadratic)
         linear = self.ridge, self.ridge.expand(self._slopes(centre))
@@ -65,8 +78,9 @@ class Anchor:
         gap -= gap.mean() if self.shape.flat else 0.0
         self._variance += rate * (gap**2 + (_NARROWEST * self.target.scale) ** 2 - self._variance)
 
-    def _slopes(self, state: Vector) -> Slopes:
-        return Slopes(self.target, state, self.target.density.epsilon**0.25 * self.target.scale)
+    def _slopes(self, state: Vector, hessian: Hessian | None = None) -> Slopes:
+        step = self.target.density.epsilon**0.25 * self.target.scale
+        return Slopes(self.target, state, step, hessian)
 
     def _drift(self, state: Vector, centre: Vector, mean: Vector, learn: bool) -> Vector | float:
         """The change in f that the other forests' departure from their means amounts to.

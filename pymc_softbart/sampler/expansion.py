@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
+from scipy.sparse import coo_array
 
+from .coupling import Hessian
 from .target import Shape, Target, Vector, inner
 
 # The positive half of the four-point Gauss-Hermite rule.
@@ -16,16 +18,25 @@ _RULE = list(zip(_NODES[2:], _WEIGHTS[2:] / _WEIGHTS.sum(), strict=True))
 class Quadratic:
     """``gradient @ d - weight @ d**2 / 2`` in ``d = f - anchor``.
 
-    If `flat`, it is maximised over a constant added to d, and so ignores the level of f.
+    If `flat`, it is maximised over a constant added to d, and so ignores the level of f. With
+    `links`, the curvature off the diagonal, it loses ``d @ links @ d / 2`` too.
     """
 
     anchor: Vector
     weight: Vector
     gradient: Vector
     flat: bool = False
+    links: coo_array | None = None
 
     def gradient_at(self, fit: Vector) -> Vector:
-        return self.gradient - self.weight * (fit - self.anchor)
+        gradient = self.gradient - self.weight * (fit - self.anchor)
+        return gradient if self.links is None else gradient - self.links @ (fit - self.anchor)
+
+    def curvature_along(self, basis: Vector) -> Vector:
+        """(functions, functions) curvature along the rows of `basis`, with no `links`."""
+        if self.flat:
+            basis = basis - (basis @ self.weight / self.weight.sum())[:, None]
+        return (basis * self.weight) @ basis.T
 
     def gain(self, start: Vector, end: Vector) -> float:
         """Its value at `end` less its value at `start`."""
@@ -65,6 +76,19 @@ def expand(
         weight /= spread
     np.maximum(weight, 0.0, out=weight)
     return Quadratic(anchor, weight, gradient, shape.flat and bool(weight.any()))
+
+
+def expand_linked(
+    target: Target, hessian: Hessian, state: Vector, spread: float, rng: Generator
+) -> Quadratic:
+    """Expand around the f in `state`, with the multiple of `hessian` that fits there."""
+    anchor = state[target.rows].copy()
+    step = spread * rng.standard_normal(len(anchor))
+    above, below = target.at(state, anchor + step)[1], target.at(state, anchor - step)[1]
+    expected = inner(step, hessian.diagonal * step + hessian.links @ step)
+    multiple = max(inner(step, below - above) / (2 * expected), 0.0)
+    weight, links = multiple * hessian.diagonal, multiple * hessian.links
+    return Quadratic(anchor, weight, (above + below) / 2, links=links)
 
 
 def _from_values(target: Target, state: Vector, steps: Vector) -> tuple[Vector, Vector]:

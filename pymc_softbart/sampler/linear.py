@@ -5,13 +5,14 @@ cancel. So the kernel integrates them out with the leaves, and draws them togeth
 from the gradient: a parameter shifts it as some fixed change in f would.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
 from numpy.random import Generator
 
 from ..kernel.chain import MAX_LINEAR_TERMS
+from .coupling import Hessian
 from .target import Indices, Target, Vector
 
 _MAX_PARAMETERS = 2_000
@@ -19,13 +20,22 @@ _MAX_DESIGN_SIZE = 20_000_000
 
 
 class Slopes:
-    """Central differences of the gradient at one state, in steps that move f by `step`."""
+    """Central differences of the gradient at one state, in steps that move f by `step`.
 
-    def __init__(self, target: Target, state: Vector, step: float) -> None:
+    The curvature in f is taken for diagonal, unless its `hessian` is given.
+    """
+
+    def __init__(
+        self, target: Target, state: Vector, step: float, hessian: Hessian | None = None
+    ) -> None:
         self.target, self.state, self.step = target, state, step / target.scale
-        level = np.zeros(len(state))
-        level[target.rows] = target.scale
-        self.weight = self.along(level)[target.rows] / target.scale
+        self.hessian = hessian
+        if hessian is None:
+            level = np.zeros(len(state))
+            level[target.rows] = target.scale
+            self.weight = self.along(level)[target.rows] / target.scale
+        else:
+            self.weight = hessian.diagonal
         self._divisor = np.where(self.weight == 0, np.inf, self.weight)
 
     def along(self, direction: Vector) -> Vector:
@@ -35,6 +45,8 @@ class Slopes:
 
     def as_offset(self, product: Vector) -> Vector:
         """The change in f that has the same effect as a direction, from its `along`."""
+        if self.hessian is not None:
+            return self.hessian.factor().solve(product[..., self.target.rows].T).T
         return product[..., self.target.rows] / self._divisor
 
 
@@ -63,6 +75,7 @@ class Ridge:
     entries: Indices  # (parameters,) positions in the state
     directions: Vector  # (terms, parameters); a unit of each moves f by about its scale
     duals: Vector  # (terms, parameters), with ``duals @ directions.T`` the identity
+    design: Vector | None = None  # (terms, rows) their offsets, if these are not found anew
 
     def coefficients(self, deviation: Vector) -> Vector:
         return self.duals @ deviation[self.entries]
@@ -75,7 +88,7 @@ class Ridge:
         products = np.empty((len(self.directions), len(state)))
         for product, direction in zip(products, self.directions, strict=True):
             product[:] = slopes.along(_embed(len(state), self.entries, direction))
-        design = slopes.as_offset(products)
+        design = slopes.as_offset(products) if self.design is None else self.design
         # Whatever does not reach the log-density by way of the offset counts as prior.
         precision = products[:, self.entries] @ self.directions.T
         precision -= np.einsum("sr,tr->st", products[:, rows], design)
@@ -108,13 +121,22 @@ def _offset_unit(slopes: Slopes, entries: Indices, rng: Generator) -> float | No
         unit, offset = unit * target.scale / size(offset), offset * target.scale / size(offset)
     elsewhere = state + 0.1 * unit * direction
     elsewhere[target.rows] += rng.normal(0, 0.1 * target.scale, len(offset)) - 0.1 * offset
-    other = Slopes(target, elsewhere, slopes.step * target.scale)
+    other = Slopes(target, elsewhere, slopes.step * target.scale, slopes.hessian)
     mismatch = size(other.as_offset(other.along(unit * direction)) - offset)
     return unit if mismatch < 3e-3 * target.scale else None
 
 
 def find_ridge(slopes: Slopes, basis: Vector, leaf_scale: float, rng: Generator) -> Ridge | None:
     """The offsets among the parameters; if many, the directions that `basis` imitates best."""
+    ridge = _find_directions(slopes, basis, leaf_scale, rng)
+    if ridge is None or slopes.hessian is None:
+        return ridge
+    return replace(ridge, design=ridge.expand(slopes).design)  # later draws have no true Hessian
+
+
+def _find_directions(
+    slopes: Slopes, basis: Vector, leaf_scale: float, rng: Generator
+) -> Ridge | None:
     target, size = slopes.target, len(slopes.state)
     room = min(_MAX_PARAMETERS, max(_MAX_DESIGN_SIZE // size, MAX_LINEAR_TERMS))
     units: dict[int, float] = {}
@@ -136,6 +158,8 @@ def find_ridge(slopes: Slopes, basis: Vector, leaf_scale: float, rng: Generator)
             return Ridge(entries, np.diag(scales), np.diag(1 / scales))
         cross = products[:, target.rows] @ basis.T
         forest = (basis * slopes.weight.clip(0)) @ basis.T + np.eye(len(basis)) / leaf_scale**2
+        if slopes.hessian is not None:
+            forest += basis @ (slopes.hessian.links @ basis.T)
         shares, vectors = scipy.linalg.eigh(cross @ np.linalg.solve(forest, cross.T), hessian)
     except (np.linalg.LinAlgError, ValueError):
         return None

@@ -68,7 +68,7 @@ def anchored_sweep(
     quadratic, state = surrogate.quadratic, position.state.copy()
     fit, current = state[target.rows].copy(), surrogate.current
     start = surrogate.total(fit)
-    power = chain.set_likelihood(quadratic.weight, quadratic.gradient_at(start))
+    power = chain.set_likelihood(quadratic.weight, quadratic.gradient_at(start), quadratic.links)
     linear = surrogate.linear if jointly else None
     if linear is not None:
         chain.set_linear_terms(linear[1].design, linear[1].precision, linear[1].score_at(current))

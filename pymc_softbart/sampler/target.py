@@ -62,7 +62,7 @@ class Target:
         fit, tolerance = state[self.rows], 10 * self.density.epsilon**0.5
         value, gradient = self.at(state, fit)
         shifted_value, shifted = self.at(state, fit + self.scale)
-        some = rng.random(len(fit)) < 0.5
+        some = rng.random(len(fit)).argsort() % 2 == 0
         nudged_value, nudged = self.at(state, fit + 0.1 * self.scale * some)
 
         if not self.density.differentiable[self.rows.start]:

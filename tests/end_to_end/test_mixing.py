@@ -4,16 +4,16 @@ import logging
 
 import numpy as np
 import pymc as pm
+import pytest
 
 import pymc_softbart as psb
 from benchmarks import confounding
 
 
-def test_a_slope_on_a_column_of_x_does_not_crawl():
+@pytest.mark.parametrize("model", ["slope_on_a_column_of_X", "slope_with_autocorrelated_errors"])
+def test_a_slope_on_a_column_of_x_does_not_crawl(model):
     # Updated in turn with the forest, it would have an ESS below 10 here.
-    found = confounding.score(
-        confounding.slope_on_a_column_of_X, 200, chains=2, draws=300, tune=100
-    )
+    found = confounding.score(getattr(confounding, model), 200, chains=2, draws=300, tune=150)
     assert found["smallest ess"] > 50
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import sparse, stats
 
 from pymc_softbart.kernel.chain import Chain, pack_forest, read_forest
 from pymc_softbart.kernel.evaluate import evaluate
@@ -77,23 +77,29 @@ def test_caches_stay_true_through_moves_and_undoing(prior, seed, rows, block_siz
     np.testing.assert_allclose(cached, chain.basis(), atol=1e-12)
 
 
-@pytest.mark.parametrize(("rows", "passes"), [(40, 0), (40, 0.5), (2100, 1.4)])
-def test_leaves_and_linear_terms_follow_the_dense_gaussian_posterior(rows, passes):
+@pytest.mark.parametrize(
+    ("rows", "passes", "linked"),
+    [(40, 0, False), (40, 0.5, False), (2100, 1.4, False), (40, 0.5, True), (1100, 1.4, True)],
+)
+def test_leaves_and_linear_terms_follow_the_dense_gaussian_posterior(rows, passes, linked):
     rng = np.random.default_rng(0)
     prior = make_prior(m=3, beta=1.0, leaf_scale=0.7)
     X, y, weight = rng.random((2, rows)), rng.normal(size=rows), rng.integers(0, 4, rows) * 1.0
     design, precision = rng.normal(size=(2, rows)), np.array([[2.0, 0.5], [0.5, 1.0]])
     score = np.array([1.0, -2.0])
+    ties = -0.45 * linked * np.sqrt(weight[:-7] * weight[7:])
+    links = sparse.diags_array([ties, ties], offsets=[-7, 7], format="coo")
+    curvature = links + sparse.diags_array(weight)
     chain = Chain(prior, X, draw_forest(rng, prior))
     chain.rates[:] = 0  # trees are visited, which reorders the factor, but stay as they are
     basis = np.vstack([design, forest_basis(chain.forest, X)])
     posterior = np.eye(len(basis)) / 0.7**2
     posterior[:2, :2] = precision
-    posterior += (basis * weight) @ basis.T
-    mean = np.linalg.solve(posterior, basis @ (weight * y) + np.pad(score, (0, len(basis) - 2)))
+    posterior += basis @ curvature @ basis.T
+    mean = np.linalg.solve(posterior, basis @ (curvature @ y) + np.pad(score, (0, len(basis) - 2)))
     draws = []
     for _ in range(4000):
-        chain.set_likelihood(weight, weight * (y - chain.fit))
+        chain.set_likelihood(weight, curvature @ (y - chain.fit), links if linked else None)
         chain.set_linear_terms(design, precision, score)
         chain.sweep(rng, passes=passes)
         nodes = used_nodes(chain.forest)

@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from pymc_softbart.kernel.chain import Chain
 from pymc_softbart.kernel.simulate import draw_forest
-from pymc_softbart.sampler import expansion, proposals
+from pymc_softbart.sampler import coupling, expansion, proposals
 from pymc_softbart.sampler.sampler import Sampler
 from pymc_softbart.sampler.scalars import slice_update
 from pymc_softbart.sampler.schedule import JOINT_UNTIL
@@ -29,6 +29,7 @@ X = np.array([[0.1, 0.4, 0.6, 0.9], [0.8, 0.1, 0.9, 0.3]])
 Y = np.array([1.5, 0.5, -0.3, -1.2])
 COUNTS, BINARY = np.array([4.0, 2, 0, 0]), np.array([1.0, 1, 0, 0])
 PRECISION = 1.5 * np.eye(ROWS) + 0.6
+SERIAL = 2 * np.eye(ROWS) - 1.15 * (np.eye(ROWS, k=1) + np.eye(ROWS, k=-1))
 
 
 # Each returns the log-likelihood of the last axis of `eta`, and its gradient.
@@ -65,6 +66,14 @@ def centred(eta):
 
 def correlated(eta):
     return -0.5 * (((Y - eta) @ PRECISION) * (Y - eta)).sum(-1), (Y - eta) @ PRECISION
+
+
+def serial(eta):
+    return -0.5 * (((Y - eta) @ SERIAL) * (Y - eta)).sum(-1), (Y - eta) @ SERIAL
+
+
+def serial_counts(eta):
+    return tuple(a + 0.3 * b for a, b in zip(serial(eta), poisson(eta), strict=True))
 
 
 def no_likelihood(eta):
@@ -154,6 +163,32 @@ def test_the_posterior_matches_importance_sampling(name):
     assert update.anchor.shape == shape
     assert (update.anchor.ridge is not None) == bool(density.parameters)
     assert discrepancy(found, posterior(density)) < LIMIT
+
+
+@pytest.mark.parametrize(("likelihood", "offsets"), [(serial, 0), (serial, 2), (serial_counts, 0)])
+def test_sweeps_under_a_whole_hessian_are_exact(likelihood, offsets, monkeypatch):
+    monkeypatch.setattr(coupling, "_MILD_MISFIT", -1.0)
+    density = Density(likelihood, offsets=offsets)
+    update, found = run(density)
+    assert (update.anchor.ridge is not None) == bool(offsets)
+    links = update.anchor.hessian.links.toarray()
+    np.testing.assert_allclose(links, SERIAL - 2 * np.eye(ROWS), atol=1e-6)
+    assert discrepancy(found, posterior(density)) < LIMIT
+
+
+def test_a_kernel_that_ignores_the_links_is_noticed(monkeypatch):
+    monkeypatch.setattr(coupling, "_MILD_MISFIT", -1.0)
+    monkeypatch.setattr(Chain, "_set_links", lambda self, links: None)
+    assert discrepancy(run(Density(serial))[1], posterior(Density(serial))) > LIMIT
+
+
+def test_a_hessian_with_curvature_of_the_wrong_sign_is_made_definite():
+    saddle = SERIAL - 0.5 * np.eye(ROWS)
+    density = Density(lambda eta: (-0.5 * eta @ saddle @ eta, -eta @ saddle))
+    target, basis = Target(density, slice(0, ROWS), 1.0), np.eye(ROWS)
+    hessian = coupling.find_hessian(target, np.zeros(ROWS), basis, basis, 1.0)
+    whole = np.diag(hessian.diagonal) + hessian.links.toarray()
+    assert np.linalg.eigvalsh(saddle)[0] < 0 < np.linalg.eigvalsh(whole)[0]
 
 
 def test_the_slice_update_of_a_scalar_is_exact():
