@@ -203,6 +203,12 @@ class Chain:
         if self.prior.leaf_scale is None:
             self.forest.hyper[LEAF_SCALE] = max(self.forest.hyper[LEAF_SCALE], abs(each))
 
+    def stretch(self, factor: float) -> None:
+        """Multiply the leaves and their scale by a factor, and so f less `loc`."""
+        self.forest.nodes["value"] *= factor
+        self.forest.hyper[LEAF_SCALE] *= factor
+        self._rows.fit[:] *= factor
+
     def set_sparsity(self, on: bool) -> None:
         """Suspend sparsity, or resume it. Early on it would lock true predictors out."""
         fixed = self.prior.concentration

@@ -4,11 +4,13 @@ NUTS scales each parameter by its marginal spread. That of an offset drawn with 
 wider than its spread given f, which forces short steps on a noise scale in the same NUTS block.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.random import Generator
 
 from .proposals import Position
-from .target import Indices, LogDensity
+from .target import Indices, LogDensity, Vector
 
 _MAX_ENTRIES = 8
 _MAX_SHRINKS = 50
@@ -25,7 +27,11 @@ def small_parameters(density: LogDensity, moving: Indices) -> Indices:
 
 
 def slice_update(
-    density: LogDensity, position: Position, entry: int, width: float, rng: Generator
+    density: Callable[[Vector], tuple[float, Vector]],
+    position: Position,
+    entry: int,
+    width: float,
+    rng: Generator,
 ) -> None:
     """Neal's (2003) shrinkage from a randomly placed interval."""
     state, start = position.state.copy(), position.state[entry]

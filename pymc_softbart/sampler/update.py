@@ -12,6 +12,7 @@ from ..kernel.state import LEAF_SCALE
 from .anchor import Anchor
 from .proposals import Position, Surrogate, anchored_sweep, local_sweep
 from .schedule import CLIMB, JOINT_UNTIL, REFRESH, RESCUE, learning_rate
+from .stretch import stretch
 from .target import Target, Vector
 
 
@@ -34,6 +35,7 @@ class ForestUpdate:
         self._curvature = np.zeros(chain.size)
         self._tether = 4.0  # the weight of local pseudo-data, relative to the curvature
         self._radius = target.scale  # how far a climbing sweep may move f
+        self._stretch_width = 2.0
         self._block = min(chain.prior.m, BLOCK_SIZE)
         self._acceptance, self._rejections = 0.7, 0
         self._may_be_gaussian = self._ridge_is_gaussian = True
@@ -124,6 +126,10 @@ class ForestUpdate:
             self.progress += moved / max(self._tether, 1.0)
             if draw is not None:
                 self._tether = min(max(self._tether * math.exp(0.25 - 0.5 * moved), 0.1), 1e12)
+        if chain.prior.leaf_scale is None:
+            step = abs(stretch(chain, self.target, position, self._stretch_width, rng))
+            if draw is not None:
+                self._stretch_width += 0.05 * (min(8 * step, 8.0) - self._stretch_width)
         if draw is not None:
             self._adapt(position.state, surrogate, draw)
 

@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from pymc_softbart.kernel.chain import Chain
 from pymc_softbart.kernel.simulate import draw_forest
-from pymc_softbart.sampler import coupling, expansion, proposals
+from pymc_softbart.sampler import coupling, expansion, proposals, stretch
 from pymc_softbart.sampler.sampler import Sampler
 from pymc_softbart.sampler.scalars import slice_update
 from pymc_softbart.sampler.schedule import JOINT_UNTIL
@@ -239,6 +239,35 @@ def test_the_local_sweep_alone_is_exact():
 def test_a_local_ratio_without_its_reverse_term_is_noticed(monkeypatch):
     monkeypatch.setattr(proposals, "inner", lambda first, second: 0.0)
     assert discrepancy(local_chain(Density(poisson), 4000), posterior(Density(poisson))) > LIMIT
+
+
+def stretched_discrepancy(draws):
+    """Of a chain whose leaf scale changes only by stretching."""
+    prior, density = make_prior(m=2, beta=1.5, loc=0.3, scale=0.7), Density(normal)
+    rng, chain, found = np.random.default_rng(7), Chain(prior, X), []
+    target, weight = Target(density, slice(0, ROWS), 0.7), normal(Y - 1)[1]
+    for _ in range(draws):
+        chain.set_likelihood(weight, normal(chain.fit)[1])
+        chain.sweep(rng, passes=2)
+        position = proposals.Position(chain.fit, density(chain.fit)[0])
+        stretch.stretch(chain, target, position, 3.0, rng)
+        assert position.value == pytest.approx(density(position.state)[0])
+        found.append(features(position.state, np.tanh(chain.forest.hyper[:1])))
+    np.testing.assert_allclose(chain.fit, 0.3 + 0.7 * forest_values(chain.forest, X), atol=1e-8)
+    forests = [draw_forest(rng, prior) for _ in range(draws)]
+    values = 0.3 + 0.7 * np.array([forest_values(forest, X) for forest in forests])
+    scales = np.tanh([forest.hyper[:1] for forest in forests])
+    expected = weighted_mean(features(values, scales), normal(values)[0])
+    return discrepancy(chain_mean(found), expected)
+
+
+def test_stretching_is_exact():
+    assert stretched_discrepancy(10_000) < LIMIT
+
+
+def test_stretching_without_its_jacobian_is_noticed(monkeypatch):
+    monkeypatch.setattr(stretch, "_log_prior", lambda u, m: -np.log1p(m * np.exp(2 * u)))
+    assert stretched_discrepancy(4000) > LIMIT
 
 
 def test_an_anchored_ratio_without_the_surrogate_is_noticed(monkeypatch):
