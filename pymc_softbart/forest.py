@@ -13,6 +13,8 @@ from .kernel.settings import check_count, check_number
 from .kernel.simulate import draw_dirichlet
 from .kernel.state import CONCENTRATION
 from .predictors import Encoding, read_outcome
+from .sampler.stretch import stretch
+from .sampler.target import inner
 from .spec import make_spec, split_weights
 
 _DENSE_SWEEPS = 100
@@ -123,10 +125,15 @@ class Forest:
         if np.isnan(outcome[weight > 0]).any():
             raise ValueError("`y` has missing values. Give those rows a weight of 0.")
         outcome, weight = np.where(weight > 0, outcome, 0.0), weight / self.sigma**2
+
+        def log_likelihood(fit: NDArray[np.float64]) -> float:
+            return -0.5 * inner(weight, (outcome - fit) ** 2)
+
         for _ in range(sweeps):
             chain.set_sparsity(self._sweeps >= _DENSE_SWEEPS)
             chain.set_likelihood(weight, weight * (outcome - chain.fit))
             chain.sweep(self._rng)
+            stretch(chain, log_likelihood, log_likelihood(chain.fit), self._rng)
             chain.update_hyperparameters(self._rng)
             self._sweeps += 1
         self._s = None

@@ -4,6 +4,7 @@ import pytest
 from scipy import special, stats
 
 from pymc_softbart import Forest
+from tests.reference import LIMIT, chain_mean, discrepancy
 
 
 @pytest.fixture
@@ -21,6 +22,17 @@ def test_weighted_sweeps_recover_a_function_and_ignore_rows_without_weight(rng):
     assert np.sqrt(np.mean((draws.mean(axis=0) - truth) ** 2)) < 0.05
     np.testing.assert_allclose(forest.predict(X[["noise", "used"]][::-1]), draws[-1][::-1])
     assert forest.split_counts.idxmax() == forest.s.idxmax() == "used"
+
+
+def test_sweeps_on_data_drawn_from_the_forest_keep_its_prior(rng):
+    """Geweke's joint test, on f and on the quartiles of the half-Cauchy leaf scale."""
+    forest, found = Forest(rng.random((3, 2)), m=1, sigma=2.0, random_seed=1), []
+    for _ in range(12_000):
+        f = forest.sweep(rng.normal(forest.predict(), 2 / np.sqrt([1, 2, 4])), [1, 2, 4])
+        found.append(
+            [f[0] > 0, *(forest._chain.forest.hyper[0] < np.tan(np.pi / 8 * np.array([1, 2])))]
+        )
+    assert discrepancy(chain_mean(np.array(found[200:], float)), ([0.5, 0.25, 0.5], 0)) < LIMIT
 
 
 def test_albert_chib_probit(rng):

@@ -27,7 +27,7 @@ def small_parameters(density: LogDensity, moving: Indices) -> Indices:
 
 
 def slice_update(
-    density: Callable[[Vector], tuple[float, Vector]],
+    density: Callable[[Vector], tuple[float, object]],
     position: Position,
     entry: int,
     width: float,

@@ -1,10 +1,11 @@
 """Stretching a forest about `loc`: its leaves and their scale grow or shrink by one factor.
 
-Where the data hardly bound f, as when classes are separated, the posterior has the heavy tail of
-the leaf scale's prior. Sweeps creep along it, since they change the leaves and their scale in turn.
+Sweeps change the leaves and their scale in turn, and so only creep where the data hardly bound that
+scale: towards 0 if there is little signal, and up its heavy tail if classes are separated.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.random import Generator
@@ -13,7 +14,9 @@ from ..kernel.chain import Chain
 from ..kernel.state import LEAF_SCALE
 from .proposals import Position
 from .scalars import slice_update
-from .target import Target, Vector
+from .target import Vector
+
+DEFAULT_WIDTH = 2.0
 
 
 def _log_prior(log_scale: float, trees: int) -> float:
@@ -22,20 +25,27 @@ def _log_prior(log_scale: float, trees: int) -> float:
 
 
 def stretch(
-    chain: Chain, target: Target, position: Position, width: float, rng: Generator
-) -> float:
-    """Slice-sample the logarithm of the factor in an interval of `width`, and return it."""
+    chain: Chain,
+    log_likelihood: Callable[[Vector], float],
+    value: float,
+    rng: Generator,
+    width: float = DEFAULT_WIDTH,
+) -> tuple[float, float]:
+    """Slice-sample the factor's logarithm, unless the leaf scale is held fixed.
+
+    `value` is the log-likelihood of the current f. Returns that logarithm, and the new value.
+    """
     prior, start = chain.prior, math.log(chain.forest.hyper[LEAF_SCALE])
-    departure = position.state[target.rows] - prior.loc
+    if prior.leaf_scale is not None:
+        return 0.0, value
+    departure = chain.fit - prior.loc
 
-    def density(point: Vector) -> tuple[float, Vector]:
-        value, gradient = target.at(position.state, prior.loc + math.exp(point[0]) * departure)
-        return value + _log_prior(start + point[0], prior.m), gradient
+    def density(point: Vector) -> tuple[float, None]:
+        fit = prior.loc + math.exp(point[0]) * departure
+        return log_likelihood(fit) + _log_prior(start + point[0], prior.m), None
 
-    along = Position(np.zeros(1), position.value + _log_prior(start, prior.m))
+    along = Position(np.zeros(1), value + _log_prior(start, prior.m))
     slice_update(density, along, 0, width, rng)
     log_factor = float(along.state[0])
     chain.stretch(math.exp(log_factor))
-    position.state[target.rows] = chain.fit
-    position.value = along.value - _log_prior(start + log_factor, prior.m)
-    return log_factor
+    return log_factor, along.value - _log_prior(start + log_factor, prior.m)

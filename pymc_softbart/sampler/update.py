@@ -12,7 +12,7 @@ from ..kernel.state import LEAF_SCALE
 from .anchor import Anchor
 from .proposals import Position, Surrogate, anchored_sweep, local_sweep
 from .schedule import CLIMB, JOINT_UNTIL, REFRESH, RESCUE, learning_rate
-from .stretch import stretch
+from .stretch import DEFAULT_WIDTH, stretch
 from .target import Target, Vector
 
 
@@ -35,7 +35,7 @@ class ForestUpdate:
         self._curvature = np.zeros(chain.size)
         self._tether = 4.0  # the weight of local pseudo-data, relative to the curvature
         self._radius = target.scale  # how far a climbing sweep may move f
-        self._stretch_width = 2.0
+        self._stretch_width = DEFAULT_WIDTH
         self._block = min(chain.prior.m, BLOCK_SIZE)
         self._acceptance, self._rejections = 0.7, 0
         self._may_be_gaussian = self._ridge_is_gaussian = True
@@ -62,7 +62,17 @@ class ForestUpdate:
         else:
             route = self._gaussian_sweeps if self.is_gaussian else self._general_sweeps
             route(position, self.anchor.surrogate(position.state, mean, rng, draw), rng, draw)
+            self._stretch(position, rng, draw)
         self.chain.update_hyperparameters(rng)
+
+    def _stretch(self, position: Position, rng: Generator, draw: int | None) -> None:
+        def density(fit: Vector) -> float:
+            return self.target.at(position.state, fit)[0]
+
+        step, value = stretch(self.chain, density, position.value, rng, self._stretch_width)
+        position.state[self.target.rows], position.value = self.chain.fit, value
+        if draw is not None:
+            self._stretch_width += 0.05 * (8 * min(abs(step), 1.0) - self._stretch_width)
 
     def _moves_offsets(self, draw: int | None) -> bool:
         """Not late in warm-up, so that NUTS scales them by their spread given f, which it needs."""
@@ -126,10 +136,6 @@ class ForestUpdate:
             self.progress += moved / max(self._tether, 1.0)
             if draw is not None:
                 self._tether = min(max(self._tether * math.exp(0.25 - 0.5 * moved), 0.1), 1e12)
-        if chain.prior.leaf_scale is None:
-            step = abs(stretch(chain, self.target, position, self._stretch_width, rng))
-            if draw is not None:
-                self._stretch_width += 0.05 * (min(8 * step, 8.0) - self._stretch_width)
         if draw is not None:
             self._adapt(position.state, surrogate, draw)
 

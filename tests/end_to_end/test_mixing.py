@@ -8,6 +8,7 @@ import pytest
 
 import pymc_softbart as psb
 from benchmarks import confounding
+from benchmarks.measure import mixing, regression, sample
 
 
 @pytest.mark.parametrize("model", ["slope_on_a_column_of_X", "slope_with_autocorrelated_errors"])
@@ -15,6 +16,14 @@ def test_a_slope_on_a_column_of_x_does_not_crawl(model):
     # Updated in turn with the forest, it would have an ESS below 10 here.
     found = confounding.score(getattr(confounding, model), 200, chains=2, draws=300, tune=150)
     assert found["smallest ess"] > 50
+
+
+def test_the_leaf_scale_mixes_where_there_is_no_signal():
+    # Updated only in turn with the leaves, it would have an ESS below 10 here.
+    rng = np.random.default_rng(0)
+    model = regression(rng.random((100, 3)), rng.normal(size=100), loc=0, scale=1)
+    idata, _ = sample(model=model, draws=800, tune=200, chains=2, random_seed=0)
+    assert mixing(idata.sample_stats["f_leaf_scale"].values[..., None])["ess"] > 50
 
 
 def test_a_chain_that_hardly_moves_gives_a_warning(caplog):

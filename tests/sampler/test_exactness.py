@@ -243,16 +243,15 @@ def test_a_local_ratio_without_its_reverse_term_is_noticed(monkeypatch):
 
 def stretched_discrepancy(draws):
     """Of a chain whose leaf scale changes only by stretching."""
-    prior, density = make_prior(m=2, beta=1.5, loc=0.3, scale=0.7), Density(normal)
+    prior = make_prior(m=2, beta=1.5, loc=0.3, scale=0.7)
     rng, chain, found = np.random.default_rng(7), Chain(prior, X), []
-    target, weight = Target(density, slice(0, ROWS), 0.7), normal(Y - 1)[1]
+    weight = normal(Y - 1)[1]
     for _ in range(draws):
         chain.set_likelihood(weight, normal(chain.fit)[1])
         chain.sweep(rng, passes=2)
-        position = proposals.Position(chain.fit, density(chain.fit)[0])
-        stretch.stretch(chain, target, position, 3.0, rng)
-        assert position.value == pytest.approx(density(position.state)[0])
-        found.append(features(position.state, np.tanh(chain.forest.hyper[:1])))
+        _, value = stretch.stretch(chain, lambda fit: normal(fit)[0], normal(chain.fit)[0], rng)
+        assert value == pytest.approx(normal(chain.fit)[0])
+        found.append(features(chain.fit, np.tanh(chain.forest.hyper[:1])))
     np.testing.assert_allclose(chain.fit, 0.3 + 0.7 * forest_values(chain.forest, X), atol=1e-8)
     forests = [draw_forest(rng, prior) for _ in range(draws)]
     values = 0.3 + 0.7 * np.array([forest_values(forest, X) for forest in forests])
