@@ -17,7 +17,7 @@ from .settings import Prior
 from .state import CONCENTRATION, CONSTANT_SLOT, LEAF_SCALE, LINK, SIZES, ForestState, Rows, System
 from .stream import new_stream
 from .sweep import rebuild, sweep
-from .trees import MAX_TREE_LEAVES
+from .trees import LEAF, MAX_TREE_LEAVES
 
 Vector = NDArray[np.float64]
 
@@ -119,9 +119,12 @@ class Chain:
 
     def basis(self) -> Vector:
         """(1 + splits, rows) functions that span the forest's values, given its trees."""
-        nodes = self.forest.nodes[:-1]
-        slots = nodes["slot"][np.arange(nodes.shape[1]) < nodes["end"][:, :1]]
+        slots = self._used_nodes()["slot"]
         return self._rows.basis[np.append(CONSTANT_SLOT, slots[slots >= 0]), : self.size]
+
+    def _used_nodes(self) -> NDArray[Any]:
+        nodes = self.forest.nodes[:-1]
+        return nodes[np.arange(nodes.shape[1]) < nodes["end"][:, :1]]
 
     def rebuild(self) -> None:
         rebuild(self.forest, self._arrays, self._rows, self._system)
@@ -195,13 +198,23 @@ class Chain:
         np.copyto(self.forest.bandwidth, self._saved[1])
         self.rebuild()
 
-    def shift(self, constant: float) -> None:
-        """Add a constant to f, and widen a learned leaf scale to suit. For warm-up only."""
+    def shift(self, constant: float, *, widen: bool = False) -> None:
+        """Add a constant to f, in equal parts to all trees.
+
+        With `widen`, which is for warm-up only, a learned leaf scale grows to suit.
+        """
         each = constant / self.prior.scale / self.prior.m
         self.forest.nodes["value"] += each
         self._rows.fit[:] += constant / self.prior.scale
-        if self.prior.leaf_scale is None:
+        if widen and self.prior.leaf_scale is None:
             self.forest.hyper[LEAF_SCALE] = max(self.forest.hyper[LEAF_SCALE], abs(each))
+
+    def level_prior(self) -> tuple[float, float]:
+        """Gradient and precision, at 0, of the log prior as a function of a `shift`."""
+        nodes, parts = self._used_nodes(), self.prior.scale * self.prior.m
+        values = nodes["value"][nodes["column"] == LEAF]
+        precision = self.forest.hyper[LEAF_SCALE] ** -2
+        return -values.sum() * precision / parts, len(values) * precision / parts**2
 
     def stretch(self, factor: float) -> None:
         """Multiply the leaves and their scale by a factor, and so f less `loc`."""

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from ..kernel.chain import Chain
+from .levels import Forests, find_trades, trade
 from .proposals import Position
 from .scalars import slice_update, small_parameters
 from .schedule import SPARSE_FROM, SURVEYS, learning_rate
@@ -28,10 +28,8 @@ class Sampler:
         Sweeps over each forest in a draw; by default `default_sweeps`.
     """
 
-    def __init__(
-        self, density: LogDensity, forests: list[tuple[Chain, slice]], sweeps: float | None
-    ) -> None:
-        self.density, self._draw = density, 0
+    def __init__(self, density: LogDensity, forests: Forests, sweeps: float | None) -> None:
+        self.density, self._forests, self._draw = density, forests, 0
         every = [rows for outputs in density.fits.values() for rows in outputs]
         self.updates = [
             ForestUpdate(
@@ -46,13 +44,14 @@ class Sampler:
         self._spread = np.full(len(density.differentiable), 0.1)  # its mean absolute deviation
         self._scalars: Indices | None = None
         self._moved: list[str] = []
+        self.trades = np.zeros((0, len(forests)))
 
     def prepare(self, state: Vector, rng: Generator, tuning: bool) -> Vector:
         """Put each forest at the level of the data, if `tuning`, and choose its route."""
         for update in self.updates:
             state[update.target.rows] = update.chain.fit
         for update in self.updates * min(len(self.updates), 2) if tuning else ():
-            update.chain.shift(update.target.best_shift(state))
+            update.chain.shift(update.target.best_shift(state), widen=True)
             state[update.target.rows] = update.chain.fit
         for update in self.updates:
             update.survey(state, rng)
@@ -72,6 +71,9 @@ class Sampler:
             update.step(position, self._mean, rng, draw)
         if draw in SURVEYS or self._scalars is None:
             self._scalars = self._choose_scalars()
+            self.trades = find_trades(self.density, self._forests, state)
+        for shares in self.trades:
+            trade(self.density, self._forests, position, shares, rng)
         for entry in self._scalars.tolist():
             slice_update(self.density, position, entry, 8 * self._spread[entry], rng)
         if draw is not None:

@@ -26,6 +26,17 @@ def test_the_leaf_scale_mixes_where_there_is_no_signal():
     assert mixing(idata.sample_stats["f_leaf_scale"].values[..., None])["ess"] > 50
 
 
+def test_the_levels_of_added_terms_mix():
+    # Updated only in turn, each would have an ESS below 10 here.
+    rng = np.random.default_rng(0)
+    X = rng.random((200, 2))
+    y = rng.normal(np.sin(6 * X).sum(axis=1), 0.2)
+    with pm.Model():
+        pm.Normal("y", psb.SoftBART("f", X[:, 0]) + psb.SoftBART("g", X[:, 1]), 0.2, observed=y)
+        idata, _ = sample(draws=300, tune=100, chains=2, random_seed=0)
+    assert mixing(idata.posterior["f"].values[..., :5])["ess"] > 100
+
+
 def test_a_chain_that_hardly_moves_gives_a_warning(caplog):
     X = np.random.default_rng(0).random((20, 2))
     with pm.Model(), caplog.at_level(logging.WARNING):

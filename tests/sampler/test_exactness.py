@@ -241,6 +241,26 @@ def test_a_local_ratio_without_its_reverse_term_is_noticed(monkeypatch):
     assert discrepancy(local_chain(Density(poisson), 4000), posterior(Density(poisson))) > LIMIT
 
 
+def test_trading_levels_is_exact():
+    density = Density(normal, forests=2)
+    assert discrepancy(run(density)[1], posterior(density)) < LIMIT
+
+
+def test_a_trade_without_the_prior_of_the_leaves_is_noticed(monkeypatch):
+    level_prior = Chain.level_prior
+    monkeypatch.setattr(Chain, "level_prior", lambda self: (0.0, level_prior(self)[1]))
+    density = Density(normal, forests=2)
+    assert discrepancy(run(density)[1], posterior(density)) > LIMIT
+
+
+def test_the_prior_of_a_shift_is_that_of_the_shifted_forest():
+    prior = make_prior(m=3, scale=2.5)
+    chain = Chain(prior, X, draw_forest(np.random.default_rng(0), prior))
+    before, (gradient, precision) = chain.log_prior(), chain.level_prior()
+    chain.shift(0.7)
+    assert chain.log_prior() - before == pytest.approx(0.7 * gradient - 0.7**2 * precision / 2)
+
+
 def stretched_discrepancy(draws):
     """Of a chain whose leaf scale changes only by stretching."""
     prior = make_prior(m=2, beta=1.5, loc=0.3, scale=0.7)
