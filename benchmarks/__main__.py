@@ -10,6 +10,7 @@ import pandas as pd
 PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
 TABLES = (
     "friedman.error",
+    "friedman.sparsity",
     "friedman.convergence",
     "friedman.speed",
     "real_data.error",

@@ -1,5 +1,6 @@
 """Accuracy, convergence and speed on the Friedman function."""
 
+import itertools
 import time
 
 import numpy as np
@@ -29,6 +30,17 @@ def error():
     table = pd.DataFrame(rows)
     mean = {"seed": "mean", **table[["rmse", "coverage"]].mean(), "selected": ""}
     return pd.DataFrame([*rows, mean])
+
+
+def sparsity():
+    """The same error with and without the sparse prior: means over five seeds, one chain each."""
+    rows = []
+    for m, sparse, seed in itertools.product((20, 50), (True, False), range(5)):
+        X, y, X_test, truth = friedman(250, 250, seed)
+        idata, _ = sample(model=regression(X, y, m=m, sparse=sparse), chains=1, random_seed=seed)
+        row = {"trees": m, "sparse": sparse, **accuracy(psb.predict(idata, X_test), truth)}
+        rows.append(row | {"selected": psb.variable_importance(idata)["selected"].sum()})
+    return pd.DataFrame(rows).groupby(["trees", "sparse"], as_index=False).mean()
 
 
 def _pymc_bart(X, y):

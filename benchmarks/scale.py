@@ -72,14 +72,14 @@ def large():
 
 
 def startup():
-    """CPU seconds from the start of a process to its first draw."""
-    seconds = {}
-    for term in ("linear", "forest"):
+    """CPU seconds from the start of a process to its first draw; medians of three rounds."""
+    runs = []
+    for term in 3 * ("linear", "forest"):  # in turns, since a machine's speed drifts
         with tempfile.TemporaryDirectory() as folder:
             caches = {"NUMBA_CACHE_DIR": folder, "PYTENSOR_FLAGS": f"base_compiledir={folder}"}
             for state in ("cold", "warm"):
                 command = [sys.executable, "-c", _FIRST_DRAW, term]
                 output = subprocess.check_output(command, env=os.environ | caches)
-                seconds.setdefault(term, {})[state] = float(output.split()[-1])
-    table = pd.DataFrame(seconds).rename_axis("caches").reset_index()
+                runs.append({"caches": state, term: float(output.split()[-1])})
+    table = pd.DataFrame(runs).groupby("caches", as_index=False).median()
     return table.assign(ratio=table["forest"] / table["linear"])
