@@ -1,10 +1,10 @@
 """Time and memory as rows and columns grow, and the time to a first draw."""
 
 import os
-import resource
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
 
 import pandas as pd
 
@@ -34,7 +34,8 @@ with pm.Model():
 
 
 def _peak_gigabytes():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    """Of this process, on Linux. `getrusage` would include the peak of its parent."""
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1e6
 
 
 def _sweep(rows, columns):

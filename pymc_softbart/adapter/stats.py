@@ -38,18 +38,19 @@ class Monitor:
         return all(update.is_gaussian for update in self.updates)
 
     def collect(self, tuning: bool) -> dict[str, Any]:
-        tally, means = np.zeros((3, len(MOVES))), np.zeros(4)
+        tally, means = np.zeros((3, len(MOVES))), np.zeros(5)
         for update in self.updates:
             chain, m = update.chain, update.chain.prior.m
             tally += chain.tally
             chain.tally[:] = 0
             means += (
+                update.sweeps,
                 update.accepted,
                 1 + chain.forest.counts[-1] / m,
                 chain.forest.hyper[LEAF_SCALE] * chain.prior.scale,
                 chain.forest.bandwidth[:m].sum() / m,
             )
-        accepted, *sizes = (means / len(self.updates)).tolist()
+        sweeps, accepted, *sizes = (means / len(self.updates)).tolist()
         proposed = tally[PROPOSED].tolist()
         rates = [a / b if b else np.nan for a, b in zip(tally[ACCEPTED], proposed, strict=True)]
         capped = tally[CAPPED].sum() / max(sum(proposed), 1)
@@ -57,7 +58,7 @@ class Monitor:
             self._draws += 1
             self._capped += capped
             self._progress += [update.progress for update in self.updates]
-        values = [self.is_gaussian, self.updates[0].sweeps, accepted, *rates, *sizes, capped]
+        values = [self.is_gaussian, sweeps, accepted, *rates, *sizes, capped]
         return dict(zip(self._keys, values, strict=True))
 
     def warning(self) -> str | None:

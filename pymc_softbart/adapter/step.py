@@ -42,7 +42,8 @@ class SoftBARTStep(compat.ChainAwareStep):
         Terms, as `SoftBART` returns them. By default all of the model's.
     sweeps : float, optional
         Visits to each tree in a draw. More give better mixing per draw, in proportionally more
-        time. By default 10,000 / rows, from 0.3 to 3; all leaves are redrawn regardless.
+        time. By default 3; fewer on many rows, and up to 12 on few rows if warm-up finds that
+        few moves are accepted. All leaves are redrawn regardless.
     model, initial_point, compile_kwargs, rng
         As for PyMC's own step methods.
 

@@ -3,17 +3,13 @@
 import numpy as np
 from numpy.random import Generator
 
+from .effort import Effort
 from .levels import Forests, find_trades, trade
 from .proposals import Position
 from .scalars import slice_update, small_parameters
 from .schedule import SPARSE_FROM, SURVEYS, learning_rate
 from .target import Indices, LogDensity, Target, Vector
 from .update import ForestUpdate
-
-
-def default_sweeps(rows: int) -> float:
-    """Three, to outweigh the fixed cost of a draw; on many rows, a part of the trees a draw."""
-    return min(max(10_000 / rows, 0.3), 3.0)
 
 
 class Sampler:
@@ -25,7 +21,7 @@ class Sampler:
     forests : list of (Chain, slice)
         Each forest, and where its values are in the state.
     sweeps : float or None
-        Sweeps over each forest in a draw; by default `default_sweeps`.
+        Sweeps over each forest in a draw; by default `Effort` chooses them.
     """
 
     def __init__(self, density: LogDensity, forests: Forests, sweeps: float | None) -> None:
@@ -36,7 +32,7 @@ class Sampler:
                 chain,
                 Target(density, rows, chain.prior.scale),
                 [other for other in every if other != rows],
-                sweeps or default_sweeps(chain.size),
+                Effort(chain.size, sweeps),
             )
             for chain, rows in forests
         ]

@@ -10,6 +10,7 @@ from numpy.random import Generator
 from ..kernel.chain import BLOCK_SIZE, Chain
 from ..kernel.state import LEAF_SCALE
 from .anchor import Anchor
+from .effort import Effort, count_changes
 from .proposals import Position, Surrogate, anchored_sweep, local_sweep
 from .schedule import CLIMB, JOINT_UNTIL, REFRESH, RESCUE, learning_rate
 from .stretch import DEFAULT_WIDTH, stretch
@@ -27,8 +28,8 @@ class ForestUpdate:
         Roughly how many independent steps the last draw was worth.
     """
 
-    def __init__(self, chain: Chain, target: Target, others: list[slice], sweeps: float) -> None:
-        self.chain, self.target, self.sweeps = chain, target, sweeps
+    def __init__(self, chain: Chain, target: Target, others: list[slice], effort: Effort) -> None:
+        self.chain, self.target, self._effort = chain, target, effort
         self.anchor = Anchor(target, others)
         self.accepted = self.progress = 1.0
         # Everything below is tuned in warm-up and fixed after it.
@@ -39,6 +40,10 @@ class ForestUpdate:
         self._block = min(chain.prior.m, BLOCK_SIZE)
         self._acceptance, self._rejections = 0.7, 0
         self._may_be_gaussian = self._ridge_is_gaussian = True
+
+    @property
+    def sweeps(self) -> float:
+        return self._effort.sweeps
 
     @property
     def is_gaussian(self) -> bool:
@@ -61,8 +66,11 @@ class ForestUpdate:
             self._climb(position, rng, draw)
         else:
             route = self._gaussian_sweeps if self.is_gaussian else self._general_sweeps
+            earlier = count_changes(self.chain)
             route(position, self.anchor.surrogate(position.state, mean, rng, draw), rng, draw)
             self._stretch(position, rng, draw)
+            if draw is not None:
+                self._effort.learn((count_changes(self.chain) - earlier) / self.chain.prior.m, draw)
         self.chain.update_hyperparameters(rng)
 
     def _stretch(self, position: Position, rng: Generator, draw: int | None) -> None:
