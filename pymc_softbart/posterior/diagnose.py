@@ -110,6 +110,13 @@ def _longer_run(sampler: pd.DataFrame) -> str:
     return f'Sample again with pm.sample(softbart={{"sweeps": {_MANY_SWEEPS}}}).'
 
 
+def _rests_on_a_bound(sigma: xr.DataArray) -> bool:
+    """Whether the lowest chain's draws end at an edge, rather than in a tail."""
+    draws = sigma.isel(chain=int(np.argmin(sigma.mean("draw").values)))
+    least, low, median = np.quantile(draws, [0, 0.1, 0.5])
+    return bool(low - least < 0.5 * (median - low))
+
+
 def _noise_bound(
     posterior: xr.Dataset, summaries: dict[str, Convergence], spread: float
 ) -> str | None:
@@ -117,7 +124,7 @@ def _noise_bound(
     if "sigma" not in summaries or posterior["sigma"].ndim != 2 or summaries["sigma"].agrees:
         return None
     sigma = float(posterior["sigma"].mean())
-    if not 0 < _LITTLE_NOISE * sigma < spread:
+    if not 0 < _LITTLE_NOISE * sigma < spread or _rests_on_a_bound(posterior["sigma"]):
         return None
     return (
         "With so little noise, each chain settles in a narrow mode of its own, and more sweeps "

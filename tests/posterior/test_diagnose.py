@@ -82,6 +82,15 @@ def test_a_bound_on_sigma_is_advised_only_for_narrow_modes(made_up, spread, gap,
     assert remedy in problem
 
 
+def test_a_bound_on_sigma_is_not_advised_twice(made_up):
+    chain, shocks = np.arange(4)[:, None], 0.1 * noise(rows=21)
+    f = 10 * np.linspace(-1, 1, 20) + 0.2 * chain[..., None] + shocks[..., 1:]
+    sigma = 0.5 + np.abs(0.1 * chain + shocks[..., 0])
+    (problem,) = psb.diagnose(made_up(f, sigma=sigma)).problems
+    assert "disagree about 'f', 'sigma'" in problem
+    assert '"sweeps": 20' in problem
+
+
 def test_other_variables(made_up):
     f = noise()
     apart, gaps = f[..., 0] + np.arange(4)[:, None], np.where(f[..., 0] > 2, np.nan, 1.0)
