@@ -53,7 +53,7 @@ def _four_chains(folder, name, min_sigma=None, sweeps=None):
         "sigma bounded": "no" if min_sigma is None else "yes",
         "sweeps": sweeps or "default",
         "cpu_s": seconds,
-        "sigma": float(idata.posterior["sigma"].mean()),
+        "highest sigma": float(idata.posterior["sigma"].mean("draw").max()),
         "rmse": accuracy(f, y_test)["rmse"],
         "90% coverage": accuracy(new_outcomes(idata, f, 0), y_test, 0.9)["coverage"],
         **mixing(f),
@@ -66,7 +66,7 @@ def convergence(folder):
     rows = []
     for name in HARD:
         default = _four_chains(folder, name)
-        bound = 2 * default["sigma"]
+        bound = 2 * default["highest sigma"]
         remedies = [{"sweeps": 20}, {"min_sigma": bound}, {"min_sigma": bound, "sweeps": 20}]
         rows += [default, *(_four_chains(folder, name, **remedy) for remedy in remedies)]
     return pd.DataFrame(rows)

@@ -111,26 +111,28 @@ def _longer_run(sampler: pd.DataFrame) -> str:
 
 
 def _rests_on_a_bound(sigma: xr.DataArray) -> bool:
-    """Whether the lowest chain's draws end at an edge, rather than in a tail."""
-    draws = sigma.isel(chain=int(np.argmin(sigma.mean("draw").values)))
-    least, low, median = np.quantile(draws, [0, 0.1, 0.5])
-    return bool(low - least < 0.5 * (median - low))
+    """Whether both halves of the lowest chain end at one edge: no tail, and no sinking."""
+    draws = sigma.isel(chain=int(np.argmin(sigma.mean("draw").values))).values
+    low = max(np.quantile(half, 0.1) for half in np.array_split(draws, 2))
+    return bool(low - draws.min() < 0.5 * (np.median(draws) - low))
 
 
 def _noise_bound(
     posterior: xr.Dataset, summaries: dict[str, Convergence], spread: float
 ) -> str | None:
-    """The remedy for narrow modes, if any; `spread` is the largest sd of a term over its rows."""
+    """The remedy for narrow modes, if any; `spread` is the largest sd of a disputed term."""
     if "sigma" not in summaries or posterior["sigma"].ndim != 2 or summaries["sigma"].agrees:
         return None
-    sigma = float(posterior["sigma"].mean())
-    if not 0 < _LITTLE_NOISE * sigma < spread or _rests_on_a_bound(posterior["sigma"]):
+    sigma = posterior["sigma"]
+    if not 0 < _LITTLE_NOISE * float(sigma.mean()) < spread or _rests_on_a_bound(sigma):
         return None
+    bound = 2 * float(sigma.mean("draw").max())  # the other chains may have sunk far below
     return (
         "With so little noise, each chain settles in a narrow mode of its own, and more sweeps "
-        "seldom help. Unless warm-up was short, bound sigma from below at twice its present mean: "
-        f"wrap its prior in pm.Truncated(..., lower={2 * sigma:.2g}), or give a ready-made model "
-        f"min_sigma={2 * sigma:.2g}. That changes the model: f is smoother, and intervals wider."
+        "seldom help. Unless warm-up was short, bound sigma from below at twice its highest "
+        f"chain's mean: wrap its prior in pm.Truncated(..., lower={bound:.2g}), or give a "
+        f"ready-made model min_sigma={bound:.2g}. That changes the model: f is smoother, and "
+        "intervals wider."
     )
 
 
@@ -210,7 +212,7 @@ def diagnose(idata: Any) -> Diagnosis:
             unchecked.append(name)
         elif (draws := varying_entries(values)).size:
             summaries[name] = summarise(draws)
-            if name in terms:
+            if name in terms and not summaries[name].agrees:
                 spread = max(spread, draws.mean(axis=(0, 1)).std())
         elif name in terms:  # a term that never moves is stuck; others may be constants
             summaries[name] = Convergence(1, np.inf, np.inf, 1.0, 1.0)

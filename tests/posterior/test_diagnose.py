@@ -71,24 +71,29 @@ def test_flags_a_chain_that_stands_apart(made_up, rows):
 
 
 @pytest.mark.parametrize(
-    ("spread", "gap", "remedy"),
-    [(10, 0.2, "min_sigma=1.6"), (1, 0.2, '"sweeps": 20'), (10, 0.0, '"sweeps": 20')],
-    ids=["little noise", "much noise", "chains agree on the noise"],
+    ("spread", "f_gap", "gap", "remedy"),
+    [
+        pytest.param(10, 0.2, 0.2, "min_sigma=2.2", id="little noise"),
+        pytest.param(1, 0.2, 0.2, '"sweeps": 20', id="much noise"),
+        pytest.param(10, 0.2, 0.0, '"sweeps": 20', id="chains agree on the noise"),
+        pytest.param(10, 0.0, 0.2, '"sweeps": 20', id="chains agree on f"),
+    ],
 )
-def test_a_bound_on_sigma_is_advised_only_for_narrow_modes(made_up, spread, gap, remedy):
+def test_a_bound_on_sigma_is_advised_only_for_narrow_modes(made_up, spread, f_gap, gap, remedy):
     chain, shocks = np.arange(4)[:, None], 0.1 * noise(rows=21)
-    f = spread * np.linspace(-1, 1, 20) + 0.2 * chain[..., None] + shocks[..., 1:]
+    f = spread * np.linspace(-1, 1, 20) + f_gap * chain[..., None] + shocks[..., 1:]
     (problem,) = psb.diagnose(made_up(f, sigma=0.5 + gap * chain + shocks[..., 0])).problems
     assert remedy in problem
 
 
-def test_a_bound_on_sigma_is_not_advised_twice(made_up):
+@pytest.mark.parametrize(("sinking", "remedy"), [(0.0, '"sweeps": 20'), (0.5, "min_sigma")])
+def test_a_bound_on_sigma_is_not_advised_twice(made_up, sinking, remedy):
     chain, shocks = np.arange(4)[:, None], 0.1 * noise(rows=21)
     f = 10 * np.linspace(-1, 1, 20) + 0.2 * chain[..., None] + shocks[..., 1:]
-    sigma = 0.5 + np.abs(0.1 * chain + shocks[..., 0])
+    sigma = 0.5 + np.abs(0.1 * chain + shocks[..., 0]) + sinking * np.linspace(1, 0, 300) ** 3
     (problem,) = psb.diagnose(made_up(f, sigma=sigma)).problems
     assert "disagree about 'f', 'sigma'" in problem
-    assert '"sweeps": 20' in problem
+    assert remedy in problem
 
 
 def test_other_variables(made_up):
