@@ -12,6 +12,7 @@ import pandas as pd
 
 import pymc_softbart as psb
 from benchmarks.cases import friedman, friedman_mean
+from benchmarks.measure import mixing
 
 DRAWS = ("chain", "draw")
 
@@ -26,13 +27,14 @@ def parameter(fit, name, truth):
 
 
 def function(draws, name, truth):
-    """Error, correlation and coverage of 95% intervals at held-out rows."""
-    mean, (lower, upper) = draws.mean(DRAWS).values, draws.quantile([0.025, 0.975], DRAWS).values
+    """Error and correlation of the posterior median, and 95% coverage, at held-out rows."""
+    lower, median, upper = draws.quantile([0.025, 0.5, 0.975], DRAWS).values
     return {
         "quantity": name,
+        "r_hat": mixing(draws)["rhat_median"],
         "truth_sd": truth.std(),
-        "rmse": np.sqrt(np.mean((mean - truth) ** 2)),
-        "correlation": np.corrcoef(mean, truth)[0, 1] if truth.any() else np.nan,
+        "rmse": np.sqrt(np.mean((median - truth) ** 2)),
+        "correlation": np.corrcoef(median, truth)[0, 1] if truth.any() else np.nan,
         "coverage": np.mean((lower <= truth) & (truth <= upper)),
     }
 
@@ -46,8 +48,14 @@ def partial_linear(X, y, X_test, r_test, rng, options):
 
 def probit(X, y, X_test, r_test, rng, options):
     event = 3 * (friedman_mean(X) - 14) / 5 + rng.normal(size=len(X)) > 0
-    fit = psb.Probit("y ~ .", as_frame(X).assign(y=event)).fit(**options)
-    return [function(fit.predict(as_frame(X_test), kind="link"), "f", 3 * (r_test - 14) / 5)]
+    data, new, truth = as_frame(X).assign(y=event), as_frame(X_test), 3 * (r_test - 14) / 5
+    fit = psb.Probit("y ~ .", data).fit(**options)
+    advised = float(fit.idata.sample_stats["f_leaf_scale"].quantile(0.1))  # as by `diagnose`
+    held = psb.Probit("y ~ .", data, leaf_scale=advised).fit(**options)
+    return [
+        function(fit.predict(new, kind="link"), "f", truth),
+        function(held.predict(new, kind="link"), "f, with the leaf scale held", truth),
+    ]
 
 
 def varying_coefficient(X, y, X_test, r_test, rng, options):
@@ -63,7 +71,7 @@ def varying_coefficient(X, y, X_test, r_test, rng, options):
 
 def run():
     """One row for each model and quantity."""
-    options = {"chains": 2, "cores": 1, "var_names": [], "random_seed": 0, "quiet": True}
+    options = {"chains": 4, "cores": 1, "var_names": [], "random_seed": 0, "quiet": True}
     rows = []
     for case in (partial_linear, probit, varying_coefficient):
         found = case(*friedman(250, 250, 0), np.random.default_rng([0, 1]), options)

@@ -13,7 +13,7 @@ from .kernel.settings import check_count, check_number
 from .kernel.simulate import draw_dirichlet
 from .kernel.state import CONCENTRATION
 from .predictors import Encoding, read_outcome
-from .sampler.stretch import stretch
+from .sampler.stretch import draw_stretch
 from .sampler.target import inner
 from .spec import make_spec, split_weights
 
@@ -133,7 +133,8 @@ class Forest:
             chain.set_sparsity(self._sweeps >= _DENSE_SWEEPS)
             chain.set_likelihood(weight, weight * (outcome - chain.fit))
             chain.sweep(self._rng)
-            stretch(chain, log_likelihood, log_likelihood(chain.fit), self._rng)
+            factor, _ = draw_stretch(chain, log_likelihood, log_likelihood(chain.fit), self._rng)
+            chain.stretch(factor)
             chain.update_hyperparameters(self._rng)
             self._sweeps += 1
         self._s = None

@@ -24,20 +24,20 @@ def _log_prior(log_scale: float, trees: int) -> float:
     return log_scale - math.log1p(trees * math.exp(2 * log_scale))
 
 
-def stretch(
+def draw_stretch(
     chain: Chain,
     log_likelihood: Callable[[Vector], float],
     value: float,
     rng: Generator,
     width: float = DEFAULT_WIDTH,
 ) -> tuple[float, float]:
-    """Slice-sample the factor's logarithm, unless the leaf scale is held fixed.
+    """Slice-sample a factor for `Chain.stretch`; it is 1 if the leaf scale is held fixed.
 
-    `value` is the log-likelihood of the current f. Returns that logarithm, and the new value.
+    `value` is the log-likelihood of the current f. Returns the factor, and the value after it.
     """
     prior, start = chain.prior, math.log(chain.forest.hyper[LEAF_SCALE])
     if prior.leaf_scale is not None:
-        return 0.0, value
+        return 1.0, value
     departure = chain.fit - prior.loc
 
     def density(point: Vector) -> tuple[float, None]:
@@ -47,5 +47,4 @@ def stretch(
     along = Position(np.zeros(1), value + _log_prior(start, prior.m))
     slice_update(density, along, 0, width, rng)
     log_factor = float(along.state[0])
-    chain.stretch(math.exp(log_factor))
-    return log_factor, along.value - _log_prior(start + log_factor, prior.m)
+    return math.exp(log_factor), along.value - _log_prior(start + log_factor, prior.m)

@@ -13,7 +13,7 @@ from .anchor import Anchor
 from .effort import Effort, count_changes
 from .proposals import Position, Surrogate, anchored_sweep, local_sweep
 from .schedule import CLIMB, JOINT_UNTIL, REFRESH, RESCUE, learning_rate
-from .stretch import DEFAULT_WIDTH, stretch
+from .stretch import DEFAULT_WIDTH, draw_stretch
 from .target import Target, Vector
 
 
@@ -77,10 +77,13 @@ class ForestUpdate:
         def density(fit: Vector) -> float:
             return self.target.at(position.state, fit)[0]
 
-        step, value = stretch(self.chain, density, position.value, rng, self._stretch_width)
-        position.state[self.target.rows], position.value = self.chain.fit, value
+        factor, value = draw_stretch(self.chain, density, position.value, rng, self._stretch_width)
         if draw is not None:
-            self._stretch_width += 0.05 * (8 * min(abs(step), 1.0) - self._stretch_width)
+            self._stretch_width += 0.05 * (8 * min(abs(math.log(factor)), 1) - self._stretch_width)
+        # With separated classes a few stretches are vast, and would spoil the anchor being learned.
+        if draw is None or self.is_gaussian:
+            self.chain.stretch(factor)
+            position.state[self.target.rows], position.value = self.chain.fit, value
 
     def _moves_offsets(self, draw: int | None) -> bool:
         """Not late in warm-up, so that NUTS scales them by their spread given f, which it needs."""

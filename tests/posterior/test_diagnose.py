@@ -96,6 +96,21 @@ def test_a_bound_on_sigma_is_not_advised_twice(made_up, sinking, remedy):
     assert remedy in problem
 
 
+@pytest.mark.parametrize(
+    ("spread", "accept", "advised"),
+    [
+        pytest.param(0.6, 0.3, True, id="separated"),
+        pytest.param(0.1, 0.3, False, id="the data fix the size"),
+        pytest.param(0.6, 0.95, False, id="no signal"),
+    ],
+)
+def test_a_fixed_leaf_scale_is_advised_only_for_a_heavy_tail(made_up, spread, accept, advised):
+    scales = 2 * np.exp(spread * noise()[..., 0])
+    trace = made_up(noise(correlation=0.99), {"f_leaf_scale": scales, "f_accept": accept})
+    problems = " ".join(psb.diagnose(trace).problems)
+    assert (f"leaf_scale={np.quantile(scales, 0.1):.2g}" in problems) == advised
+
+
 def test_other_variables(made_up):
     f = noise()
     apart, gaps = f[..., 0] + np.arange(4)[:, None], np.where(f[..., 0] > 2, np.nan, 1.0)

@@ -269,7 +269,10 @@ def stretched_discrepancy(draws):
     for _ in range(draws):
         chain.set_likelihood(weight, normal(chain.fit)[1])
         chain.sweep(rng, passes=2)
-        _, value = stretch.stretch(chain, lambda fit: normal(fit)[0], normal(chain.fit)[0], rng)
+        factor, value = stretch.draw_stretch(
+            chain, lambda f: normal(f)[0], normal(chain.fit)[0], rng
+        )
+        chain.stretch(factor)
         assert value == pytest.approx(normal(chain.fit)[0])
         found.append(features(chain.fit, np.tanh(chain.forest.hyper[:1])))
     np.testing.assert_allclose(chain.fit, 0.3 + 0.7 * forest_values(chain.forest, X), atol=1e-8)
@@ -287,6 +290,17 @@ def test_stretching_is_exact():
 def test_stretching_without_its_jacobian_is_noticed(monkeypatch):
     monkeypatch.setattr(stretch, "_log_prior", lambda u, m: -np.log1p(m * np.exp(2 * u)))
     assert stretched_discrepancy(4000) > LIMIT
+
+
+@pytest.mark.parametrize(("likelihood", "in_warm_up"), [(normal, 60), (logit, 0)])
+def test_the_general_route_stretches_only_after_warm_up(likelihood, in_warm_up, monkeypatch):
+    """Its anchor would otherwise be learned from the heavy tail that separated classes leave."""
+    chain, rng, factors = Chain(make_prior(m=2), X), np.random.default_rng(8), []
+    monkeypatch.setattr(chain, "stretch", lambda by: factors.append(Chain.stretch(chain, by)))
+    sampler, state = Sampler(Density(likelihood), [(chain, slice(0, ROWS))], 1), np.zeros(ROWS)
+    for draw in range(70):
+        sampler.step(state, rng, draw < 60)
+    assert len(factors) == in_warm_up + 10
 
 
 def test_an_anchored_ratio_without_the_surrogate_is_noticed(monkeypatch):

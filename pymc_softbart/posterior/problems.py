@@ -1,0 +1,112 @@
+"""The problems that `diagnose` reports, each with its remedy."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..kernel.settings import CAPPED_LIMIT
+from ..predictors.levels import preview
+from .convergence import Convergence
+
+_MIN_DRAWS = 50
+_LOW_ACCEPTANCE, _FAIR_ACCEPTANCE = 0.1, 0.6
+_LOOSE_SCALE = 2.5  # a ratio of the leaf scale's quantiles; about 1.6 where the data fix f
+_LITTLE_NOISE = 3  # the sd of a term over its rows, in units of sigma
+_MANY_SWEEPS = 20
+
+
+def longer_run(sampler: pd.DataFrame) -> str:
+    if (sampler["sweeps"] >= _MANY_SWEEPS).any():
+        return (
+            "They had many sweeps already, so raise `tune` and `draws`. If that does not help, the "
+            "posterior has several modes: pool many chains, and rely only on what each one shows."
+        )
+    return f'Sample again with pm.sample(softbart={{"sweeps": {_MANY_SWEEPS}}}).'
+
+
+def _rests_on_a_bound(sigma: xr.DataArray) -> bool:
+    """Whether both halves of the lowest chain end at one edge: no tail, and no sinking."""
+    draws = sigma.isel(chain=int(np.argmin(sigma.mean("draw").values))).values
+    low = max(np.quantile(half, 0.1) for half in np.array_split(draws, 2))
+    return bool(low - draws.min() < 0.5 * (np.median(draws) - low))
+
+
+def noise_bound(
+    posterior: xr.Dataset, summaries: dict[str, Convergence], spread: float
+) -> str | None:
+    """The remedy for narrow modes, if any; `spread` is the largest sd of a disputed term."""
+    if "sigma" not in summaries or posterior["sigma"].ndim != 2 or summaries["sigma"].agrees:
+        return None
+    sigma = posterior["sigma"]
+    if not 0 < _LITTLE_NOISE * float(sigma.mean()) < spread or _rests_on_a_bound(sigma):
+        return None
+    bound = 2 * float(sigma.mean("draw").max())  # the other chains may have sunk far below
+    return (
+        "With so little noise, each chain settles in a narrow mode of its own, and more sweeps "
+        "seldom help. Unless warm-up was short, bound sigma from below at twice its highest "
+        f"chain's mean: wrap its prior in pm.Truncated(..., lower={bound:.2g}), or give a "
+        f"ready-made model min_sigma={bound:.2g}. That changes the model: f is smoother, and "
+        "intervals wider."
+    )
+
+
+def chain_problems(
+    chains: int, draws: int, summaries: dict[str, Convergence], remedy: str
+) -> Iterator[str]:
+    if chains == 1:
+        yield (
+            "There is only one chain, so nothing shows whether another would find the same fit. "
+            "Sample with chains=4."
+        )
+    if draws < _MIN_DRAWS:
+        yield (
+            f"There are too few draws to judge or to use: {draws} in each chain. Sample at least "
+            "draws=1000 after tune=1000."
+        )
+        return
+    computed = {name: each for name, each in summaries.items() if not np.isnan(each.rhat_max)}
+    if broken := [name for name in summaries if name not in computed]:
+        yield f"Some draws of {preview(broken)} are not finite. Check how the model computes them."
+    if apart := {name: each.rhat_max for name, each in computed.items() if not each.agrees}:
+        yield (
+            f"The {'halves of the chain' if chains == 1 else 'chains'} disagree about "
+            f"{preview(list(apart))} (R-hat up to {max(apart.values()):.2f}), so intervals cannot "
+            f"be trusted. {remedy}"
+        )
+    if slow := [name for name, each in computed.items() if each.agrees and not each.is_precise]:
+        fewest = min(computed[name].ess_min for name in slow)
+        yield (
+            f"There are few effective draws of {preview(slow)} (as few as {fewest:.0f}), so "
+            "estimates are noisy. Raise `draws`."
+        )
+
+
+def sampler_problems(stats: xr.Dataset, sampler: pd.DataFrame, failed: set[str]) -> Iterator[str]:
+    for name, accept in sampler["accept"].items():
+        capped = stats.get(f"{name}_capped", xr.DataArray(0.0))
+        worst = float((capped.mean("draw") if "draw" in capped.dims else capped).max())
+        if worst > CAPPED_LIMIT:
+            yield (
+                f"The forest of {name!r} presses against its cap on leaves ({worst:.0%} of a "
+                "chain's proposals), which truncates the prior. Raise `max_leaves`."
+            )
+        low, high = np.quantile(stats.get(f"{name}_leaf_scale", np.nan), [0.1, 0.99])
+        if name in failed and accept < _FAIR_ACCEPTANCE and high > _LOOSE_SCALE * low:
+            yield (
+                f"The data hardly bound the size of {name!r}, as when classes are nearly "
+                "separated. Its posterior has a heavy tail that chains explore slowly, and its "
+                "mean is unstable: use probabilities or medians. To remove the tail, which changes "
+                f"the prior, give the term leaf_scale={low:.2g}."
+            )
+        elif name in failed and accept < _LOW_ACCEPTANCE:
+            yield (
+                f"Only {accept:.0%} of the sweeps of {name!r} are accepted. Raise `tune`, and "
+                "look for hard constraints or jumps in the log-density."
+            )
+    if "diverging" in stats and (count := int(stats["diverging"].sum())):
+        yield (
+            f"NUTS had {count} divergence(s) in the parameters outside the forest. Raise "
+            "`target_accept`, or reparameterise them."
+        )
