@@ -18,14 +18,19 @@ from .cases import friedman, friedman_mean
 from .measure import accuracy, in_own_process, mixing, regression, sample
 
 
+def _score(seed, chains=None, **term):
+    """Error and coverage on one data set of 250 x 250, and the selected predictors."""
+    X, y, X_test, truth = friedman(250, 250, seed)
+    idata, _ = sample(model=regression(X, y, **term), chains=chains, random_seed=seed)
+    selected = psb.variable_importance(idata).query("selected").index
+    return accuracy(psb.predict(idata, X_test), truth), selected
+
+
 def error():
     """Against the true function at 250 x 250, through `pm.sample` at its defaults."""
     rows = []
     for seed in range(5):
-        X, y, X_test, truth = friedman(250, 250, seed)
-        idata, _ = sample(model=regression(X, y), random_seed=seed)
-        selected = psb.variable_importance(idata).query("selected").index
-        found = accuracy(psb.predict(idata, X_test), truth)
+        found, selected = _score(seed)
         rows.append({"seed": seed, **found, "selected": " ".join(sorted(selected))})
     table = pd.DataFrame(rows)
     mean = {"seed": "mean", **table[["rmse", "coverage"]].mean(), "selected": ""}
@@ -36,10 +41,8 @@ def sparsity():
     """The same error with and without the sparse prior: means over five seeds, one chain each."""
     rows = []
     for m, sparse, seed in itertools.product((20, 50), (True, False), range(5)):
-        X, y, X_test, truth = friedman(250, 250, seed)
-        idata, _ = sample(model=regression(X, y, m=m, sparse=sparse), chains=1, random_seed=seed)
-        row = {"trees": m, "sparse": sparse, **accuracy(psb.predict(idata, X_test), truth)}
-        rows.append(row | {"selected": psb.variable_importance(idata)["selected"].sum()})
+        found, selected = _score(seed, chains=1, m=m, sparse=sparse)
+        rows.append({"trees": m, "sparse": sparse, **found, "selected": len(selected)})
     return pd.DataFrame(rows).groupby(["trees", "sparse"], as_index=False).mean()
 
 

@@ -12,7 +12,7 @@ from .convergence import Convergence
 
 _MIN_DRAWS = 50
 _LOW_ACCEPTANCE, _FAIR_ACCEPTANCE = 0.1, 0.6
-_LOOSE_SCALE = 2.5  # a ratio of the leaf scale's quantiles; about 1.6 where the data fix f
+_LOOSE_SCALE = 2.5  # the leaf scale's 99% quantile over its 10% one
 _LITTLE_NOISE = 3  # the sd of a term over its rows, in units of sigma
 _MANY_SWEEPS = 20
 

@@ -99,6 +99,7 @@ def fit(sparse_data, tmp_path_factory):
             cores=1,
             progressbar=False,
             random_seed=3,
+            softbart={"sweeps": 3},
             compute_convergence_checks=False,
         )
     path = str(tmp_path_factory.mktemp("posterior") / "fit.nc")

@@ -40,6 +40,7 @@ def test_passes_a_good_fit_and_reports_its_sampler(fit):
     assert str(result).startswith("OK")
     assert set(result.convergence.index) == {"f", "mu", "slope", "sigma"}
     assert result.sampler.loc["f", "route"] == "gaussian"
+    assert result.sampler.loc["f", "sweeps"] == 3
     for name in ("sweeps", "leaves", "accept_grow"):
         assert_allclose(result.sampler.loc["f", name], fit.sample_stats[f"f_{name}"].mean())
 
