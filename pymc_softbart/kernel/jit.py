@@ -1,6 +1,7 @@
 """How the kernel is compiled and cached."""
 
 import hashlib
+import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -9,14 +10,13 @@ from typing import Any
 import numba
 from numba.extending import intrinsic
 
-from .linking import PartCompiler, WholeCompiler
+try:
+    from .linking import PART_OPTIONS, WHOLE_OPTIONS
+except (ImportError, AttributeError, TypeError):  # numba's insides have moved: compile plainly
+    PART_OPTIONS, WHOLE_OPTIONS = {}, {}
 
 # Infinities and NaN carry meaning here (impossible trees, failed pivots), so not full fastmath.
-_OPTIONS = {
-    "fastmath": {"contract", "reassoc", "nsz", "arcp"},
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-}
+_OPTIONS = {"fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy"}
 
 # numba notices a change to a cached function's own file, but not to the files of its callees.
 _SOURCE_DIGEST = hashlib.sha256(
@@ -25,17 +25,13 @@ _SOURCE_DIGEST = hashlib.sha256(
 
 
 def inner(function: Callable[..., Any]) -> Any:
-    """Compile a function that only compiled code calls, and that allocates nothing.
-
-    Without the runtime, arrays are passed with no reference counting.
-    """
-    options = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False}
-    compiled = numba.njit(pipeline_class=PartCompiler, **options)(function)
-    if hasattr(compiled, "get_call_template"):  # absent where compilation is switched off
+    """Compile a function that only compiled code calls, and that allocates nothing."""
+    compiled = numba.njit(**_OPTIONS, **PART_OPTIONS)(function)
+    resolve = getattr(compiled, "get_call_template", None)
+    if resolve is not None and hasattr(numba.types, "unliteral"):
         # numba would compile the function again for every literal argument that it meets.
-        resolve = compiled.get_call_template
-        compiled.get_call_template = lambda args, kws: resolve(
-            tuple(map(numba.types.unliteral, args)), kws
+        compiled.get_call_template = lambda args, *rest, **named: resolve(
+            tuple(map(numba.types.unliteral, args)), *rest, **named
         )
     return compiled
 
@@ -44,19 +40,24 @@ def entry(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and cache it on disk where a folder is writable."""
     function.__qualname__ += f"_{_SOURCE_DIGEST}"
     try:
-        return numba.njit(cache=True, pipeline_class=WholeCompiler, **_OPTIONS)(function)
+        return numba.njit(cache=True, **_OPTIONS, **WHOLE_OPTIONS)(function)
     except RuntimeError:
-        return numba.njit(pipeline_class=WholeCompiler, **_OPTIONS)(function)
+        return numba.njit(**_OPTIONS, **WHOLE_OPTIONS)(function)
 
 
 def is_cached(function: Any) -> bool:
-    """Whether calling an `entry` function will be spared a compilation."""
-    load_index = getattr(getattr(function._cache, "_cache_file", None), "_load_index", dict)
-    return bool(function.signatures or load_index())
+    """Whether calling an `entry` function will likely be spared a compilation."""
+    if getattr(function, "signatures", True):  # absent where compilation is switched off
+        return True
+    folder = getattr(getattr(function, "stats", None), "cache_path", None)
+    index = "*.{}_{}-*.py{}{}*.nbi".format(function.__name__, _SOURCE_DIGEST, *sys.version_info)
+    return folder is not None and any(Path(folder).glob(index))
 
 
 def _add_attribute(attribute: str, context: Any, builder: Any, *_call: Any) -> Any:
-    set.add(builder.function.attributes, attribute)  # llvmlite's own `add` knows only some
+    attributes = getattr(builder.function, "attributes", None)
+    if isinstance(attributes, set):  # otherwise go without: these are only hints
+        set.add(attributes, attribute)  # llvmlite's own `add` knows only some
     return context.get_dummy_value()
 
 

@@ -1,11 +1,18 @@
-"""How numba turns the kernel's functions into machine code: one sealed library per entry point."""
+"""How numba turns the kernel's functions into machine code: one sealed library per entry point.
+
+All of this rests on numba's insides, and none of it is needed. Where they have changed, numba's own
+pipeline takes over: it compiles and runs more slowly, and a first run may round differently.
+"""
 
 import gc
+from functools import partial
 from typing import Any
 
 from llvmlite import binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.cpu import CPUTargetOptions
+from numba.core.errors import TypingError
 
 
 class _PartLibrary(JITCodeLibrary):
@@ -38,24 +45,50 @@ class _WholeLibrary(JITCodeLibrary):
         super()._optimize_final_module()
 
 
-class PartCompiler(Compiler):
-    """For functions that only compiled code calls."""
+class _LibraryCompiler(Compiler):
+    """Compile into `new_library`, or as numba would if that fails."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._plain = partial(Compiler, *arguments, **options)
+
+    def new_library(self, codegen: Any, name: str) -> Any:
+        raise NotImplementedError
 
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = _PartLibrary(self.state.targetctx.codegen(), function.__qualname__)
-        return super().compile_extra(function)
-
-
-class WholeCompiler(Compiler):
-    """For functions that Python calls."""
-
-    def compile_extra(self, function: Any) -> Any:
-        self.state.library = _WholeLibrary(self.state.targetctx.codegen(), function.__qualname__)
-        self.state.library.enable_object_caching()
         collecting = gc.isenabled()
         gc.disable()  # compiling makes millions of objects, and each collection walks all of PyMC's
         try:
+            codegen = self.state.targetctx.codegen()
+            self.state.library = self.new_library(codegen, function.__qualname__)
             return super().compile_extra(function)
+        except TypingError:  # the function's own fault
+            raise
+        except Exception:
+            return self._plain().compile_extra(function)
         finally:
             if collecting:
                 gc.enable()
+
+
+class _PartCompiler(_LibraryCompiler):
+    def new_library(self, codegen: Any, name: str) -> Any:
+        return _PartLibrary(codegen, name)
+
+
+class _WholeCompiler(_LibraryCompiler):
+    def new_library(self, codegen: Any, name: str) -> Any:
+        library = _WholeLibrary(codegen, name)
+        library.enable_object_caching()
+        return library
+
+
+def _options(compiler: type, **wanted: bool) -> dict[str, Any]:
+    known = {name: value for name, value in wanted.items() if hasattr(CPUTargetOptions, name)}
+    return known | {"pipeline_class": compiler}
+
+
+# For functions that only compiled code calls. Without the runtime, no references are counted.
+PART_OPTIONS = _options(_PartCompiler, no_cfunc_wrapper=True, no_cpython_wrapper=True, _nrt=False)
+# For functions that Python calls.
+WHOLE_OPTIONS = _options(_WholeCompiler, no_cfunc_wrapper=True)
