@@ -3,6 +3,8 @@
 from importlib.metadata import version
 from typing import TYPE_CHECKING
 
+from . import end_of_run as _end_of_run  # noqa: F401  (these two hook into PyMC)
+from .adapter import stale as _stale  # noqa: F401
 from .adapter.data import set_data
 from .adapter.step import SoftBARTStep
 from .adapter.term import SoftBART

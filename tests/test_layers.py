@@ -11,7 +11,7 @@ import pymc_softbart
 PACKAGE = Path(pymc_softbart.__file__).parent
 LAYERS = (
     *("kernel", "predictors", "sampler", "spec", "forest"),
-    *("adapter", "posterior", "cluster", "models"),
+    *("adapter", "posterior", "end_of_run", "cluster", "models"),
 )
 
 
@@ -31,5 +31,5 @@ def test_imports_point_down(layer):
     assert names
     own = {name[1] for name in names if name[0] == "pymc_softbart" and len(name) > 1}
     assert own <= set(LAYERS[: LAYERS.index(layer) + 1])
-    if layer not in ("adapter", "cluster", "models"):
+    if layer not in ("adapter", "end_of_run", "cluster", "models"):
         assert not {name[0] for name in names} & {"pymc", "pytensor"}

@@ -9,10 +9,13 @@ import pymc as pm
 import pytensor.scalar as ps
 from pytensor.graph.traversal import ancestors
 
+from ..kernel.chain import Vector
 from ..spec import BINARY_PRIOR, FOREST_SUFFIX
 from . import compat
+from .density import Density
 from .ops import Term, summarise
 
+_REPEATS = 4
 _LINKS = (ps.Exp, ps.Sigmoid, ps.Softplus, ps.Erfc, ps.Erf)
 
 
@@ -48,6 +51,23 @@ def check_outcome_scale(model: pm.Model, term: Term, starts_finite: bool) -> Non
             if not starts_finite:
                 raise ValueError(message)
             warnings.warn(message, stacklevel=2)
+
+
+def check_density_repeats(density: Density, state: Vector) -> None:
+    """Refuse a log-density that is random. It is tried, since a Python op may hide its draws."""
+    # At the start f is level and multipliers are 0, which can hide what is drawn.
+    for point in (state, state + np.random.default_rng(0).normal(0, 0.01, len(state))):
+        value, gradient = density(point)
+        tolerance = density.epsilon**0.5
+        for again, other in (density(point) for _ in range(_REPEATS)):
+            is_close = again == value or abs(again - value) <= tolerance * (1 + abs(value))
+            if not is_close or np.abs(other - gradient).max() > tolerance * np.abs(gradient).max():
+                raise ValueError(
+                    "The model's log-density is random: it differs between two calls at one "
+                    "point, as with pm.Minibatch or pm.Simulator. SoftBART forests need the exact "
+                    "one. Use all rows in place of minibatches, and make any other random "
+                    "quantity a variable of the model."
+                )
 
 
 def available_memory() -> float:

@@ -1,9 +1,9 @@
 """Every use of a private or version-dependent part of PyMC and PyTensor."""
 
 import inspect
-import sys
-from collections.abc import Callable
-from functools import partial
+import pkgutil
+from collections.abc import Callable, Iterator
+from functools import partial, wraps
 from typing import Any
 
 import numba
@@ -11,18 +11,50 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 from pymc.distributions.distribution import _support_point
-from pymc.initial_point import make_initial_point_fn
-from pymc.logprob.abstract import _logprob
-from pymc.smc.kernels import SMC_KERNEL
-from pymc.stats.convergence import log_warnings, run_convergence_checks
-from pymc.step_methods.compound import BlockedStep
+from pymc.logprob.abstract import MeasurableOp, _logprob
+from pymc.step_methods.compound import BlockedStep, CompoundStep
 from pymc.util import get_random_generator
+from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
+from pytensor.graph.rewriting.basic import node_rewriter
 from pytensor.link.numba.dispatch.basic import get_numba_type, numba_funcify, numba_njit
 from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 
 register_logprob = _logprob.register
 register_support_point = _support_point.register
+
+
+def find(path: str) -> Any:
+    """What ``"module:name"`` refers to, or None where it is missing. Callers manage without it."""
+    try:
+        return pkgutil.resolve_name(path)
+    except (ImportError, AttributeError):
+        return None
+
+
+def wrap(owner: str, name: str, wrapper: Callable[..., Any]) -> None:
+    """Send calls of a function of PyMC to ``wrapper(original, *arguments)``.
+
+    Nothing happens where it is missing, or takes other arguments than the wrapper.
+    """
+    original = getattr(find(owner), name, None)
+    if original is None:
+        return
+    if len(inspect.signature(original).parameters) != len(inspect.signature(wrapper).parameters) - 1:
+        return
+
+    @wraps(original)
+    def wrapped(*arguments: Any, **options: Any) -> Any:
+        call = inspect.signature(original).bind(*arguments, **options)
+        call.apply_defaults()
+        return wrapper(original, *call.arguments.values())
+
+    setattr(find(owner), name, wrapped)
+
+
+around_convergence_checks = partial(wrap, "pymc.sampling.mcmc", "run_convergence_checks")
+around_variables_in_trace = partial(wrap, "pymc.sampling.forward", "get_vars_in_point_list")
+around_set_data = partial(wrap, "pymc:Model", "set_data")
 
 
 class PythonOp(Op):
@@ -87,12 +119,46 @@ def register_seeded_draw(random_variable: type) -> None:
         return call, None  # no cache key
 
 
-def new_random_variable(op: Any) -> Any:
+class _NoDensity(MeasurableOp, Op):
+    """Stands for an observed variable that has no density, to say why."""
+
+    def __init__(self, message: str) -> None:
+        self.message = message
+
+    def make_node(self, variable: Any) -> Apply:
+        return Apply(self, [], [variable.type()])
+
+    def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
+        raise ValueError(self.message)
+
+
+@register_logprob(_NoDensity)
+def _refuse(op: _NoDensity, *_inputs: Any, **_options: Any) -> Any:
+    raise ValueError(op.message)
+
+
+def refuse_observing(op_type: type, message: Callable[[Any], str]) -> None:
+    """Replace PyMC's error for an observed output of an op by the op's own `message`."""
+    rewrites = find("pymc.logprob.rewriting:measurable_ir_rewrites_db")
+    valued = find("pymc.logprob.abstract:ValuedRV")
+
+    @node_rewriter([op_type])
+    def softbart_refuse_observing(fgraph: Any, node: Apply) -> list[Any] | None:
+        clients = fgraph.clients[node.outputs[0]]
+        if any(isinstance(getattr(user, "op", None), valued) and at == 0 for user, at in clients):
+            return [_NoDensity(message(node.op))(node.outputs[0])]
+        return None
+
+    if rewrites is not None and valued is not None:
+        rewrites.register("softbart_refuse_observing", softbart_refuse_observing, "basic")
+
+
+def new_random_variable(op: Any, parameter: float) -> Any:
     if "return_next_rng" in inspect.signature(op.__call__).parameters:
         from pytensor.tensor.random.variable import shared_rng
 
-        return op(0.0, rng=shared_rng(seed=None), return_next_rng=True)[1]
-    return op(0.0)
+        return op(parameter, rng=shared_rng(seed=None), return_next_rng=True)[1]
+    return op(parameter)
 
 
 def notice_small_changes(data: Any) -> None:
@@ -159,49 +225,89 @@ def groups_of(trace: Any) -> dict[str, xr.Dataset]:
 
 def log_convergence(trace: Any, model: pm.Model) -> None:
     """The checks with which `pm.sample` ends."""
-    log_warnings(run_convergence_checks(trace, model))
+    check = find("pymc.sampling.mcmc:run_convergence_checks")
+    log = find("pymc.stats.convergence:log_warnings")
+    if check is not None and log is not None:
+        log(check(trace, model))
 
 
-def _locals_of_caller(function: Callable[..., Any]) -> dict[str, Any] | None:
-    """The local variables of `function`, if it is on the call stack.
+def nuts_warnings(trace: Any) -> list[Any]:
+    """The part of those checks that reads the sample stats alone."""
+    checks = [find(f"pymc.stats.convergence:warn_{name}") for name in ("divergences", "treedepth")]
+    return [warning for check in checks if check is not None for warning in check(trace)]
 
-    PyMC tells neither a step, a transform nor a random variable what it is being run for.
+
+def _calls_of(name: str) -> Iterator[dict[str, Any]]:
+    """The local variables of each running function of PyMC with this qualified name.
+
+    PyMC tells neither a step, a transform nor a random variable what it is being run for. Users of
+    this must manage with no call found, and with any variable missing.
     """
-    code, frame = inspect.unwrap(function).__code__, sys._getframe().f_back
-    while frame is not None and frame.f_code is not code:
+    frame = inspect.currentframe()
+    while frame is not None:
+        if frame.f_code.co_qualname == name:
+            if frame.f_globals.get("__name__", "").startswith("pymc."):
+                yield frame.f_locals
         frame = frame.f_back
-    return None if frame is None else frame.f_locals
+
+
+def _call_of(name: str) -> dict[str, Any]:
+    return next(_calls_of(name), {})
 
 
 def model_being_initialised() -> pm.Model | None:
     """The model whose starting point is being built, which need not be on the context stack."""
-    call = _locals_of_caller(make_initial_point_fn)
-    return pm.Model.get_context(error_if_none=False) if call is None else call["model"]
+    model = _call_of("make_initial_point_fn").get("model")
+    return pm.Model.get_context(error_if_none=False) if model is None else model
 
 
 def is_optimising_or_tempering() -> bool:
     """Whether this is within `pm.find_MAP`, which turns later errors into warnings, or SMC."""
-    return any(_locals_of_caller(each) is not None for each in (pm.find_MAP, SMC_KERNEL.__init__))
+    return bool(_call_of("find_MAP") or _call_of("SMC_KERNEL.__init__"))
 
 
 def is_sampling_quietly() -> bool:
     """Whether this is within `pm.sample(quiet=True)`, which builds steps before it mutes logs."""
-    return bool((_locals_of_caller(pm.sample) or {}).get("quiet"))
+    return bool(_call_of("sample").get("quiet"))
 
 
 def planned_trace() -> tuple[int, list[str] | None] | None:
     """Draws (warm-up and all chains included) and `var_names` that `pm.sample` will hold."""
-    call = _locals_of_caller(pm.sample)
-    if call is None or call.get("trace") is not None or not call.get("chains"):
+    call = _call_of("sample")
+    if not {"draws", "var_names"} <= set(call) or not call.get("chains"):
+        return None
+    if call.get("trace") is not None:
         return None
     tune = 1000 if call.get("tune") is None else call["tune"]
-    return call["chains"] * (call["draws"] + tune), call.get("var_names")
+    return call["chains"] * (call["draws"] + tune), call["var_names"]
 
 
 def is_drawn_for_lack_of_trace(name: str) -> bool:
     """Whether `pm.sample_posterior_predictive` is drawing a variable that nobody asked for."""
-    call = _locals_of_caller(pm.sample_posterior_predictive)
-    if call is None:
-        return False
+    call = _call_of("sample_posterior_predictive")
     asked = call.get("sample_vars") if "sample_vars" in call else call.get("var_names")
-    return name not in (asked or ())
+    return bool(call) and name not in (asked or ())
+
+
+def frozen_by_request() -> list[str]:
+    """The variables that `pm.sample_posterior_predictive` was told to take from the trace."""
+    return list(_call_of("sample_posterior_predictive").get("freeze_vars") or ())
+
+
+def sampled_by_pymc() -> set[str]:
+    """The value variables that PyMC's own step methods, and no others, sample in this draw.
+
+    These steps target the model's log-density, and read their variables from the point. Any other
+    may hold its variables, keep its own copy of them, or know a prior that the model does not.
+    """
+    steps = [call.get("self") for call in _calls_of("CompoundStep.step")]
+    own: set[str] = set()
+    foreign: set[str] = set()
+    while steps:
+        step = steps.pop()
+        if isinstance(step, CompoundStep):
+            steps += step.methods
+        else:
+            names = own if type(step).__module__.startswith("pymc.step_methods.") else foreign
+            names.update(variable.name for variable in getattr(step, "vars", ()))
+    return own - foreign

@@ -1,6 +1,6 @@
 """The model's log-density and its gradient, as a function of the forests' values."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -73,7 +73,7 @@ class Density:
     fits : dict
         From each term to the slices of the vector that hold its outputs.
     parameters : dict
-        From the name of each other continuous value variable to its slice.
+        From the name of each other continuous value variable that may be moved to its slice.
     differentiable : array of bool
         Which entries have a gradient. That of the others is given as 0.
     epsilon : float
@@ -113,15 +113,16 @@ class Density:
         ]
         return fits + [np.asarray(point[name], dtype) for name, dtype in self._continuous.items()]
 
-    def lay_out(self, point: dict[str, Any]) -> None:
-        """Take the variables' shapes from a point."""
+    def lay_out(self, point: dict[str, Any], movable: Collection[str]) -> None:
+        """Take the variables' shapes from a point; those not in `movable` are no `parameters`."""
         arrays = self._arrays(point)
         ends = np.cumsum([array.size for array in arrays]).tolist()
         parts = [slice(end - array.size, end) for array, end in zip(arrays, ends, strict=True)]
         self._layout = [(p, a.shape, a.dtype) for p, a in zip(parts, arrays, strict=True)]
         self._with_gradient = [p for p, has in zip(parts, self._has_gradient, strict=True) if has]
         self.differentiable = np.repeat(self._has_gradient, [array.size for array in arrays])
-        self.parameters = dict(zip(self._continuous, parts[len(self.value_names) :], strict=True))
+        others = zip(self._continuous, parts[len(self.value_names) :], strict=True)
+        self.parameters = {name: part for name, part in others if name in movable}
         self.fits: dict[Term, list[slice]] = {}
         for term, part in zip(self.value_names, parts, strict=False):
             rows = (part.stop - part.start) // term.outputs

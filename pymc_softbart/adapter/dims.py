@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 
 from ..kernel.settings import check_count
 from ..predictors import row_labels, storable_labels
-from .graph import current_value
+from .graph import current_value, has_dims
 
 MAX_OUTPUTS = 1000
 
@@ -76,7 +76,7 @@ def add_row_dim(model: pm.Model, dim: str, X: Any, rows: int) -> None:
     model.add_coord(dim, None if labels is None or are_positions(labels) else labels, length=rows)
 
 
-def column_names(model: pm.Model, X: pt.TensorVariable) -> Any:
+def column_names(model: pm.Model, X: Any) -> Any:
     """The labels of the second dimension of `pm.Data`, if it has any."""
-    dims = model.named_vars_to_dims.get(X.name, ())
+    dims = X.dims if has_dims(X) else model.named_vars_to_dims.get(X.name, ())
     return model.coords.get(dims[1]) if len(dims) == 2 else None

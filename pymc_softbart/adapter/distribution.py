@@ -21,7 +21,7 @@ class ForestRV(RandomVariable):
     """The prior over a term's packed forests.
 
     X is no input: PyMC 5 would redraw from the prior a variable whose inputs have changed. Its one
-    parameter is unused; the numba backend cannot compile a random variable with none.
+    parameter is the number of trees, for show: the numba backend cannot compile one with none.
     """
 
     __props__ = (*RandomVariable.__props__, "term")
@@ -85,7 +85,7 @@ def term_of(variable: Any) -> Term | None:
 
 
 class WithFit(Transform):
-    """Carry the log prior and f at the term's rows beside the forest while sampling."""
+    """Carry f at the term's rows beside the forest while sampling."""
 
     name = "fit"
 
@@ -100,8 +100,8 @@ class WithFit(Transform):
         model = compat.model_being_initialised()
         X = self._X if model is None else term_data(model).get(self.term, self._X)
         fit = Evaluate(self.term, "float64")(value, X)
-        head = pt.stack([np.float64(GUARD), LogPrior(self.term)(value)])
-        return pt.dvector().type.filter_variable(pt.concatenate([head, value.ravel(), fit.ravel()]))
+        parts = [np.array([GUARD]), value.ravel(), fit.ravel()]
+        return pt.dvector().type.filter_variable(pt.concatenate(parts))
 
     def backward(self, value: Any, *inputs: Any) -> Any:
         return ForestOf(self.term)(value)

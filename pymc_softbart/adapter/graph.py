@@ -4,19 +4,40 @@ from typing import Any
 
 import pymc as pm
 from numpy.typing import NDArray
-from pymc.pytensorf import rvs_in_graph
+from pymc.pytensorf import find_rng_nodes, rvs_in_graph
+from pytensor.graph.traversal import graph_inputs
 
 from .ops import Evaluate, Term
 
 
+def is_random(variable: Any) -> bool:
+    return bool(rvs_in_graph([variable]) or find_rng_nodes([variable]))
+
+
+def shared_inputs(variable: Any) -> list[Any]:
+    """The `pm.Data` that a variable is made from."""
+    return [root for root in graph_inputs([variable]) if hasattr(root, "get_value")]
+
+
+def has_dims(variable: Any) -> bool:
+    """Whether this is a variable of `pymc.dims`."""
+    return hasattr(variable, "owner") and hasattr(variable.type, "dims")
+
+
+def as_given(X: Any) -> Any:
+    """X as the user gave it: a term takes a variable of `pymc.dims` by its values."""
+    inputs = [] if X.owner is None else X.owner.inputs
+    return inputs[0] if len(inputs) == 1 and has_dims(inputs[0]) else X
+
+
 def current_value(variable: Any, label: str = "X") -> NDArray[Any]:
     """The value of data in a graph."""
-    if hasattr(variable, "get_value"):
-        return variable.get_value(borrow=True)
-    if rvs_in_graph([variable]):
+    if hasattr(as_given(variable), "get_value"):
+        return as_given(variable).get_value(borrow=True)
+    if is_random(variable):
         raise ValueError(
             f"{label} of a SoftBART term depends on a random variable. It must be data: an "
-            "array, a frame, pm.Data or an expression of pm.Data."
+            "array, a frame, pm.Data or an expression of pm.Data, and no pm.Minibatch."
         )
     return variable.eval(mode="FAST_COMPILE")
 

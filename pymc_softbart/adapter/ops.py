@@ -1,10 +1,11 @@
 """The forest in a PyTensor graph.
 
 The free variable is the packed forest, and ``f = Evaluate(forest, X)``. While sampling, the
-variable's value is ``[GUARD, log prior, forest, f at the term's rows]``, and rewrites turn
-`Evaluate` and `LogPrior` into slices of it, so that NUTS never walks a tree.
+variable's value is ``[GUARD, forest, f at the term's rows]``, and rewrites turn
+`Evaluate` into a slice of it, so that NUTS never walks a tree.
 """
 
+import hashlib
 from typing import Any
 
 import numpy as np
@@ -18,16 +19,13 @@ from pytensor.graph.traversal import graph_inputs
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.rewriting.basic import register_specialize
 
-from ..kernel.chain import read_forest
 from ..kernel.evaluate import evaluate
 from ..kernel.packing import packed_length, unpack
-from ..kernel.prior import log_prior
-from ..kernel.state import CONCENTRATION
 from ..spec import Spec, unmark_gaps
-from .compat import PythonOp
+from .compat import PythonOp, refuse_observing
 
 GUARD = 1.0  # any method that treats the value as a real vector disturbs this entry
-FOREST_START = 2
+FOREST_START = 1
 
 NOT_A_VECTOR = (
     "A SoftBART forest is not a real vector: only SoftBARTStep can sample it. Use plain "
@@ -42,10 +40,11 @@ class Term:
     longer than its models live.
     """
 
-    def __init__(self, name: str, spec: Spec, batched: bool, X: Any, Y: Any) -> None:
+    def __init__(self, name: str, spec: Spec, batched: bool, X: Any, rows: Any, Y: Any) -> None:
         self.name, self.spec, self.batched = name, spec, batched
         self.outcome = None if Y is None else summarise(Y)  # if Y set `loc` or `scale`
         self._source = X.name if X.owner is None else _root_names(X)
+        self._digest = _digest(rows)
         self.length = packed_length(spec.priors[0].m, spec.priors[0].max_leaves)
         self.outputs = len(spec.priors)
         self.fit_start = FOREST_START + self.outputs * self.length
@@ -66,6 +65,10 @@ class Term:
 
     def forget_rows(self) -> None:
         self._last = None
+
+    def was_made_on(self, rows: NDArray[Any]) -> bool:
+        """Whether these are exactly the values that X had when the term was made."""
+        return _digest(rows) == self._digest
 
     def takes_for_own(self, X: Any) -> bool:
         """Whether X is the term's own by its names, which also hold in a copy of the model.
@@ -91,6 +94,10 @@ def summarise(values: NDArray[Any]) -> NDArray[np.float64]:
     if not known.size:
         return np.zeros(4)
     return np.array([known.size, known.min(), known.max(), np.abs(known).mean()])
+
+
+def _digest(rows: NDArray[Any]) -> bytes:
+    return hashlib.sha256(np.ascontiguousarray(rows, dtype=np.float64).data).digest()
 
 
 def _root_names(X: Any) -> set[str]:
@@ -129,21 +136,28 @@ class Evaluate(_TermOp):
         return (self.term.outputs, rows) if self.term.batched else (rows,)
 
 
+refuse_observing(
+    Evaluate,
+    lambda op: (
+        f"{op.term.name!r} is a SoftBART term, which has no density and cannot be observed. "
+        f"Observe a noisy outcome, as in pm.Normal('y', {op.term.name}, sigma, observed=...), or "
+        "fix the term's values with pm.do(..., prune_vars=True)."
+    ),
+)
+
+
 class LogPrior(_TermOp):
-    """Forests -> their log prior."""
+    """Forests -> 0, with no gradient: their prior is the step's business.
+
+    Its density is over trees of different sizes, so it changes with the units of a leaf, and no
+    tool that reads a log prior could use it.
+    """
 
     def make_node(self, forest: Any) -> Apply:
         return Apply(self, [forest], [pt.dscalar()])
 
     def compute(self, *inputs: Any) -> NDArray[np.float64]:
-        spec, total = self.term.spec, 0.0
-        for packed, prior in zip(np.atleast_2d(inputs[0]), spec.priors, strict=True):
-            forest = read_forest(packed, prior, spec.encoding.fingerprint)
-            arrays = prior.arrays()
-            # Early warm-up suspends sparsity, and the concentration then has no prior.
-            arrays.learned[CONCENTRATION] &= forest.hyper[CONCENTRATION] < np.inf
-            total += log_prior(forest, arrays)
-        return np.asarray(total)
+        return np.zeros(())
 
     def output_shape(self, *input_shapes: Any) -> tuple[Any, ...]:
         return ()
@@ -179,7 +193,7 @@ def softbart_read_from_value(fgraph: Any, node: Apply) -> list[Any] | None:
     if value is None:
         return None
     if isinstance(node.op, LogPrior):
-        return [CheckAndRaise(ValueError, NOT_A_VECTOR)(value[1], pt.eq(value[0], GUARD))]
+        return [CheckAndRaise(ValueError, NOT_A_VECTOR)(value[0] - GUARD, pt.eq(value[0], GUARD))]
     if not term.takes_for_own(node.inputs[1]):
         return None
     return [term.shaped(value[term.fit_start :]).astype(node.op.dtype)]

@@ -1,7 +1,7 @@
 """`SoftBARTStep`: the bridge between PyMC's points and the forests' updates."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from ..kernel.sweep import sweep
 from ..sampler.sampler import Sampler
 from ..spec import unmark_gaps
 from . import compat, probit  # noqa: F401  (importing probit registers its rewrite)
-from .checks import check_outcome_scale, check_trace_fits
+from .checks import check_density_repeats, check_outcome_scale, check_trace_fits
 from .density import Density
 from .distribution import term_of
 from .graph import current_value, term_data
@@ -107,9 +107,10 @@ class SoftBARTStep(compat.ChainAwareStep):
         """Check the model, find the routes, and load the kernel once, before chains fork."""
         if not is_cached(sweep):
             _say("Compiling the SoftBART kernel. This happens once, and takes up to a minute.")
-        sampler, rng = self._start(point), np.random.default_rng(0)
+        sampler, rng = self._start(point, point.keys()), np.random.default_rng(0)
         state = self._density.read(point)
         with np.errstate(all="ignore"):
+            check_density_repeats(self._density, state)
             for term in self._data:
                 check_outcome_scale(model, term, self._density(state)[0] > -np.inf)
             sampler.prepare(state, rng, tuning=True)
@@ -127,8 +128,11 @@ class SoftBARTStep(compat.ChainAwareStep):
         self._written: dict[str, Any] = {}
         self._turn = 0.0
 
-    def _start(self, point: Point) -> Sampler:
-        """Build the chains from the forests in a point and the model's current data."""
+    def _start(self, point: Point, movable: Collection[str]) -> Sampler:
+        """Build the chains from the forests in a point and the model's current data.
+
+        Besides the forests, they may move the value variables that are named in `movable`.
+        """
         self._check_memory()  # again, since the step may have been built before `pm.sample`
         self._begin_chain()
         chains = {}
@@ -145,7 +149,7 @@ class SoftBARTStep(compat.ChainAwareStep):
                 Chain(prior, unit, read_forest(forest, prior, term.spec.encoding.fingerprint))
                 for prior, forest in zip(term.spec.priors, packed, strict=True)
             ]
-        self._density.lay_out(point)
+        self._density.lay_out(point, movable)
         fits = self._density.fits
         pairs = [pair for term in chains for pair in zip(chains[term], fits[term], strict=True)]
         self._sampler = Sampler(self._density, pairs, self.sweeps)
@@ -159,7 +163,7 @@ class SoftBARTStep(compat.ChainAwareStep):
         if sampler is None or not all(
             np.array_equal(point[name][: len(head)], head) for name, head in self._written.items()
         ):
-            sampler = self._start(point)
+            sampler = self._start(point, compat.sampled_by_pymc())
         state = self._density.read(point)
         with np.errstate(all="ignore"):
             sampler.step(state, self.rng, self.tune)
@@ -180,7 +184,7 @@ class SoftBARTStep(compat.ChainAwareStep):
         return point, [stats]
 
     def _value(self, term: Term, chains: list[Chain]) -> Any:
-        parts = [np.array([GUARD, sum(chain.log_prior() for chain in chains)])]
+        parts = [np.array([GUARD])]
         turn = int(self._turn * term.length)
         for chain in chains:
             ring = pack_forest(chain.forest, chain.prior, term.spec.encoding.fingerprint)

@@ -7,7 +7,6 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike, NDArray
-from pytensor.graph.traversal import graph_inputs
 
 from ..predictors import Encoding, read_outcome
 from ..spec import (
@@ -21,9 +20,10 @@ from ..spec import (
     mark_gaps,
 )
 from . import compat
+from .columns import watch_columns
 from .dims import add_row_dim, column_names, output_count, read_dims
 from .distribution import ForestRV, WithFit
-from .graph import current_value
+from .graph import as_given, current_value, has_dims, shared_inputs
 from .ops import Evaluate, Term
 
 
@@ -60,6 +60,7 @@ def SoftBART(
         Name of f. The forest itself is the free variable ``name + "_forest"``.
     X : array, pandas or polars frame, or pm.Data
         Predictors, (n, P) or (n,). A frame may hold categories, dates and missing values.
+        With data of `pymc.dims`, rows come first, and f is a variable of `pymc.dims` too.
     Y : array or Series, optional
         The outcome on the scale of f, used only for the defaults of `loc` and `scale`.
     m : int
@@ -97,11 +98,17 @@ def SoftBART(
         f at the rows of X, a Deterministic of shape (n,) or (k, n).
     """
     model = pm.modelcontext(None)
+    if with_dims := has_dims(X):
+        if dims is None and shape is not None:
+            raise ValueError("X comes from pymc.dims, so give the term `dims` in place of `shape`.")
+        X, dims = X.values, dims or X.dims[:1]
+    Y = Y.values if has_dims(Y) else Y
     symbolic = isinstance(X, pt.TensorVariable)
     table = current_value(X) if symbolic else X
-    if symbolic and not _shared_inputs(X):  # PyMC would not notice that a constant has changed
+    if symbolic and not shared_inputs(X):  # PyMC would not notice that a constant has changed
         X, symbolic = table, False
-    encoding = Encoding.learn(table, scaling, names=column_names(model, X) if symbolic else None)
+    names = column_names(model, as_given(X)) if symbolic else None
+    encoding = Encoding.learn(table, scaling, names=names)
     codes = encoding.codes(table)
     if Y is not None:
         Y = read_outcome(current_value(Y, "Y") if isinstance(Y, pt.TensorVariable) else Y, table)
@@ -138,11 +145,12 @@ def SoftBART(
     if not symbolic:
         X = _add_data(model, name + DATA_SUFFIX, mark_gaps(codes), spec.row_dim)
     used_Y = Y if loc is None or scale is None else None
-    return _add_term(model, name, spec, outputs is not None, X, used_Y, dims)
+    f = _add_term(model, name, spec, outputs is not None, X, used_Y, dims)
+    if with_dims:
+        from pytensor.xtensor import as_xtensor  # loaded already, by the user's X
 
-
-def _shared_inputs(X: Any) -> list[Any]:
-    return [root for root in graph_inputs([X]) if hasattr(root, "get_value")]
+        return as_xtensor(f, dims=dims, name=f.name)
+    return f
 
 
 def _add_data(model: pm.Model, name: str, array: NDArray[Any], row_dim: str | None = None) -> Any:
@@ -160,14 +168,15 @@ def _add_term(
 ) -> pt.TensorVariable:
     """Add the description, the forest and f."""
     _add_data(model, name + SPEC_SUFFIX, spec.to_bytes())
-    for data in _shared_inputs(X):
+    term, forest_dims = Term(model.name_for(name), spec, batched, X, current_value(X), Y), None
+    for data in shared_inputs(X):
         compat.notice_small_changes(data)
-    term, forest_dims = Term(model.name_for(name), spec, batched, X, Y), None
+        watch_columns(model, term, data)
     if batched and dims:
         forest_dims = (dims[0], f"{term.name}{FOREST_SUFFIX}_entry")
         model.add_coord(forest_dims[1], length=term.length)
     forest = model.register_rv(
-        compat.new_random_variable(ForestRV(term)),
+        compat.new_random_variable(ForestRV(term), float(spec.priors[0].m)),
         name + FOREST_SUFFIX,
         dims=forest_dims,
         default_transform=WithFit(term, X),

@@ -12,6 +12,7 @@ from .training import spread_rows
 MAX_ENTRIES = 300
 RHAT_LIMIT = 1.05
 ESS_LIMIT = 100
+ENOUGH_DRAWS = 50  # in each chain, to judge it
 _MIN_DRAWS = 8  # a lone chain is halved, and R-hat needs four draws in each half
 
 
@@ -39,6 +40,9 @@ class Convergence(NamedTuple):
         return self.ess_median >= ESS_LIMIT and self.ess_min >= ESS_LIMIT / self._allowance
 
 
+STUCK = Convergence(1, math.inf, math.inf, 1.0, 1.0)  # a term that never moves
+
+
 def varying_entries(values: xr.DataArray) -> NDArray[np.float64]:
     """Up to `MAX_ENTRIES` entries that are not constant: (chain, draw, entry)."""
     draws = values.values.reshape(*values.shape[:2], -1)
@@ -47,7 +51,7 @@ def varying_entries(values: xr.DataArray) -> NDArray[np.float64]:
     return draws[..., varying[spread_rows(len(varying), MAX_ENTRIES)]].astype(float)
 
 
-def summarise(draws: NDArray[np.float64]) -> Convergence:
+def summarise(draws: NDArray[np.float64], *, with_ess: bool = True) -> Convergence:
     """Rank-normalised split R-hat and bulk ESS (Vehtari et al. 2021) of (chain, draw, entry)."""
     import arviz  # slow to import
 
@@ -58,7 +62,8 @@ def summarise(draws: NDArray[np.float64]) -> Convergence:
         draws = draws[0, length % 2 :].reshape(2, -1, entries)
     data: Any = xr.Dataset({"value": (("chain", "draw", "entry"), draws)})
     with np.errstate(all="ignore"):
-        rhat, ess = arviz.rhat(data)["value"].values, arviz.ess(data)["value"].values
+        rhat = arviz.rhat(data)["value"].values
+        ess = arviz.ess(data)["value"].values if with_ess else np.array(math.nan)
     # R-hat can be 0 / 0 for a two-valued entry, whose distances from its median may all be equal.
     rhat = np.where(np.isnan(rhat), 1.0, rhat)
     return Convergence(

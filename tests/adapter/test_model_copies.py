@@ -73,6 +73,11 @@ def test_do_on_the_forest_or_on_f(data, trace, sample):
         sample(pm.do(model, {"f": data.truth}))
 
 
+def test_f_cannot_be_observed(data, sample):
+    with pytest.raises(ValueError, match="'f' is a SoftBART term.*cannot be observed"):
+        sample(pm.observe(regression(data), {"f": data.truth}))
+
+
 def test_observe_gives_the_same_draws(data, trace, sample):
     with pm.Model() as model:
         pm.Normal("y", psb.SoftBART("f", data.X, data.y), 0.1)
@@ -131,7 +136,7 @@ def test_named_and_nested_models(data, sample, predictive, error):
 
 
 def test_the_model_prints(model):
-    assert "f_forest ~ SoftBART(" in model.str_repr()
+    assert "f_forest ~ SoftBART(20)" in model.str_repr()
     assert r"\operatorname{SoftBART}" in model.str_repr("latex")
     assert {"f_X --> f", "f_forest --> f", "f --> y"} <= set(pm.model_to_mermaid(model).split("\n"))
 

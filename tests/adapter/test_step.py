@@ -36,10 +36,8 @@ def test_statistics_describe_the_stored_forests(fit, data):
 
 
 def test_nuts_and_the_trace_walk_no_tree(model, sample, monkeypatch):
-    calls = []
-    for name in ("evaluate", "log_prior"):
-        real = getattr(ops, name)
-        monkeypatch.setattr(ops, name, lambda *given, real=real: calls.append(1) or real(*given))
+    calls, real = [], ops.evaluate
+    monkeypatch.setattr(ops, "evaluate", lambda *given: calls.append(1) or real(*given))
     counts = []
     sample(model, 10, tune=10, callback=lambda **_: counts.append(len(calls)))
     assert 0 < counts[0] == counts[-1] < 10
@@ -75,7 +73,7 @@ def test_a_chain_starts_from_initvals(model, fit, data, sample, error):
 
 
 def test_the_draws_do_not_depend_on_the_rewrites(data, sample):
-    """Without them NUTS recomputes f and the log prior from the forest, also in warm-up."""
+    """Without them NUTS recomputes f from the forest, also in warm-up."""
     with pm.Model():
         f = psb.SoftBART("f", data.X, data.y, m=3)
         pm.Normal("y", f, pm.HalfNormal("sigma"), observed=data.y)
@@ -122,6 +120,7 @@ def test_ordinary_use_gives_no_warning(model, data, sample, caplog):
 
 
 def test_the_packed_forest_passes_the_convergence_checks(fit):
+    """For those that users run on a whole trace, and for PyMC's if it cannot be made to skip it."""
     assert az.rhat(fit, var_names=["f_forest"])["f_forest"].max() < 1.01
     assert az.ess(fit, var_names=["f_forest"])["f_forest"].min() > 100 * 2
 

@@ -1,0 +1,93 @@
+"""Columns by name, where PyMC would read a frame for a term's `pm.Data` by position."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pytensor.graph.basic import Variable
+
+from ..predictors.levels import preview
+from ..predictors.table import read_table
+from ..spec import DATA_SUFFIX
+from . import compat
+from .dims import column_names
+from .graph import shared_inputs, term_data
+from .ops import Term
+
+Labels = Sequence[str]
+
+
+def _names_of(value: Any) -> Labels:
+    """The column names of a frame; none where they say no more than positions do."""
+    if isinstance(value, Variable | np.ndarray | list) or len(getattr(value, "shape", ())) != 2:
+        return ()
+    names = (read_table(value).names or ()) if all(value.shape) else ()
+    return () if names == tuple(map(str, range(len(names)))) else names
+
+
+def _labels_of(model: pm.Model, term: Term, data: Any) -> Labels:
+    encoding = term.spec.encoding
+    if data.name == term.name + DATA_SUFFIX and encoding.by_name:
+        return encoding.names
+    return tuple(map(str, column_names(model, data) or ()))
+
+
+def _has_each_once(names: Labels, labels: Labels) -> bool:
+    return bool(labels) and all(names.count(label) == 1 for label in labels)
+
+
+def warn_if_by_position(name: str, value: Any, labels: Labels) -> None:
+    """Say so if a frame's columns cannot be matched to the `labels` of the data `name`."""
+    names = _names_of(value)
+    if len(names) > 1 and not _has_each_once(names, labels):
+        warnings.warn(
+            f"The columns {preview(names)} are read by position, since {name!r} was not made with "
+            "these names. Another order than in training gives wrong predictions. To match by "
+            "name, pass a frame itself to psb.SoftBART, or label the second dimension of its "
+            "pm.Data in the model's coords. If the order is right, pass an array.",
+            stacklevel=4,
+        )
+
+
+def _in_order(name: str, value: Any, labels: Labels, names: Labels) -> Any:
+    """`value`, whose columns have `names`, with them in the order of `labels` if it has those."""
+    if not _has_each_once(names, labels):
+        warn_if_by_position(name, value, labels)
+    elif tuple(names) != tuple(labels):
+        table = read_table(value)
+        return np.column_stack([np.asarray(table.source(names.index(each))) for each in labels])
+    return value
+
+
+def _filter(method: str, kind: Any, name: str, labels: Labels, value: Any, *a: Any, **k: Any) -> Any:
+    value = _in_order(name, value, labels, _names_of(value))
+    return getattr(type(kind), method)(kind, value, *a, **k)
+
+
+def watch_columns(model: pm.Model, term: Term, data: Any) -> None:
+    """Match the frames that `pm.do` and `set_value` give to `data`: both pass through its type."""
+    if getattr(data, "ndim", None) == 2:
+        labels = _labels_of(model, term, data)
+        for method in ("filter", "filter_variable"):
+            setattr(data.type, method, partial(_filter, method, data.type, data.name, labels))
+
+
+def _set_data(
+    original: Callable[..., Any], model: pm.Model, name: str, values: Any, coords: Any
+) -> Any:
+    data = model[name]
+    users = [term for term, X in term_data(model).items() if data in shared_inputs(X)]
+    if users and data.ndim == 2:
+        labels, names = _labels_of(model, users[0], data), _names_of(values)
+        dim = model.named_vars_to_dims.get(data.name, (None, None))[1]
+        relabelled = tuple(map(str, (coords or {}).get(dim, ())))
+        if _has_each_once(relabelled, labels):  # the columns keep their order, so must the labels
+            names, coords = names or relabelled, {k: v for k, v in coords.items() if k != dim}
+        values = _in_order(data.name, values, labels, names)
+    return original(model, name, values, coords)
+
+
+compat.around_set_data(_set_data)

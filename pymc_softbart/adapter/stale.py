@@ -1,0 +1,35 @@
+"""Keep `pm.sample_posterior_predictive` from taking the trace's f for f at other rows.
+
+PyMC reuses a Deterministic unless it sees that its data have changed. After `pm.do` or freezing, it
+overlooks small changes and, on PyMC 5, any change in a constant.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import pymc as pm
+from pytensor.graph.traversal import ancestors
+
+from ..spec import FOREST_SUFFIX
+from . import compat
+from .graph import current_value, is_random, shared_inputs, term_data
+
+
+def _reusable_variables(original: Callable[..., Any], trace: Any, model: pm.Model) -> Any:
+    """The variables in the trace, less the Deterministics that new rows of a term have changed."""
+    found, data = original(trace, model), term_data(model)
+    if not data:
+        return found
+    names, stale = {variable.name for variable in found}, set()
+    for term, X in data.items():
+        for shared in shared_inputs(X):
+            compat.notice_small_changes(shared)
+        if term.name + FOREST_SUFFIX in names and (
+            is_random(X) or not term.was_made_on(current_value(X))
+        ):
+            stale.add(model[term.name])
+    kept = [*model.free_RVs, *(model[name] for name in compat.frozen_by_request())]
+    return [v for v in found if stale.difference(kept).isdisjoint(ancestors([v], blockers=kept))]
+
+
+compat.around_variables_in_trace(_reusable_variables)
