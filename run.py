@@ -22,8 +22,8 @@ PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python
 PYTEST = ["-m", "pytest", "-n", "auto", "--maxprocesses", "4", "--dist", "loadfile"]
 QUICK = [  # between them, these use every dependency
     "tests/adapter/test_warnings.py",
-    "tests/adapter/test_stored.py",
-    "tests/adapter/test_inputs.py",
+    "tests/kernel/test_compilation.py",
+    "tests/models/test_estimators.py",
     "tests/models/test_saving.py",
     "tests/posterior/test_plots.py",
     "tests/test_cluster.py",

@@ -62,7 +62,9 @@ def _in_order(name: str, value: Any, labels: Labels, names: Labels) -> Any:
     return value
 
 
-def _filter(method: str, kind: Any, name: str, labels: Labels, value: Any, *a: Any, **k: Any) -> Any:
+def _filter(
+    method: str, kind: Any, name: str, labels: Labels, value: Any, *a: Any, **k: Any
+) -> Any:
     value = _in_order(name, value, labels, _names_of(value))
     return getattr(type(kind), method)(kind, value, *a, **k)
 

@@ -35,19 +35,20 @@ def find(path: str) -> Any:
 def wrap(owner: str, name: str, wrapper: Callable[..., Any]) -> None:
     """Send calls of a function of PyMC to ``wrapper(original, *arguments)``.
 
-    Nothing happens where it is missing, or takes other arguments than the wrapper.
+    Nothing happens where it is missing, or has fewer arguments than the wrapper. Any further ones
+    reach the original by name.
     """
-    original = getattr(find(owner), name, None)
-    if original is None:
-        return
-    if len(inspect.signature(original).parameters) != len(inspect.signature(wrapper).parameters) - 1:
+    original: Any = getattr(find(owner), name, None)
+    count = len(inspect.signature(wrapper).parameters) - 1
+    if original is None or len(inspect.signature(original).parameters) < count:
         return
 
     @wraps(original)
     def wrapped(*arguments: Any, **options: Any) -> Any:
         call = inspect.signature(original).bind(*arguments, **options)
         call.apply_defaults()
-        return wrapper(original, *call.arguments.values())
+        known = [call.arguments.pop(key) for key in list(call.arguments)[:count]]
+        return wrapper(partial(original, **call.kwargs), *known)
 
     setattr(find(owner), name, wrapped)
 
@@ -245,9 +246,9 @@ def _calls_of(name: str) -> Iterator[dict[str, Any]]:
     """
     frame = inspect.currentframe()
     while frame is not None:
-        if frame.f_code.co_qualname == name:
-            if frame.f_globals.get("__name__", "").startswith("pymc."):
-                yield frame.f_locals
+        module = frame.f_globals.get("__name__") or ""
+        if frame.f_code.co_qualname == name and module.startswith("pymc."):
+            yield frame.f_locals
         frame = frame.f_back
 
 

@@ -12,10 +12,19 @@ import xarray as xr
 from ..kernel.moves import MOVES
 from ..predictors.levels import preview
 from ..spec import FOREST_SUFFIX
-from .convergence import MAX_ENTRIES, Convergence, summarise, varying_entries
-from .problems import chain_problems, longer_run, noise_bound, sampler_problems
+from .convergence import MAX_ENTRIES, STUCK, Convergence, summarise, varying_entries
+from .noise import copied_rows, outcome_of, read_noise
+from .problems import (
+    chain_problems,
+    copies_problem,
+    has_sunk,
+    longer_run,
+    noise_remedy,
+    passes_through_rows,
+    sampler_problems,
+)
 from .trace import chains_of, group, read_term, term_names
-from .training import fitted_values
+from .training import fitted_values, training_rows
 
 _STATS = ("sweeps", "accept", "leaves", "capped", *(f"accept_{move}" for move in MOVES))
 
@@ -96,6 +105,28 @@ def _sampler_table(stats: xr.Dataset, terms: list[str]) -> pd.DataFrame:
     return table.rename_axis("term")
 
 
+def _noise_findings(
+    idata: Any, posterior: xr.Dataset, summaries: dict[str, Convergence], spreads: dict[str, float]
+) -> tuple[list[str], str | None]:
+    """The problems with copied rows, and the remedy if the noise is why the chains disagree."""
+    problems, remedy = [], None
+    for name, spread in spreads.items():
+        codes = training_rows(idata, name)
+        y = outcome_of(idata, posterior, name, codes)
+        noise = None if y is None else read_noise(idata, posterior, name, y)
+        is_disputed = not summaries[name].agrees
+        if is_disputed:
+            remedy = remedy or noise_remedy(posterior, summaries, noise, spread)
+        if y is None or codes is None or not len(copies := copied_rows(codes, y)):
+            continue
+        is_disputed |= noise is not None and not summaries.get(noise.scale, STUCK).agrees
+        if has_collapsed := passes_through_rows(noise, 1 - len(copies) / len(y)):
+            remedy = "Deal with the copied rows first."
+        if has_collapsed or (is_disputed and has_sunk(posterior, noise, spread)):
+            problems.append(copies_problem(name, copies, noise))
+    return problems, remedy
+
+
 def diagnose(idata: Any) -> Diagnosis:
     """Check that the chains of a model with SoftBART terms agree and have mixed.
 
@@ -104,7 +135,7 @@ def diagnose(idata: Any) -> Diagnosis:
 
     Parameters
     ----------
-    idata : DataTree or InferenceData
+    idata : DataTree, InferenceData, Fit or fitted estimator
         The result of `pm.sample`, also reloaded. It need not hold f, if it holds the forest.
 
     Returns
@@ -114,16 +145,16 @@ def diagnose(idata: Any) -> Diagnosis:
         `convergence` and `sampler`.
     """
     terms, posterior = term_names(idata), chains_of(idata)
-    summaries, unchecked, spread = {}, [], 0.0
+    summaries, unchecked, spreads = {}, [], {}
     for name, values in _variables(idata, posterior).items():
         if values is None:
             unchecked.append(name)
         elif (draws := varying_entries(values)).size:
             summaries[name] = summarise(draws)
-            if name in terms and not summaries[name].agrees:
-                spread = max(spread, draws.mean(axis=(0, 1)).std())
+            if name in terms:
+                spreads[name] = float(draws.mean(axis=(0, 1)).std())
         elif name in terms:  # a term that never moves is stuck; others may be constants
-            summaries[name] = Convergence(1, np.inf, np.inf, 1.0, 1.0)
+            summaries[name] = STUCK
     failed = {name for name, each in summaries.items() if not (each.agrees and each.is_precise)}
     convergence = pd.DataFrame(
         list(summaries.values()), pd.Index(summaries, name="variable"), Convergence._fields
@@ -131,8 +162,10 @@ def diagnose(idata: Any) -> Diagnosis:
 
     stats = _sample_stats(idata)
     sampler = _sampler_table(stats, terms)
-    remedy = noise_bound(posterior, summaries, spread) or longer_run(sampler)
+    copies, remedy = _noise_findings(idata, posterior, summaries, spreads)
+    remedy = remedy or longer_run(sampler)
     problems = [
+        *copies,
         *chain_problems(posterior.sizes["chain"], posterior.sizes["draw"], summaries, remedy),
         *sampler_problems(stats, sampler, failed),
     ]

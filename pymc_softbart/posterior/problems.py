@@ -5,19 +5,24 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from ..kernel.settings import CAPPED_LIMIT
 from ..predictors.levels import preview
-from .convergence import Convergence
+from .convergence import ENOUGH_DRAWS, Convergence
+from .noise import Noise
 
-_MIN_DRAWS = 50
 _LOW_ACCEPTANCE, _FAIR_ACCEPTANCE = 0.1, 0.6
 _LOOSE_SCALE = 2.5  # the leaf scale's 99% quantile over its 10% one
-_LITTLE_NOISE = 3  # the sd of a term over its rows, in units of sigma
+_LITTLE_NOISE, _VERY_LITTLE_NOISE = 3, 7  # the sd of a term over its rows, in units of sigma
+_HIGH_LEVERAGE = 1 / 3  # real noise leaves about 0.15, and a sigma that has sunk over 0.5
+_THROUGH_EVERY_ROW = 0.8  # the leverage, counting each set of copies once
 _MANY_SWEEPS = 20
 
 
 def longer_run(sampler: pd.DataFrame) -> str:
+    if sampler.empty:  # the draws did not come from the step
+        return "Raise `tune` and `draws`."
     if (sampler["sweeps"] >= _MANY_SWEEPS).any():
         return (
             "They had many sweeps already, so raise `tune` and `draws`. If that does not help, the "
@@ -33,22 +38,54 @@ def _rests_on_a_bound(sigma: xr.DataArray) -> bool:
     return bool(low - draws.min() < 0.5 * (np.median(draws) - low))
 
 
-def noise_bound(
-    posterior: xr.Dataset, summaries: dict[str, Convergence], spread: float
+def has_sunk(posterior: xr.Dataset, noise: Noise | None, spread: float) -> bool:
+    """Whether the forest fits single rows. Without residuals, only a very small sigma shows it."""
+    sigma = posterior.get("sigma" if noise is None else noise.scale)
+    if sigma is None or sigma.ndim != 2 or not sigma.min() > 0:
+        return False
+    if noise is None:
+        return spread > _VERY_LITTLE_NOISE * float(sigma.mean())
+    return noise.leverage > _HIGH_LEVERAGE and spread > _LITTLE_NOISE * float(sigma.mean())
+
+
+def noise_remedy(
+    posterior: xr.Dataset, summaries: dict[str, Convergence], noise: Noise | None, spread: float
 ) -> str | None:
-    """The remedy for narrow modes, if any; `spread` is the largest sd of a disputed term."""
-    if "sigma" not in summaries or posterior["sigma"].ndim != 2 or summaries["sigma"].agrees:
+    """The remedy, if the noise is why chains disagree on a term whose sd over rows is `spread`."""
+    if not has_sunk(posterior, noise, spread):
+        if noise is None or not noise.outliers:
+            return None
+        return (
+            f"The noise has heavier tails than a Normal: {noise.outliers:.1%} of the rows are "
+            "outliers, and chains can differ in which of them they fit. Use Student-t noise, as "
+            f"in pm.StudentT('y', nu=4, mu=f, sigma={noise.scale}, observed=y)."
+        )
+    name = "sigma" if noise is None else noise.scale
+    if name not in summaries or summaries[name].agrees or _rests_on_a_bound(posterior[name]):
         return None
-    sigma = posterior["sigma"]
-    if not 0 < _LITTLE_NOISE * float(sigma.mean()) < spread or _rests_on_a_bound(sigma):
-        return None
-    bound = 2 * float(sigma.mean("draw").max())  # the other chains may have sunk far below
+    bound = 2 * float(posterior[name].mean("draw").max())  # the others may have sunk far below
     return (
         "With so little noise, each chain settles in a narrow mode of its own, and more sweeps "
-        "seldom help. Unless warm-up was short, bound sigma from below at twice its highest "
+        f"seldom help. Unless warm-up was short, bound {name} from below at twice its highest "
         f"chain's mean: wrap its prior in pm.Truncated(..., lower={bound:.2g}), or give a "
         f"ready-made model min_sigma={bound:.2g}. That changes the model: f is smoother, and "
         "intervals wider."
+    )
+
+
+def passes_through_rows(noise: Noise | None, distinct: float) -> bool:
+    """Whether f follows every row, of which a share is `distinct`."""
+    return noise is not None and noise.leverage > _THROUGH_EVERY_ROW * distinct
+
+
+def copies_problem(name: str, copies: NDArray[np.intp], noise: Noise | None) -> str:
+    scale = "sigma" if noise is None else noise.scale
+    return (
+        f"{len(copies)} row(s) are copies of earlier ones, with the same X and outcome: those at "
+        f"positions {preview(copies.tolist())}. Once {name!r} passes through them, such "
+        f"duplicates pull {scale} to zero, unless its prior vanishes there. Drop the "
+        "copies, or give the variance an inverse-gamma prior, such as "
+        "pm.InverseGamma('variance', 1.5, 0.3 * y.var())."
     )
 
 
@@ -60,7 +97,7 @@ def chain_problems(
             "There is only one chain, so nothing shows whether another would find the same fit. "
             "Sample with chains=4."
         )
-    if draws < _MIN_DRAWS:
+    if draws < ENOUGH_DRAWS:
         yield (
             f"There are too few draws to judge or to use: {draws} in each chain. Sample at least "
             "draws=1000 after tune=1000."

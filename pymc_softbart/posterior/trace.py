@@ -20,14 +20,13 @@ _ROW_CHUNK = 2**22  # numbers that go with the rows of one chunk
 
 def group(idata: Any, name: str) -> xr.Dataset:
     """One group of a trace, or of that of a fit or an estimator; empty if there is none."""
+    idata = getattr(idata, "idata", getattr(idata, "idata_", idata))
+    if callable(getattr(idata, "fit", None)):
+        raise TypeError(
+            f"This {type(idata).__name__} holds no draws. Pass what its `fit` method returns; "
+            "of a pipeline or a search, pass the fitted SoftBART estimator inside it."
+        )
     if not hasattr(idata, "groups"):
-        idata = getattr(idata, "idata", getattr(idata, "idata_", idata))
-    if not hasattr(idata, "groups"):
-        if hasattr(idata, "fit"):
-            raise TypeError(
-                f"This {type(idata).__name__} holds no draws. Pass what its `fit` method returns; "
-                "of a pipeline or a search, pass the fitted SoftBART estimator inside it."
-            )
         raise TypeError(
             f"Expected the whole result of pm.sample, not a {type(idata).__name__}: the "
             "predictors' names and scaling are in its `constant_data` group."

@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..predictors import Encoding
-from ..spec import DATA_SUFFIX, unmark_gaps
+from ..spec import DATA_SUFFIX, SPEC_SUFFIX, Spec, unmark_gaps
 from .predict import values_at
 from .trace import StoredTerm, by_chain, group
 
@@ -25,17 +25,23 @@ def _taught(encoding: Encoding, codes: NDArray[Any]) -> bool:
     )
 
 
-def training_codes(idata: Any, term: StoredTerm) -> NDArray[np.float64] | None:
-    """The term's X, (rows, predictors), if `constant_data` has it under any name."""
+def training_rows(idata: Any, name: str) -> NDArray[np.float64] | None:
+    """X of the term `name`, (rows, predictors), if `constant_data` has it under any name."""
     data = group(idata, "constant_data")
-    if term.name + DATA_SUFFIX in data:
-        return unmark_gaps(data[term.name + DATA_SUFFIX].values)
+    if name + DATA_SUFFIX in data:
+        return unmark_gaps(data[name + DATA_SUFFIX].values)
+    encoding = Spec.from_bytes(data[name + SPEC_SUFFIX].values).encoding
     for values in data.data_vars.values():
         if values.ndim in (1, 2) and values.size and values.dtype.kind in "biuf":
             codes = values.values.reshape(len(values), -1).astype(float)
-            if _taught(term.spec.encoding, codes):
+            if _taught(encoding, codes):
                 return codes
     return None
+
+
+def training_codes(idata: Any, term: StoredTerm) -> NDArray[np.float64] | None:
+    """`training_rows` of a term that has been read."""
+    return training_rows(idata, term.name)
 
 
 def fitted_values(

@@ -74,7 +74,7 @@ def test_do_on_the_forest_or_on_f(data, trace, sample):
 
 
 def test_f_cannot_be_observed(data, sample):
-    with pytest.raises(ValueError, match="'f' is a SoftBART term.*cannot be observed"):
+    with pytest.raises(ValueError, match=r"'f' is a SoftBART term.*cannot be observed"):
         sample(pm.observe(regression(data), {"f": data.truth}))
 
 

@@ -69,7 +69,9 @@ def test_a_step_run_by_hand_holds_all_else(data, moved):
     assert moved == {"f_forest_fit__"}
 
 
-def test_sampling_needs_nothing_from_its_callers(data, sample, predictive, error, moved, monkeypatch):
+def test_sampling_needs_nothing_from_its_callers(
+    data, sample, predictive, error, moved, monkeypatch
+):
     """As if PyMC had renamed every function whose variables are read."""
     monkeypatch.setattr(compat, "_calls_of", lambda name: iter(()))
     with with_offsets(data) as model:
@@ -102,7 +104,7 @@ def hidden_draws(f, y):
 
 @pytest.mark.parametrize("likelihood", [minibatch, simulator, hidden_draws])
 def test_a_random_log_density_is_refused(data, likelihood):
-    with pm.Model(), pytest.raises(ValueError, match="log-density is random.*minibatches"):
+    with pm.Model(), pytest.raises(ValueError, match=r"log-density is random.*minibatches"):
         likelihood(psb.SoftBART("f", data.X, data.y), data.y)
         psb.SoftBARTStep()
 

@@ -73,16 +73,21 @@ def test_pymc_checks_all_but_the_forest(model, fit, caplog, monkeypatch):
     assert "'f' could not be checked: `var_names` left out" in said(caplog)[1]
 
 
-def test_a_function_that_is_missing_or_changed_is_left_alone(model, fit, caplog, monkeypatch):
+def test_a_function_of_pymc_may_change_or_go(model, fit, caplog, monkeypatch):
     def wrapper(original, idata, model):
-        raise AssertionError
+        return "wrapped", original(idata, model)
 
-    def changed(idata, model, strict=False):
-        return []
+    def longer(idata, model, strict=False, **more):
+        return idata, model, strict, more
 
-    monkeypatch.setattr(pm.sampling.mcmc, "run_convergence_checks", changed)
+    monkeypatch.setattr(pm.sampling.mcmc, "run_convergence_checks", longer)
     compat.around_convergence_checks(wrapper)
-    assert pm.sampling.mcmc.run_convergence_checks is changed
+    found = pm.sampling.mcmc.run_convergence_checks(1, 2, True, level=3)
+    assert found == ("wrapped", (1, 2, True, {"level": 3}))
+
+    monkeypatch.setattr(pm.sampling.mcmc, "run_convergence_checks", lambda idata: "shorter")
+    compat.around_convergence_checks(wrapper)
+    assert pm.sampling.mcmc.run_convergence_checks(1) == "shorter"
 
     monkeypatch.delattr(pm.sampling.mcmc, "run_convergence_checks")
     compat.around_convergence_checks(wrapper)

@@ -1,5 +1,7 @@
 """`diagnose` flags what is wrong, and passes what is not."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -8,6 +10,8 @@ from scipy.signal import lfilter
 
 import pymc_softbart as psb
 from pymc_softbart.posterior import convergence
+from pymc_softbart.posterior.noise import read_noise
+from pymc_softbart.posterior.trace import chains_of
 
 DRAW = ("chain", "draw")
 
@@ -110,6 +114,84 @@ def test_a_fixed_leaf_scale_is_advised_only_for_a_heavy_tail(made_up, spread, ac
     trace = made_up(noise(correlation=0.99), {"f_leaf_scale": scales, "f_accept": accept})
     problems = " ".join(psb.diagnose(trace).problems)
     assert (f"leaf_scale={np.quantile(scales, 0.1):.2g}" in problems) == advised
+
+
+@pytest.fixture
+def regression(made_up):
+    """A function that makes a trace of y = f + Normal noise, from the residuals that f leaves.
+
+    f has an sd of 6 over its rows, and a posterior variance of `leverage` times the noise's.
+    """
+
+    def make(errors, leverage, *, apart=True, copies=0, same_y=True):
+        rows, chain = len(errors), np.arange(4)[:, None]
+        x = np.linspace(-1, 1, rows)
+        x[rows - copies :] = x[:copies]
+        if same_y:
+            errors[rows - copies :] = errors[:copies]
+        wobble = noise(draws=100, rows=rows) + apart * (chain[..., None] - 1.5) * np.sign(x)
+        f = 10 * x + wobble / wobble.std() * np.sqrt(leverage)
+        y = 10 * x + errors / errors.std() * np.sqrt(1 - leverage)
+        scale = 1 + 0.02 * (noise(draws=100)[..., 0] + apart * (chain - 1.5))
+        trace = made_up(f, sd=scale, nu=4 * scale)
+        trace["observed_data"] = xr.Dataset({"y": ("obs", y)})
+        constants = trace["constant_data"].to_dataset()
+        trace["constant_data"] = constants.assign(f_X=(("obs", "column"), x[:, None]))
+        return trace
+
+    return make
+
+
+@pytest.mark.parametrize(
+    ("outliers", "leverage", "remedy"),
+    [
+        (0, 0.1, '"sweeps": 20'),
+        (5, 0.1, "5.0% of the rows are outliers"),
+        (5, 0.6, "bound sd from"),
+    ],
+)
+def test_the_remedy_fits_the_residuals(regression, outliers, leverage, remedy):
+    errors = np.resize([-1.0, 1.0], 100)
+    errors[:outliers] = 10
+    (problem,) = psb.diagnose(regression(errors, leverage)).problems
+    assert remedy in problem
+    assert ("min_sigma" in problem) == (leverage > 0.5)
+    assert psb.diagnose(regression(errors, leverage, apart=False)).ok
+
+
+@pytest.mark.parametrize(
+    ("leverage", "options", "named"),
+    [
+        pytest.param(0.5, {}, True, id="sunk, and chains apart"),
+        pytest.param(0.9, {"apart": False}, True, id="through every row"),
+        pytest.param(0.5, {"apart": False}, False, id="chains agree"),
+        pytest.param(0.1, {}, False, id="real noise"),
+        pytest.param(0.5, {"same_y": False}, False, id="replicates"),
+    ],
+)
+def test_copied_rows_are_named_where_they_pull_sigma_down(regression, leverage, options, named):
+    trace = regression(np.cos(2.0 * np.arange(40)), leverage, copies=3, **options)
+    problems = " ".join(psb.diagnose(trace).problems)
+    assert ("positions 37, 38, 39" in problems) == ("inverse-gamma" in problems) == named
+
+
+def test_noise_is_read_from_the_forests_too(fit):
+    posterior, y = chains_of(fit), fit.observed_data["y"].values
+    trend = posterior["mu"].mean(DRAW).values - posterior["f"].mean(DRAW).values
+    kept = read_noise(fit, posterior, "f", y - trend)
+    found = read_noise(fit, posterior.drop_vars("f"), "f", y - trend)
+    assert found.scale == kept.scale == "sigma"
+    assert found.leverage == pytest.approx(kept.leverage)
+    assert read_noise(fit, posterior, "f", y + 5) is None
+
+
+@pytest.mark.parametrize("attribute", ["idata", "idata_"])
+def test_a_fit_or_an_estimator_stands_for_its_trace(trace, frame, attribute):
+    holder = SimpleNamespace(**{attribute: trace})
+    assert psb.diagnose(holder).problems == psb.diagnose(trace).problems
+    assert psb.predict(holder, frame).identical(psb.predict(trace, frame))
+    with pytest.raises(TypeError, match="holds no draws"):
+        psb.diagnose(psb.SoftBARTRegressor())
 
 
 def test_other_variables(made_up):
