@@ -132,6 +132,9 @@ class _NoDensity(MeasurableOp, Op):
     def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
         raise ValueError(self.message)
 
+    def do_constant_folding(self, fgraph: Any, node: Any) -> bool:
+        return False
+
 
 @register_logprob(_NoDensity)
 def _refuse(op: _NoDensity, *_inputs: Any, **_options: Any) -> Any:

@@ -73,9 +73,10 @@ def test_do_on_the_forest_or_on_f(data, trace, sample):
         sample(pm.do(model, {"f": data.truth}))
 
 
-def test_f_cannot_be_observed(data, sample):
+def test_f_cannot_be_observed(data, sample, caplog):
     with pytest.raises(ValueError, match=r"'f' is a SoftBART term.*cannot be observed"):
         sample(pm.observe(regression(data), {"f": data.truth}))
+    assert "Rewrite failure" not in caplog.text
 
 
 def test_observe_gives_the_same_draws(data, trace, sample):
