@@ -12,9 +12,9 @@ import xarray as xr
 from ..kernel.settings import check_number
 from ..predictors import storable_labels
 from ..predictors.column import Floats
+from ..predictors.roles import TwoLevels, check_varies
 from ..spec import BINARY_PRIOR, outcome_prior
-from . import roles
-from .expression import Variable, parse_variable, to_table
+from .expression import Variable, check_single, parse_variable, to_table
 from .fit import Fit
 from .formula import check_apart, distinct_variables, parse_terms, split_formula
 from .frame import Frame, read_frame
@@ -55,19 +55,24 @@ class FormulaModel(ABC):
             own["min_sigma"] = float(min_sigma)
         self.formula, self._data = formula, read_frame(data)
         self._outcome, self._right_side = split_formula(formula, self._data.names)
-        self.levels = roles.two_levels(self._outcome, self._data, "outcome") if binary else None
-        if self.levels:
-            self._y = roles.read_binary(self._outcome, self._data, "outcome", self.levels)
+        if not self._data.accepted:
+            check_single(self._outcome, "outcome")
+        outcome = self._outcome.read_as("outcome", self._data)
+        self.levels: TwoLevels | None = None
+        if binary:
+            self.levels = outcome.two_values() if self._data.format_1 else outcome.event_levels()
+            self._y = outcome.binary(self.levels)
         else:
-            self._y = roles.read_numbers(self._outcome, self._data, "outcome")
-            roles.check_varies(self._y, self._outcome.name, "outcome")
+            self._y = outcome.numbers()
+            check_varies(self._y, outcome.name, "outcome")
         forest = forest_settings(forest)
         self._arguments = own | forest
         self._forest: dict[str, Any] = (BINARY_PRIOR if binary else outcome_prior(self._y)).copy()
         self._forest |= {k: v for k, v in forest.items() if v is not None or k not in self._forest}
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({self.formula!r}, {len(self._y):,} rows)"
+        event = f", event {self.levels[1]!r}" if self.levels else ""
+        return f"{type(self).__name__}({self.formula!r}, {len(self._y):,} rows{event})"
 
     def fit(self, **sample_kwargs: Any) -> Fit:
         """Sample the posterior.
@@ -94,6 +99,8 @@ class FormulaModel(ABC):
     def _variable(self, text: str, role: str) -> Variable:
         """The column that an argument names."""
         variable = parse_variable(text, self._data.names, role)
+        if not self._data.accepted:
+            check_single(variable, role)
         check_apart([variable], self._outcome, "outcome")
         return variable
 

@@ -19,19 +19,8 @@ from .formula import check_apart
 from .frame import CHUNK_ROWS, Frame
 from .priors import forest_settings, noise_guess
 from .propensity import EstimatedPropensity
-from .roles import Levels, read_binary, read_numbers, two_levels
 
 _EFFECT_TREES = 50
-_UNTREATED = ("0", "control", "false", "n", "no")
-
-
-def _check_direction(name: str, levels: Levels) -> None:
-    """Refuse text whose order may flip the effect's sign, as "drug" before "placebo" would."""
-    if isinstance(levels[0], str) and levels[0].casefold() not in _UNTREATED:
-        raise ValueError(
-            f"The treatment {name!r} holds {levels[0]!r} and {levels[1]!r}. Say which means "
-            f'treated, as in treatment="`{name}` == {levels[0]!r}".'
-        )
 
 
 def effect_prior(y: Floats, given: dict[str, Any]) -> dict[str, Any]:
@@ -54,8 +43,8 @@ class CausalForest(FormulaModel):
         The outcome, and the confounders x.
     data : pandas or polars frame
     treatment : str
-        The column a: booleans, or two numbers of which the larger means treated. For text other
-        than "no" or "control" against a later word, give a comparison: ``"arm == 'drug'"``.
+        The column a: booleans, or two numbers of which the larger means treated. Text needs an
+        order, a level "no" or "control", or a comparison: ``"arm == 'drug'"``.
     propensity : str, optional
         The column with each row's probability of treatment. By default it is estimated from x
         by a probit forest, the same way each time.
@@ -100,8 +89,7 @@ class CausalForest(FormulaModel):
             min_sigma=min_sigma,
         )
         self._treatment = self._variable(treatment, "treatment")
-        self.treatment_levels = two_levels(self._treatment, self._data, "treatment")
-        _check_direction(treatment, self.treatment_levels)
+        self.treatment_levels = self._treatment.read_as("treatment", self._data).treatment_levels()
         given = None if score is None else self._variable(score, "propensity")
         self._read_predictors(self._treatment, given)
         self._moderators = self._variables
@@ -139,14 +127,19 @@ class CausalForest(FormulaModel):
         return predict(idata, to_table(self._moderators, frame), "effect")
 
     def _treated(self, frame: Frame) -> Floats:
-        return read_binary(self._treatment, frame, "treatment", self.treatment_levels)
+        return self._treatment.read_as("treatment", frame).binary(self.treatment_levels)
+
+    def _contrast(self) -> str:
+        untreated, treated = self.treatment_levels
+        return f"effect of {self._treatment.name}: {treated!r} against {untreated!r}"
 
     def _predictors(self, frame: Frame) -> pd.DataFrame:
         X = super()._predictors(frame)
         if isinstance(self._propensity, EstimatedPropensity):
             name, score = free_name("propensity", X.columns), self._propensity(X)
         else:
-            name, score = self._propensity.name, read_numbers(self._propensity, frame, "propensity")
+            name = self._propensity.name
+            score = self._propensity.read_as("propensity", frame).numbers()
             if score.min() < 0 or score.max() > 1:
                 raise ValueError(
                     f"The propensity {name!r} must be a probability, but runs from "
@@ -174,7 +167,8 @@ class CausalFit(Fit):
         data : pandas or polars frame, optional
             Rows with the moderators. By default the training rows.
         """
-        return self.definition._effect(self.idata, self._frame(data))
+        effect = self.definition._effect(self.idata, self._frame(data))
+        return effect.assign_attrs(long_name=self.definition._contrast())
 
     def average_effect(self, data: Any = None, *, treated: bool = False) -> xr.DataArray:
         """Draws of the mean of the conditional effect over rows, (chain, draw).
@@ -195,7 +189,8 @@ class CausalFit(Fit):
         parts = (X.iloc[start : start + CHUNK_ROWS] for start in range(0, len(X), CHUNK_ROWS))
         sums = [predict(self.idata, part, "effect").sum("row") for part in parts]
         name = "average_effect_treated" if treated else "average_effect"
-        return (sum(sums[1:], sums[0]) / len(X)).rename(name)
+        average = (sum(sums[1:], sums[0]) / len(X)).rename(name)
+        return average.assign_attrs(long_name=f"average {self.definition._contrast()}")
 
     def _quantities(self) -> dict[str, Floats]:
         effects = self.average_effect(), self.average_effect(treated=True)

@@ -1,5 +1,6 @@
 """Soft BART as scikit-learn estimators. Importing this module needs scikit-learn."""
 
+import warnings
 from typing import Any, Self
 
 import narwhals as nw
@@ -8,16 +9,38 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtr
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_array, check_consistent_length, check_random_state, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ..posterior.trace import group
-from ..predictors import read_outcome
+from ..predictors import row_labels
 from ..predictors.column import Floats
 from ..predictors.levels import preview
-from .gibbs import reduce_draws, sample_forest
-from .roles import check_varies
+from ..predictors.outcome import is_reordered
+from ..predictors.roles import check_varies
+from ..predictors.text import check_spellings
+from .gibbs import sample_forest
+from .reduction import reduce_any_rows
+from .summary import warn_of_disagreement
+
+
+def _check_pairing(X: Any, y: Any) -> None:
+    """Rows pair by position. Object only where labels show that X or y alone was reordered."""
+    x_index, y_index = row_labels(X), row_labels(y)
+    if x_index is None or y_index is None:
+        return
+    positions = pd.RangeIndex(len(x_index))  # what a pipeline's step gives to rows without labels
+    if x_index.equals(positions) or not is_reordered(y_index, x_index):
+        return
+    message = (
+        "The indexes of X and y hold the same labels in another order, and rows pair by position. "
+        "Use y.loc[X.index] to pair them by label, or y.to_numpy() if the positions are right."
+    )
+    if not y_index.equals(positions):
+        raise ValueError(message)
+    warnings.warn(message, stacklevel=4)
 
 
 class _SoftBARTEstimator(BaseEstimator):
@@ -62,8 +85,7 @@ class _SoftBARTEstimator(BaseEstimator):
         values = check_array(y, ensure_2d=False, dtype=dtype, ensure_min_samples=2, input_name="y")
         values = column_or_1d(values, warn=True)
         check_consistent_length(X, values)
-        if isinstance(y, pd.Series | pd.DataFrame):  # refuses indexes that do not match
-            read_outcome(pd.Series(0.0, y.index), X)
+        _check_pairing(X, y)
         return X, values
 
     def _sample(self, X: Any, y: Floats, *, binary: bool) -> Self:
@@ -74,11 +96,12 @@ class _SoftBARTEstimator(BaseEstimator):
         self.idata_ = sample_forest(
             X, y, binary=binary, rng=np.random.default_rng(seed), **settings
         )
+        warn_of_disagreement(self.idata_, "estimator.idata_", ConvergenceWarning)
         return self
 
     def _reduce(self, X: Any, statistic: Any) -> Floats:
         check_is_fitted(self, "idata_")
-        return reduce_draws(self.idata_, self._read_predictors(X, reset=False), statistic)
+        return reduce_any_rows(self.idata_, self._read_predictors(X, reset=False), statistic)
 
 
 class SoftBARTRegressor(RegressorMixin, _SoftBARTEstimator):
@@ -91,14 +114,14 @@ class SoftBARTRegressor(RegressorMixin, _SoftBARTEstimator):
     draws, tune : int
         Sweeps that each chain keeps, and that it discards first. Sparsity begins after 100.
     chains : int
-        They run one after another.
+        They run one after another. With several, `fit` warns if they disagree.
     random_state : int, RandomState or Generator, optional
 
     Attributes
     ----------
     idata_ : DataTree
-        Draws of the forest `f` and of `sigma`, for `psb.predict`, `psb.variable_importance` and
-        `psb.partial_dependence`.
+        Draws of the forest `f` and of `sigma`, and the training rows, for `psb.diagnose`,
+        `psb.predict`, `psb.variable_importance` and `psb.partial_dependence`.
     """
 
     def fit(self, X: Any, y: Any) -> Self:
@@ -138,9 +161,12 @@ class SoftBARTClassifier(ClassifierMixin, _SoftBARTEstimator):
 
     def fit(self, X: Any, y: Any) -> Self:
         """Sample the posterior, given an array or frame (n, P) and labels (n,)."""
+        declared = isinstance(getattr(y, "dtype", None), pd.CategoricalDtype)
         X, y = self._read_training(X, y, None)
         check_classification_targets(y)
         classes, events = np.unique(y, return_inverse=True)
+        if not declared:
+            check_spellings("y", classes.tolist())
         if len(classes) == 1:
             raise ValueError(f"y has only one class, {preview(classes.tolist())}. It needs two.")
         if len(classes) > 2:

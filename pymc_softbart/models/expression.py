@@ -6,6 +6,7 @@ operations listed here, and anything else is refused.
 
 import ast
 import re
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -13,8 +14,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..predictors import comparison
 from ..predictors.column import Column, read_column
-from .frame import Frame, missing_column, to_cells
+from ..predictors.convert import as_category, check_digits, to_cells
+from ..predictors.levels import preview
+from ..predictors.roles import RoleColumn
+from .frame import Frame, missing_column
 
 FUNCTIONS = {
     name: getattr(np, name)
@@ -68,6 +73,10 @@ class Variable:
         """Its values at the rows of a frame; missing wherever one of its columns is."""
         return _evaluate(self.tree, frame, self.name)
 
+    def read_as(self, role: str, frame: Frame) -> RoleColumn:
+        """Its values, for a role that allows no gaps."""
+        return RoleColumn(self.read(frame), self.name, role, frame.accepted)
+
 
 def column_variable(name: str) -> Variable:
     """The column with exactly this name."""
@@ -111,6 +120,29 @@ def parse_variable(text: Any, names: tuple[str, ...], role: str = "formula") -> 
     return column_variable(tree[1]) if tree[0] == "column" else Variable(text, tree)
 
 
+def check_single(variable: Variable, role: str) -> None:
+    """Object to "a + b" where one column is wanted, since a formula means two terms by it."""
+    # Between groups, * and / mean crossing and nesting in other packages.
+    signs = (np.add, np.multiply, np.divide) if role == "group_intercepts" else (np.add,)
+    if variable.name.lstrip().startswith("{") or not _joins_columns(variable.tree, signs):
+        return
+    message = (
+        f"`{role}` takes one column, so {variable.name!r} is arithmetic on "
+        f"{preview(sorted(variable.columns))} and not a term for each. Name one column, or write "
+        f"I({variable.name}) if the arithmetic is meant."
+    )
+    if role in ("covariate", "group_intercepts", "treatment"):
+        raise ValueError(message)
+    warnings.warn(message, stacklevel=2)  # a sum of weights or of outcomes may well be meant
+
+
+def _joins_columns(tree: Tree, signs: tuple[np.ufunc, ...]) -> bool:
+    operation, *operands = tree
+    if operation in signs and all(map(_columns, operands)) and len(_columns(tree)) > 1:
+        return True
+    return operation in (np.add, np.subtract) and any(_joins_columns(x, signs) for x in operands)
+
+
 def to_table(variables: Iterable[Variable], frame: Frame) -> pd.DataFrame:
     """Variables as a pandas frame, in which categories are still categories."""
     cells = {variable.name: to_cells(variable.read(frame)) for variable in variables}
@@ -127,16 +159,16 @@ def _translate(node: ast.expr, names: tuple[str, ...], quoted: dict[str, str]) -
             if name not in names:
                 raise missing_column(name, names)
             return ("column", name)
-        case ast.Constant(value=str() as text):
-            return ("constant", text)
-        case ast.Constant(value=int() | float() as number):
-            return ("constant", float(number))
+        case ast.Constant(value=str() | int() | float() as value):
+            return ("constant", int(value) if isinstance(value, bool) else value)
+        case ast.UnaryOp(ast.USub(), ast.Constant(value=int() | float() as number)):
+            return ("constant", -number)
         case ast.UnaryOp(op, operand) if type(op) in _ARITHMETIC:
             return (_ARITHMETIC[type(op)], *operands(operand))
         case ast.BinOp(left, op, right) if type(op) in _ARITHMETIC:
             return (_ARITHMETIC[type(op)], *operands(left, right))
-        case ast.Compare(left, [comparison], [right]) if type(comparison) in _COMPARISONS:
-            return (_COMPARISONS[type(comparison)], *operands(left, right))
+        case ast.Compare(left, [op], [right]) if type(op) in _COMPARISONS:
+            return (_COMPARISONS[type(op)], *operands(left, right))
         case ast.Call(ast.Name("C"), [argument], []):
             return ("category", *operands(argument))
         case ast.Call(function, [argument], []):
@@ -151,30 +183,30 @@ def _columns(tree: Tree) -> set[str]:
     return set().union(*map(_columns, tree[1:]))
 
 
-def as_category(column: Column, name: str) -> Column:
-    """A column of any kind, with each of its values as a level."""
-    if column.kind == "categorical":
-        return column._replace(declared=True)
-    return read_column(pd.Series(to_cells(column)).astype("category"), name)
-
-
 def _evaluate(tree: Tree, frame: Frame, name: str) -> Column:
     operation, *operands = tree
     if operation == "column":
         return frame[operands[0]]
     if operation == "constant":
-        if isinstance(operands[0], str):
-            return Column("categorical", np.zeros(len(frame.index)), (operands[0],))
-        return Column("numeric", np.full(len(frame.index), operands[0]))
+        return _constant(operands[0], frame)
     columns = [_evaluate(operand, frame, name) for operand in operands]
     if operation == "category":
+        if not frame.accepted:
+            check_digits(columns[0], name)
         return as_category(columns[0], name)
     if operation is np.positive:
         return columns[0]
 
+    if operation in _COMPARISONS.values():
+        equality = operation in (np.equal, np.not_equal)
+        cells = comparison.comparable(columns, name, equality=equality)
+        if equality and not frame.accepted:
+            _check_equality(operands, columns, frame, name)
+    else:
+        cells = _numbers(columns, name)
     missing = np.any([np.isnan(column.values) for column in columns], axis=0)
     with np.errstate(all="ignore"):
-        values = np.where(missing, np.nan, operation(*_operands(operation, columns, name)))
+        values = np.where(missing, np.nan, operation(*cells))
     if (undefined := ~np.isfinite(values) & ~missing).any():
         raise ValueError(
             f"{name!r} is infinite or undefined at row position {undefined.argmax()}. Change the "
@@ -183,15 +215,29 @@ def _evaluate(tree: Tree, frame: Frame, name: str) -> Column:
     return Column("boolean" if operation in _COMPARISONS.values() else "numeric", values)
 
 
-def _operands(operation: np.ufunc, columns: list[Column], name: str) -> list[Any]:
-    filled = [column for column in columns if not np.isnan(column.values).all()]
-    if len(filled) < len(columns) or all(c.kind in ("numeric", "boolean") for c in columns):
-        return [column.values for column in columns]
-    is_text = {any(isinstance(level, str) for level in column.levels) for column in columns}
-    has_times = any(column.kind in ("datetime", "duration") for column in columns)
-    if operation in (np.equal, np.not_equal) and len(is_text) == 1 and not has_times:
-        return [np.asarray(to_cells(c), dtype=object) if c.levels else c.values for c in columns]
-    raise TypeError(
-        f"{name!r} computes with text, categories or times. Convert its columns to numbers, or "
-        "compare a category with one of its levels by == or !=."
-    )
+def _constant(value: str | float, frame: Frame) -> Column:
+    column, rows = read_column(np.array([value], dtype=object), "constant"), len(frame.index)
+    exact = None if column.exact is None or frame.format_1 else column.exact.repeat(rows)
+    return column._replace(values=column.values.repeat(rows), exact=exact)
+
+
+def _numbers(columns: list[Column], name: str) -> list[Any]:
+    is_filled = not any(np.isnan(column.values).all() for column in columns)
+    if is_filled and any(column.kind not in ("numeric", "boolean") for column in columns):
+        raise comparison.not_numbers(name)
+    return [column.values for column in columns]
+
+
+def _check_equality(sides: list[Tree], columns: list[Column], frame: Frame, name: str) -> None:
+    constants = [side[1] for side in sides if side[0] == "constant"]
+    if not constants:
+        comparison.check_pair(columns[0], columns[1], name)
+    if len(constants) != 1:
+        return
+    position = int(sides[0][0] == "constant")
+    side, column = sides[position], columns[position]
+    label = side[1] if side[0] == "column" else name
+    if frame.training is None:
+        comparison.check_level(column, constants[0], label)
+    elif column.levels:
+        comparison.check_new_rows(column, _evaluate(side, frame.training, name), label)

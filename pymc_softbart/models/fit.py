@@ -11,9 +11,9 @@ from scipy.special import ndtr
 
 from ..posterior.trace import group
 from ..predictors.column import Floats
-from .frame import Frame, read_frame
+from .frame import Frame
 from .storage import Saved, write
-from .summary import summarise
+from .summary import summarise, warn_of_disagreement
 
 if TYPE_CHECKING:
     from .base import FormulaModel
@@ -69,7 +69,8 @@ class Fit:
         Returns
         -------
         DataArray
-            (chain, draw, row), with the rows labelled by a pandas index.
+            (chain, draw, row), with the rows labelled by a pandas index. For a binary outcome,
+            the attributes `event` and `long_name` name the event.
         """
         if kind not in ("mean", "outcome", "link"):
             raise ValueError(f"`kind` must be 'mean', 'outcome' or 'link', not {kind!r}.")
@@ -80,7 +81,13 @@ class Fit:
             values = values + self._noise_sd(frame) * rng.standard_normal(values.shape)
         if self.definition.levels and kind != "link":
             values = ndtr(values) if kind == "mean" else (values > 0).astype(int)
-        return link.copy(data=values).rename(self.definition._outcome.name)
+        name = self.definition._outcome.name
+        result = link.copy(data=values).rename(name)
+        if self.definition.levels:
+            event = self.definition.levels[1]
+            form = {"mean": "P({})", "outcome": "{}", "link": "probit of P({})"}[kind]
+            result.attrs.update(event=str(event), long_name=form.format(f"{name} is {event!r}"))
+        return result
 
     def predictors(self, data: Any = None) -> pd.DataFrame:
         """The table that the forests see, for `psb.predict` and `psb.partial_dependence`.
@@ -92,6 +99,8 @@ class Fit:
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """The model's parameters and its Bayesian R-squared, one to a row.
 
+        It warns if the chains disagree on a forest, which these rows need not show.
+
         Parameters
         ----------
         prob : float
@@ -102,7 +111,9 @@ class Fit:
         DataFrame
             With the columns `mean`, `sd`, `lower`, `upper`, `ess` (bulk) and `r_hat`.
         """
-        return summarise(self._quantities(), prob)
+        table = summarise(self._quantities(), prob)
+        warn_of_disagreement(self.idata, "fit.idata")
+        return table
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write one netCDF file for `psb.load`. It holds the training rows too.
@@ -115,7 +126,8 @@ class Fit:
         write(path, Saved(name, *parts, self.idata))
 
     def _frame(self, data: Any) -> Frame:
-        return self.definition._data if data is None else read_frame(data)
+        training = self.definition._data
+        return training if data is None else training.new_rows(data)
 
     def _noise_sd(self, frame: Frame) -> Floats:
         """Of the outcome or a probit's latent variable; it broadcasts to (chain, draw, row)."""

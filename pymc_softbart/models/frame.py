@@ -1,13 +1,12 @@
 """A user's frame as named columns that no longer depend on its library or dtypes."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ..predictors.column import Column, read_column, to_times
+from ..predictors.column import Column, read_column
 from ..predictors.levels import preview
 from ..predictors.table import read_table, row_labels
 from ..predictors.text import suggestion
@@ -29,12 +28,21 @@ class Frame:
         Copies of those read so far.
     source : callable or None
         Gives the original column at a position.
+    training : Frame or None
+        For new rows, the rows of the fit.
+    accepted : bool
+        Whether a fit has taken these rows already, so that their spelling is not questioned.
+    format_1 : bool
+        Read as fits of that format were: with long integers rounded, and levels sorted.
     """
 
     names: tuple[str, ...]
     index: pd.Index
     columns: dict[str, Column] = field(default_factory=dict)
     source: Callable[[int], Any] | None = None
+    training: "Frame | None" = None
+    accepted: bool = False
+    format_1: bool = False
 
     def __getitem__(self, name: str) -> Column:
         if name not in self.columns:
@@ -45,19 +53,28 @@ class Frame:
                     f"`data` has duplicate columns named {name!r}. Rename or drop one."
                 )
             column = read_column(self.source(self.names.index(name)), name)
-            self.columns[name] = column._replace(values=column.values.copy())
+            if self.format_1:
+                column = column._replace(order=(), exact=None)
+            self.columns[name] = column.take(slice(None))
         return self.columns[name]
 
     def detached(self) -> "Frame":
         """The columns read so far, without the original frame."""
-        return Frame(self.names, self.index, self.columns)
+        return replace(self, source=None, accepted=True)
+
+    def new_rows(self, data: Any) -> "Frame":
+        """View `data` as new rows for the fit that was made from this frame."""
+        if isinstance(data, Frame):
+            return data
+        frame = read_frame(data)
+        return replace(frame, training=self, accepted=self.format_1, format_1=self.format_1)
 
     def chunks(self, size: int = CHUNK_ROWS) -> Iterator["Frame"]:
         """The columns read so far, `size` rows at a time."""
         for start in range(0, len(self.index), size):
             rows = slice(start, start + size)
-            columns = {name: c._replace(values=c.values[rows]) for name, c in self.columns.items()}
-            yield Frame(self.names, self.index[rows], columns)
+            columns = {name: column.take(rows) for name, column in self.columns.items()}
+            yield replace(self.detached(), index=self.index[rows], columns=columns)
 
 
 def read_frame(data: Any) -> Frame:
@@ -81,17 +98,3 @@ def missing_column(name: str, names: tuple[str, ...]) -> ValueError:
     return ValueError(
         f"`data` has no column {name!r}.{suggestion(name, names)} It has {preview(names)}."
     )
-
-
-def to_cells(column: Column) -> Any:
-    """A pandas or NumPy array that `read_column` reads as `column` again."""
-    missing = np.isnan(column.values)
-    if column.kind == "numeric":
-        return column.values
-    if column.kind == "boolean":
-        return pd.arrays.BooleanArray(column.values == 1, missing)
-    if column.kind == "categorical":
-        positions = np.where(missing, -1, column.values).astype(np.intp)
-        cells = pd.Categorical.from_codes(positions, pd.Index(column.levels, dtype=object))
-        return cells if column.declared else cells.astype(object)
-    return to_times(column.values, column.kind)

@@ -3,7 +3,7 @@
 They compile nothing, which matters where many small fits are needed.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,8 @@ from scipy.special import log_ndtr, ndtri_exp
 from ..forest import Forest
 from ..kernel.chain import pack_forest
 from ..kernel.settings import check_count
-from ..posterior.predict import predict
 from ..predictors.column import Floats
-from ..spec import BINARY_PRIOR, FOREST_SUFFIX, SPEC_SUFFIX, outcome_prior
-from .frame import CHUNK_ROWS
+from ..spec import BINARY_PRIOR, DATA_SUFFIX, FOREST_SUFFIX, SPEC_SUFFIX, mark_gaps, outcome_prior
 from .priors import noise_guess
 
 _LEAST_NOISE = 1e-6  # times the outcome's sd: with an exact fit sigma would sink without end
@@ -29,8 +27,14 @@ class _RecordedForest(Forest):
     def packed(self) -> Floats:
         return pack_forest(self._chain.forest, self._chain.prior, self._spec.encoding.fingerprint)
 
-    def description(self) -> xr.Dataset:
-        return xr.Dataset({f"f{SPEC_SUFFIX}": (f"f{SPEC_SUFFIX}_dim_0", self._spec.to_bytes())})
+    def constant_data(self, X: Any) -> xr.Dataset:
+        arrays: dict[str, Any] = {
+            f"f{SPEC_SUFFIX}": self._spec.to_bytes(),
+            f"f{DATA_SUFFIX}": mark_gaps(self._spec.encoding.codes(X)),
+        }
+        return xr.Dataset(
+            {name: ([f"{name}_dim_{i}" for i in range(a.ndim)], a) for name, a in arrays.items()}
+        )
 
 
 def _gaussian_sweeps(forest: Forest, y: Floats, guess: float, rng: Generator) -> Iterator[None]:
@@ -87,13 +91,4 @@ def sample_forest(
     posterior[f"f{FOREST_SUFFIX}"] = dims, np.reshape(forests, (chains, draws, -1))
     if not binary:
         posterior["sigma"] = dims[:2], np.reshape(sigmas, (chains, draws))
-    return xr.DataTree.from_dict({"posterior": posterior, "constant_data": forest.description()})
-
-
-def reduce_draws(trace: Any, X: Any, statistic: Callable[[Floats], Floats]) -> Floats:
-    """A statistic of each row's draws of f, from (rows, draws) to (rows, ...), in little memory."""
-    rows, parts = getattr(X, "iloc", X), []
-    for start in range(0, len(X), CHUNK_ROWS):
-        draws = predict(trace, rows[start : start + CHUNK_ROWS]).values
-        parts.append(statistic(np.ascontiguousarray(draws.reshape(-1, draws.shape[-1]).T)))
-    return np.concatenate(parts)
+    return xr.DataTree.from_dict({"posterior": posterior, "constant_data": forest.constant_data(X)})

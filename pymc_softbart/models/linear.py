@@ -1,18 +1,15 @@
-"""The parametric parts of a partial linear model: a design matrix, and groups."""
+"""The linear part of a partial linear model: a design matrix."""
 
 import itertools
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..predictors import Encoding
 from ..predictors.column import Floats
-from ..predictors.levels import preview
-from ..predictors.text import suggestion
-from .expression import Variable, as_category, to_table
+from ..predictors.roles import check_varies
+from .expression import Variable, to_table
 from .formula import Term, distinct_variables
 from .frame import Frame
-from .roles import check_varies, read_complete
 
 
 class LinearDesign:
@@ -32,7 +29,7 @@ class LinearDesign:
     def __init__(self, terms: list[Term], frame: Frame) -> None:
         self.variables = distinct_variables(terms)
         for variable in self.variables:
-            values = read_complete(variable, frame, "linear term").values
+            values = variable.read_as("linear term", frame).column.values
             check_varies(values, variable.name, "linear term")
         self._encoding = Encoding.learn(to_table(self.variables, frame), "minmax")
         present = {frozenset(term) for term in [*terms, ()]}
@@ -52,8 +49,8 @@ class LinearDesign:
 
     def _factors(self, variable: Variable, skip_first: bool) -> list[tuple[int, int | None]]:
         position = self.variables.index(variable)
-        count = len(self._encoding.predictors[position].levels)
-        return [(position, level) for level in (range(skip_first, count) if count else [None])]
+        levels = self._encoding.predictors[position].level_codes
+        return [(position, level) for level in levels[skip_first:]] or [(position, None)]
 
     def _name(self, position: int, level: int | None) -> str:
         predictor = self._encoding.predictors[position]
@@ -66,29 +63,3 @@ class LinearDesign:
             for position, level in factors:
                 product *= codes[:, position] if level is None else codes[:, position] == level
         return products
-
-
-class Grouping:
-    """The groups that each have an intercept: the values of a column of any type."""
-
-    def __init__(self, variable: Variable, frame: Frame) -> None:
-        self.variable = variable
-        column = read_complete(variable, frame, "group")
-        check_varies(column.values, variable.name, "group")
-        self.levels = as_category(column, variable.name).levels
-
-    def positions(self, frame: Frame, *, allow_new: bool = False) -> NDArray[np.intp]:
-        """Each row's group, shape (n,). Unseen groups are numbered after the known ones."""
-        name = self.variable.name
-        column = as_category(read_complete(self.variable, frame, "group"), name)
-        used, inverse = np.unique(column.values.astype(np.intp), return_inverse=True)
-        numbers = {level: position for position, level in enumerate(self.levels)}
-        found = [column.levels[position] for position in used]
-        unseen = [level for level in found if level not in numbers]
-        if unseen and not allow_new:
-            raise ValueError(
-                f"Column {name!r} has a group unseen at fit: {preview(unseen)}."
-                f"{suggestion(unseen[0], self.levels)} Pass new_groups=True to draw its "
-                "intercept from the distribution of groups."
-            )
-        return np.array([numbers.setdefault(level, len(numbers)) for level in found])[inverse]

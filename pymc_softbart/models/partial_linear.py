@@ -13,9 +13,10 @@ from ..posterior.trace import group
 from ..predictors import storable_labels
 from ..predictors.column import Floats
 from .base import FormulaModel
+from .expression import Variable
 from .formula import check_apart, parse_terms
 from .frame import Frame
-from .linear import Grouping, LinearDesign
+from .linear import LinearDesign
 from .priors import noise_guess
 
 
@@ -60,11 +61,12 @@ class PartialLinear(FormulaModel):
             formula, data, forest, binary=family == "probit", min_sigma=min_sigma, **own
         )
         self._design: LinearDesign | None = None
-        self._grouping: Grouping | None = None
+        self._group: Variable | None = None
         taken = [self._outcome]
         if group_intercepts is not None:
-            taken.append(self._variable(group_intercepts, "group_intercepts"))
-            self._grouping = Grouping(taken[-1], self._data)
+            self._group = self._variable(group_intercepts, "group_intercepts")
+            self._groups = self._group.read_as("group", self._data).group_levels()
+            taken.append(self._group)
         if linear is not None:
             terms = parse_terms(linear, self._data.names, taken, "linear")
             self._design = LinearDesign(terms, self._data)
@@ -84,9 +86,11 @@ class PartialLinear(FormulaModel):
             standard = pm.Normal("coefficient_standard", 0, 2, dims="term")
             coefficient = standard * scale / self._design.spread
             link += Z @ pm.Deterministic("coefficient", coefficient, dims="term")
-        if self._grouping is not None:
-            model.add_coord("group", storable_labels(self._grouping.levels))
-            member = pm.Data("group_index", self._grouping.positions(self._data), dims="row")
+        if self._group is not None:
+            model.add_coord("group", storable_labels(self._groups))
+            groups = self._group.read_as("group", self._data)
+            positions = groups.group_positions(self._groups, allow_new=False)
+            member = pm.Data("group_index", positions, dims="row")
             sd = pm.HalfNormal("group_sd", scale)
             standard = pm.Normal("intercept_standard", dims="group")
             link += pm.Deterministic("intercept", sd * standard, dims="group")[member]
@@ -100,8 +104,9 @@ class PartialLinear(FormulaModel):
         link, draws = predict(idata, self._predictors(frame), "f"), group(idata, "posterior")
         if self._design is not None:
             link += draws["coefficient"].values @ self._design.matrix(frame).T
-        if self._grouping is not None:
-            member = self._grouping.positions(frame, allow_new=rng is not None)
+        if self._group is not None:
+            groups = self._group.read_as("group", frame)
+            member = groups.group_positions(self._groups, allow_new=rng is not None)
             intercept = draws["intercept"].values
             if rng is not None and (new := member.max() + 1 - intercept.shape[-1]) > 0:
                 sd = draws["group_sd"].values[..., None]

@@ -13,7 +13,6 @@ from ..predictors.column import Floats
 from .base import FormulaModel
 from .frame import Frame
 from .priors import noise_guess
-from .roles import read_numbers
 
 
 class Regression(FormulaModel):
@@ -64,7 +63,7 @@ class Regression(FormulaModel):
     def _read_weights(self, frame: Frame) -> Floats | None:
         if self._weights is None:
             return None
-        weights = read_numbers(self._weights, frame, "weight")
+        weights = self._weights.read_as("weight", frame).numbers()
         if weights.min() <= 0:
             raise ValueError(
                 f"The weight {self._weights.name!r} must be positive, but is {weights.min():g} at "
@@ -79,8 +78,8 @@ class Probit(FormulaModel):
     Parameters
     ----------
     formula : str
-        The outcome has two values of any type. The later in sorted order is the event; to
-        choose it, write ``"I(y == 'ill') ~ ."``.
+        The outcome has two values of any type. The event is the later in a category's order, or
+        else in sorted order, and "yes" against "no". To choose it, write ``"I(y == 'ill') ~ ."``.
     data : pandas or polars frame
     **forest
         Settings of `SoftBART`, such as `m` or `sparse`.

@@ -11,12 +11,12 @@ import xarray as xr
 
 from ..adapter.compat import as_trace, groups_of
 from ..predictors import storable_labels
-from ..predictors.column import Column
+from ..predictors.column import Column, Floats
 from .extras import require
 from .frame import Frame
 from .seal import check_seal, sealed_replacement
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _DATA, _LEARNED = "softbart_data", "softbart_learned"
 _COMPRESS_FROM = 4096  # bytes; below that the index of chunks outweighs the gain
@@ -42,10 +42,7 @@ def write(path: str | PathLike[str], saved: Saved) -> None:
         "formula": saved.formula,
         "arguments": saved.arguments,
         "names": saved.data.names,
-        "columns": [
-            {"name": name, "kind": c.kind, "levels": c.levels, "declared": c.declared}
-            for name, c in columns.items()
-        ],
+        "columns": [_describe(name, column) for name, column in columns.items()],
     }
     data = xr.Dataset(
         {
@@ -56,7 +53,7 @@ def write(path: str | PathLike[str], saved: Saved) -> None:
     )
     groups = groups_of(saved.idata) | {_DATA: data, _LEARNED: saved.learned}
     tree = xr.DataTree.from_dict({name: _storable(each) for name, each in groups.items()})
-    tree.attrs["softbart_format"] = FORMAT_VERSION
+    tree.attrs["softbart_format"] = 1 if saved.data.format_1 else FORMAT_VERSION
     with sealed_replacement(Path(path)) as temporary:
         tree.to_netcdf(temporary, engine="h5netcdf")
 
@@ -67,21 +64,35 @@ def read(path: str | PathLike[str]) -> Saved:
     check_seal(Path(path))
     try:
         with xr.open_datatree(path, engine="h5netcdf", decode_timedelta=True) as tree:
-            if tree.attrs["softbart_format"] <= FORMAT_VERSION:
-                return _unpack({name: n.to_dataset().load() for name, n in tree.children.items()})
+            if (version := int(tree.attrs["softbart_format"])) <= FORMAT_VERSION:
+                groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
+                return _unpack(groups, version)
     except (KeyError, OSError, TypeError, ValueError) as error:
         raise ValueError(f"{path} is damaged: it lacks parts of a saved fit.") from error
     raise ValueError(f"{path} was saved in a newer format. Upgrade pymc-softbart to read it.")
 
 
-def _unpack(groups: dict[str, xr.Dataset]) -> Saved:
+def _describe(name: str, column: Column) -> dict[str, Any]:
+    exact = None if column.exact is None else column.exact.tolist()
+    fields = {key: getattr(column, key) for key in ("kind", "levels", "declared", "order")}
+    return {"name": name, **fields, "exact": exact}
+
+
+def _restore(entry: dict[str, Any], values: Floats) -> Column:
+    levels, order = tuple(entry["levels"]), tuple(entry.get("order", ()))
+    exact = None if entry.get("exact") is None else np.array(entry["exact"], dtype=object)
+    return Column(entry["kind"], values, levels, entry["declared"], order, exact)
+
+
+def _unpack(groups: dict[str, xr.Dataset], version: int) -> Saved:
     data, learned = groups.pop(_DATA), groups.pop(_LEARNED)
     description = json.loads(data["description"].values.tobytes())
     columns = {
-        entry["name"]: Column(entry["kind"], values, tuple(entry["levels"]), entry["declared"])
+        entry["name"]: _restore(entry, values)
         for entry, values in zip(description["columns"], data["values"].values, strict=True)
     }
-    frame = Frame(tuple(description["names"]), pd.Index(data["row"].values), columns)
+    names, index = tuple(description["names"]), pd.Index(data["row"].values)
+    frame = Frame(names, index, columns, accepted=True, format_1=version == 1)
     parts = description["model"], description["formula"], description["arguments"]
     return Saved(*parts, frame, learned, as_trace(groups))
 

@@ -12,11 +12,11 @@ import xarray as xr
 from ..adapter.term import SoftBART
 from ..posterior.predict import predict
 from ..predictors.column import Floats
+from ..predictors.roles import check_varies
 from .base import FormulaModel
 from .formula import check_apart
 from .frame import Frame
 from .priors import forest_settings, noise_guess
-from .roles import check_varies, read_numbers
 
 _FAR_FROM_ZERO = 5  # standard deviations
 
@@ -56,7 +56,7 @@ class VaryingCoefficient(FormulaModel):
         self._covariate = self._variable(covariate, "covariate")
         self._read_predictors(self._covariate)
         check_apart(self._variables, self._covariate, "covariate")
-        self._z = z = read_numbers(self._covariate, self._data, "covariate")
+        self._z = z = self._covariate.read_as("covariate", self._data).numbers()
         check_varies(z, covariate, "covariate")
         if abs(z.mean()) > _FAR_FROM_ZERO * z.std():
             warnings.warn(
@@ -77,5 +77,5 @@ class VaryingCoefficient(FormulaModel):
         pm.Normal("y", alpha + z * beta, sigma, observed=y, dims="row")
 
     def _link(self, idata: Any, frame: Frame, rng: np.random.Generator | None) -> xr.DataArray:
-        X, z = self._predictors(frame), read_numbers(self._covariate, frame, "covariate")
+        X, z = self._predictors(frame), self._covariate.read_as("covariate", frame).numbers()
         return predict(idata, X, "alpha") + z * predict(idata, X, "beta").values

@@ -1,5 +1,8 @@
 """Frames and arrays -> the unit cube on which the trees split.
 
+Every column, whatever its role in a model, is read by `column.read_column`. `roles` interprets
+those that are no predictors.
+
 Data pass through two forms. *Codes* are one float per cell: the number itself, seconds, or a
 level's index. The *unit matrix* holds the scaled columns, dummies and missingness indicators.
 """

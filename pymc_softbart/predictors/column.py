@@ -3,6 +3,7 @@
 import datetime
 import decimal
 import numbers
+import sys
 from typing import Any, Literal, NamedTuple
 
 import narwhals as nw
@@ -10,13 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .levels import (
-    MAX_LEVELS,
-    Level,
-    canonical_level,
-    ordered_levels,
-    preview,
-)
+from .levels import LONG_INTEGER, MAX_LEVELS, Level, canonical_level, ordered_levels, preview
 
 Floats = NDArray[np.float64]
 Kind = Literal["numeric", "boolean", "datetime", "duration", "categorical"]
@@ -44,12 +39,18 @@ class Column(NamedTuple):
         In canonical order; empty unless categorical.
     declared : bool
         Whether the dtype itself says that the column is categorical.
+    order : tuple
+        The levels from low to high, if the dtype orders them.
+    exact : object ndarray of shape (n,), or None
+        The numbers themselves (None where missing), if some are integers too long for `values`.
     """
 
     kind: Kind
     values: Floats
     levels: tuple[Level, ...] = ()
     declared: bool = False
+    order: tuple[Level, ...] = ()
+    exact: NDArray[np.object_] | None = None
 
     @property
     def contents(self) -> str:
@@ -57,6 +58,28 @@ class Column(NamedTuple):
         if self.levels:
             return f"text or categories ({preview(self.levels, 3)})"
         return f"{self.kind} values"
+
+    @property
+    def merges_integers(self) -> bool:
+        """Whether different integers have become one float in `values`."""
+        if self.exact is None:
+            return False
+        return len(self.distinct()[0]) > len(np.unique(self.values[~np.isnan(self.values)]))
+
+    def distinct(self) -> tuple[list[Level], NDArray[np.intp]]:
+        """The values that occur, sorted, and each row's position among them; -1 where missing."""
+        present, positions = ~np.isnan(self.values), np.full(len(self.values), -1, np.intp)
+        cells = self.values if self.exact is None else self.exact
+        used, positions[present] = np.unique(cells[present], return_inverse=True)
+        if self.levels:
+            return [self.levels[int(value)] for value in used], positions
+        label = bool if self.kind == "boolean" else canonical_level
+        return [label(value) for value in used.tolist()], positions
+
+    def take(self, rows: slice) -> "Column":
+        """A copy of some rows."""
+        exact = None if self.exact is None else self.exact[rows].copy()
+        return self._replace(values=self.values[rows].copy(), exact=exact)
 
 
 def read_column(source: Any, name: str) -> Column:
@@ -75,14 +98,16 @@ def _read_pandas(series: pd.Series, name: str) -> Column:
     if isinstance(dtype, np.dtype):
         return _read_array(series.to_numpy(), name)
     if isinstance(dtype, pd.CategoricalDtype):
-        return _categories(series.cat.codes.to_numpy(), dtype.categories, name, declared=True)
+        positions, ordered = series.cat.codes.to_numpy(), bool(dtype.ordered)
+        return categories(positions, dtype.categories, name, declared=True, ordered=ordered)
     if isinstance(dtype, pd.DatetimeTZDtype):
         return _read_array(series.dt.tz_convert(None).to_numpy(), name)
     if isinstance(dtype, pd.PeriodDtype):
         return _read_array(series.dt.to_timestamp().to_numpy(), name)
     if dtype.kind in "biuf":
         values = series.to_numpy(dtype=np.float64, na_value=np.nan)
-        return Column("boolean" if dtype.kind == "b" else "numeric", values)
+        if dtype.kind == "f" or not _has_long(values):
+            return Column("boolean" if dtype.kind == "b" else "numeric", values)
     return _read_objects(series.to_numpy(dtype=object), name)
 
 
@@ -92,22 +117,26 @@ def _read_narwhals(series: nw.Series, name: str) -> Column:
         raise _unsupported(name, str(dtype))
     if dtype.is_numeric() or dtype == nw.Boolean:
         values = np.asarray(series.cast(nw.Float64).to_numpy(), dtype=np.float64)
+        if _has_long(values) and not dtype.is_float():
+            return _read_objects(np.array(series.to_list(), dtype=object), name)
         return Column("boolean" if dtype == nw.Boolean else "numeric", values)
     if isinstance(dtype, nw.Enum):
         labels = pd.Index(list(dtype.categories), dtype=object)
         positions = labels.get_indexer(series.cast(nw.String).to_numpy())
-        return _categories(positions, labels, name, declared=True)
+        return categories(positions, labels, name, declared=True, ordered=True)
     if dtype == nw.Categorical:
         # polars shares one list of categories among all such columns, so only the cells count.
         positions, labels = pd.factorize(series.cast(nw.String).to_numpy())
-        return _categories(positions, labels, name, declared=True)
+        return categories(positions, labels, name, declared=True)
     return _read_array(series.to_numpy(), name)
 
 
 def _read_array(array: NDArray[Any], name: str) -> Column:
     code = array.dtype.kind
     if code in "biuf":
-        return Column("boolean" if code == "b" else "numeric", array.astype(np.float64))
+        values = array.astype(np.float64)
+        exact = array.astype(object) if code in "iu" and _has_long(values) else None
+        return Column("boolean" if code == "b" else "numeric", values, exact=exact)
     if code == "m" and np.datetime_data(array.dtype)[0] in ("Y", "M"):  # no fixed length
         raise _unsupported(name, str(array.dtype))
     if code in "Mm":
@@ -121,7 +150,11 @@ def _read_present(array: NDArray[Any], present: NDArray[np.bool_], name: str) ->
     column = _read_array(array[present], name)
     values = np.full(len(array), np.nan)
     values[present] = column.values
-    return column._replace(values=values)
+    if column.exact is None:
+        return column._replace(values=values)
+    exact = np.full(len(array), None)
+    exact[present] = column.exact
+    return column._replace(values=values, exact=exact)
 
 
 def _read_objects(cells: NDArray[np.object_], name: str) -> Column:
@@ -131,9 +164,9 @@ def _read_objects(cells: NDArray[np.object_], name: str) -> Column:
     kinds = {_kind_of_type(cell_type, name) for cell_type in set(map(type, cells))}
     if "categorical" in kinds:
         positions, labels = pd.factorize(cells)
-        return _categories(positions, labels, name, declared=False)
+        return categories(positions, labels, name, declared=False)
     if kinds <= {"boolean", "numeric"}:
-        return Column("boolean" if kinds == {"boolean"} else "numeric", cells.astype(np.float64))
+        return _read_numbers(cells, "boolean" if kinds == {"boolean"} else "numeric")
     if kinds == {"datetime"}:
         return _read_array(pd.to_datetime(cells, utc=True).tz_convert(None).to_numpy(), name)
     if kinds == {"duration"}:
@@ -143,6 +176,21 @@ def _read_objects(cells: NDArray[np.object_], name: str) -> Column:
     )
 
 
+def _read_numbers(cells: NDArray[np.object_], kind: Kind) -> Column:
+    try:
+        values = cells.astype(np.float64)
+    except OverflowError:  # an identifier of over 308 digits
+        values = np.clip(cells, -sys.float_info.max, sys.float_info.max).astype(np.float64)
+    long = cells[np.abs(values) >= LONG_INTEGER]
+    if not len(long) or np.isinf(values).any() or any(isinstance(cell, float) for cell in long):
+        return Column(kind, values)
+    return Column(kind, values, exact=np.array(list(map(canonical_level, cells)), dtype=object))
+
+
+def _has_long(values: Floats) -> bool:
+    return bool((np.abs(values) >= LONG_INTEGER).any())
+
+
 def _kind_of_type(cell_type: type, name: str) -> Kind:
     for types, kind in _KIND_OF_TYPE:
         if issubclass(cell_type, types):
@@ -150,11 +198,14 @@ def _kind_of_type(cell_type: type, name: str) -> Kind:
     raise _unsupported(name, cell_type.__name__)
 
 
-def _categories(positions: NDArray[Any], labels: Any, name: str, *, declared: bool) -> Column:
+def categories(
+    positions: NDArray[Any], labels: Any, name: str, *, declared: bool, ordered: bool = False
+) -> Column:
     """Renumber `positions` in `labels` (-1 where missing) to follow the canonical order."""
     if len(labels) > MAX_LEVELS:
+        first = preview([canonical_level(label) for label in labels[:3]])
         raise ValueError(
-            f"Column {name!r} has {len(labels):,} levels ({preview(labels[:3].tolist())}, ...), "
+            f"Column {name!r} has {len(labels):,} levels ({first}, ...), "
             f"and the limit is {MAX_LEVELS:,}. Convert it if it is numbers or dates read as "
             "text; otherwise remove unused levels, group rare ones or drop the column."
         )
@@ -162,7 +213,8 @@ def _categories(positions: NDArray[Any], labels: Any, name: str, *, declared: bo
     levels = ordered_levels(given)
     rank = {level: position for position, level in enumerate(levels)}
     lookup = np.array([*(rank[level] for level in given), np.nan])
-    return Column("categorical", lookup[positions], levels, declared)
+    order = tuple(dict.fromkeys(given)) if ordered else ()
+    return Column("categorical", lookup[positions], levels, declared, order)
 
 
 def _seconds(times: NDArray[Any]) -> Floats:

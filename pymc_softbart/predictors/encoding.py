@@ -1,6 +1,6 @@
 """The map from a table of predictors to the unit cube, learned once from the training rows."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import stored
-from .column import Floats, read_column
+from .column import Column, Floats, read_column
 from .learning import learn_predictors
 from .levels import preview
 from .predictor import Predictor
@@ -101,12 +101,15 @@ class Encoding:
         Numbers stay as they are, booleans become 0 and 1, times become seconds, categories the
         index of their level, and missing values NaN.
         """
-        table = read_table(X)
-        columns = [
-            predictor.match(read_column(table.source(position), predictor.name))
-            for predictor, position in zip(self.predictors, self._positions(table), strict=True)
-        ]
-        return np.stack(columns, axis=1)
+        return np.stack([predictor.match(column) for predictor, column in self._read(X)], axis=1)
+
+    def known_codes(self, X: Any) -> tuple[Floats, NDArray[np.bool_]]:
+        """Return codes, and a mask of the cells that the fit knows nothing about; both (n, P).
+
+        Those are unseen levels, and gaps in a column that had none. Their codes mean nothing.
+        """
+        codes, unknown = zip(*(p.match_known(column) for p, column in self._read(X)), strict=True)
+        return np.stack(codes, axis=1), np.stack(unknown, axis=1)
 
     def unit(self, codes: ArrayLike) -> Floats:
         """Validate codes, shape (n, P), and map them into [0, 1], shape (C, n), C-contiguous."""
@@ -129,6 +132,11 @@ class Encoding:
     @cached_property
     def _widths(self) -> tuple[int, ...]:
         return tuple(predictor.width for predictor in self.predictors)
+
+    def _read(self, X: Any) -> Iterator[tuple[Predictor, Column]]:
+        table = read_table(X)
+        for predictor, position in zip(self.predictors, self._positions(table), strict=True):
+            yield predictor, read_column(table.source(position), predictor.name)
 
     def _positions(self, table: Table) -> Sequence[int]:
         """Return where each predictor is in `table`."""

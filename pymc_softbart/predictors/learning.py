@@ -1,5 +1,6 @@
 """Learning the predictors of a training table, and refusing tables that cannot be meant."""
 
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -59,12 +60,18 @@ def _learn_predictor(column: Column, name: str, scaling: str) -> Predictor:
     if column.kind == "categorical":
         if not column.declared:
             check_text(name, column.levels, len(present))
-        return Predictor(name, column.kind, has_missing, levels=column.levels)
+        return Predictor(name, column.kind, has_missing, levels=column.levels, order=column.order)
     check_no_infinity(column.values, name)
     if np.abs(present).max() > MAX_MAGNITUDE:
         raise ValueError(
             f"Column {name!r} holds a number beyond {MAX_MAGNITUDE:g} in size. Rescale the "
             "column, or use NaN if that number marks a missing value."
+        )
+    if column.merges_integers:
+        warnings.warn(
+            f"Column {name!r} holds integers so long that some count as the same number. If they "
+            "are identifiers, give it a categorical dtype; if not, subtract a typical value.",
+            stacklevel=2,
         )
     return Predictor(name, column.kind, has_missing, curve=learn_curve(present, scaling))
 

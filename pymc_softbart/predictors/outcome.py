@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .column import Floats, read_column
+from .convert import as_numbers
 from .predictor import check_no_infinity
 from .table import read_table, row_labels
 
@@ -43,26 +44,29 @@ def read_outcome(Y: Any, X: Any) -> Floats:
 
 
 def _numbers(source: Any, name: str) -> Floats:
-    if isinstance(source, pd.Series) and isinstance(source.dtype, pd.CategoricalDtype):
-        source = source.astype(object)  # its levels may be numbers or booleans
-    column = read_column(source, name)
-    if column.kind not in ("numeric", "boolean"):
-        raise TypeError(
-            f"Y must hold numbers or booleans, but column {name!r} holds {column.contents}. "
-            "Convert it to numbers, or for two classes compare it with one of them, as in "
-            "Y == 'yes'."
-        )
-    check_no_infinity(column.values, name)
-    return column.values
+    subject = f"Y must hold numbers or booleans, but column {name!r}"
+    values = as_numbers(read_column(source, name), subject)
+    check_no_infinity(values, name)
+    return values
+
+
+def is_reordered(y_index: pd.Index, x_index: pd.Index) -> bool:
+    """Whether two indexes hold the same labels in different orders."""
+    y_labels, x_labels = _labels(y_index), _labels(x_index)
+    same = y_labels.isin(x_labels).all() and x_labels.isin(y_labels).all()
+    return bool(same) and not y_labels.equals(x_labels)
+
+
+def _labels(index: pd.Index) -> pd.Index:
+    return index.to_flat_index().astype(object)
 
 
 def _check_aligned(y_index: pd.Index | None, x_index: pd.Index | None) -> None:
     if y_index is None or x_index is None or y_index.equals(x_index):
         return
-    y_labels, x_labels = y_index.to_flat_index(), x_index.to_flat_index()
-    if y_labels.astype(object).equals(x_labels.astype(object)):  # only the dtypes differ
+    if _labels(y_index).equals(_labels(x_index)):  # only the dtypes differ
         return
-    if y_labels.isin(x_labels).all() and x_labels.isin(y_labels).all():
+    if is_reordered(y_index, x_index):
         fault = "the same labels in another order. Use Y.loc[X.index] to pair rows by label"
     else:
         fault = "different labels. Take both from the same rows"

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from .column import Column, Floats, Kind, read_column, to_times
 from .curve import Curve
-from .levels import Level, preview
+from .levels import LONG_INTEGER, Level, find_levels, label_array, preview
 from .table import read_table
-from .text import suggestion
+from .text import check_new_spellings, is_number, suggestion
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,8 @@ class Predictor:
         In canonical order; empty unless categorical.
     curve : Curve or None
         The map onto [0, 1]; None if categorical.
+    order : tuple
+        The levels from low to high, if the dtype ordered them. Only results depend on it.
     """
 
     name: str
@@ -36,6 +38,7 @@ class Predictor:
     has_missing: bool
     levels: tuple[Level, ...] = ()
     curve: Curve | None = None
+    order: tuple[Level, ...] = ()
 
     @property
     def width(self) -> int:
@@ -45,6 +48,11 @@ class Predictor:
         if len(self.levels) == 2 and not self.has_missing:
             return 1
         return len(self.levels) + self.has_missing
+
+    @property
+    def level_codes(self) -> list[int]:
+        """The codes of its levels, in the order in which results list them."""
+        return find_levels(self.order or self.levels, self.levels)[0].tolist()
 
     def codes(self, values: Any) -> Floats:
         """Return the codes, shape (n,), of a list, array or Series of raw values."""
@@ -56,15 +64,23 @@ class Predictor:
 
     def match(self, column: Column) -> Floats:
         """Return the codes, shape (n,), of a column, after checking it against the fit."""
-        if np.isnan(column.values).all():  # the dtype of an empty column means nothing
-            return self._checked(column.values)
-        if not self._accepts(column):
-            fitted = f" with the levels {preview(self.levels)}" if self.levels else ""
-            raise TypeError(
-                f"Column {self.name!r} was {self.kind}{fitted} at fit, but now holds "
-                f"{column.contents}. Give it values of the same kind as at fit."
+        codes, unseen = self._locate(column)
+        if unseen:
+            raise ValueError(
+                f"Column {self.name!r} has a level unseen at fit: {preview(unseen)}."
+                f"{suggestion(unseen[0], self.levels)} Recode it as one of "
+                f"{preview(self.levels)}, or refit with the level declared in a categorical dtype."
             )
-        return self._checked(self._level_codes(column) if self.levels else column.values)
+        return self._checked(codes)
+
+    def match_known(self, column: Column) -> tuple[Floats, NDArray[np.bool_]]:
+        """Like `match`, but mark the cells with an unseen level or a first gap, and take them."""
+        codes, unseen = self._locate(column)
+        check_new_spellings(self.name, unseen, self.levels, declared=column.declared)
+        unknown = np.isnan(codes) & (not self.has_missing)
+        if unseen:
+            unknown |= codes >= len(self.levels)
+        return self._checked(np.where(unknown, 0.0, codes)), unknown
 
     def labels(self, codes: ArrayLike) -> NDArray[Any]:
         """Return the raw values, shape (n,), that `codes` stand for.
@@ -80,9 +96,7 @@ class Predictor:
         if self.kind == "boolean":
             return np.where(missing, np.array(None), values != 0) if missing.any() else values != 0
         positions = np.where(missing, -1, values).astype(np.intp)
-        if missing.any() or any(isinstance(level, str) for level in self.levels):
-            return np.array([*self.levels, None], dtype=object)[positions]
-        return np.array(self.levels)[positions]
+        return label_array([*self.levels, None] if missing.any() else self.levels)[positions]
 
     def unit(self, codes: ArrayLike) -> Floats:
         """Map codes, shape (n,), to the columns that trees split on, shape (width, n)."""
@@ -117,27 +131,27 @@ class Predictor:
         if column.kind not in ("numeric", "boolean"):
             return False
         if self.kind == "categorical":  # numbers are labels, never positions among the levels
-            exact = np.nanmax(np.abs(column.values)) < 2**53  # floats merge longer identifiers
-            return bool(exact) and not all(isinstance(level, str) for level in self.levels)
+            exact = column.exact is not None or np.nanmax(np.abs(column.values)) < LONG_INTEGER
+            return bool(exact) and any(not isinstance(x, str) or is_number(x) for x in self.levels)
         if self.kind == "boolean":
             return bool(np.isin(column.values[~np.isnan(column.values)], (0, 1)).all())
         return self.kind == "numeric"
 
-    def _level_codes(self, column: Column) -> Floats:
-        present = ~np.isnan(column.values)
-        used, inverse = np.unique(column.values[present], return_inverse=True)
-        labels = [column.levels[int(at)] for at in used] if column.levels else used.tolist()
-        positions = {level: position for position, level in enumerate(self.levels)}
-        unseen = [label for label in labels if label not in positions]
-        if unseen:
-            raise ValueError(
-                f"Column {self.name!r} has a level unseen at fit: {preview(unseen)}."
-                f"{suggestion(unseen[0], self.levels)} Recode it as one of "
-                f"{preview(self.levels)}, or refit with the level declared in a categorical dtype."
+    def _locate(self, column: Column) -> tuple[Floats, list[Level]]:
+        """Unchecked codes, and the unseen levels, whose codes follow those of the known ones."""
+        if np.isnan(column.values).all():  # the dtype of an empty column means nothing
+            return column.values, []
+        if not self._accepts(column):
+            fitted = f" with the levels {preview(self.levels)}" if self.levels else ""
+            raise TypeError(
+                f"Column {self.name!r} was {self.kind}{fitted} at fit, but now holds "
+                f"{column.contents}. Give it values of the same kind as at fit."
             )
-        codes = np.full(len(present), np.nan)
-        codes[present] = np.array([positions[label] for label in labels])[inverse]
-        return codes
+        if not self.levels:
+            return column.values, []
+        labels, positions = column.distinct()
+        found, unseen = find_levels(labels, self.levels)
+        return np.append(found, np.nan)[positions], unseen
 
     def _checked(self, codes: ArrayLike) -> Floats:
         values = np.asarray(codes, dtype=np.float64)

@@ -15,7 +15,7 @@ SCALINGS = ("smooth", "quantile", "minmax")
 
 _MAX_QUANTILE_KNOTS = 1_000
 _MAX_SMOOTH_KNOTS = 32
-_EVEN_KNOTS = 17  # placed at equal steps of rank; the rest go where the curve bends
+EVEN_KNOTS = 17  # placed at equal steps of rank; the rest go where the curve bends
 _KNOT_TOLERANCE = 0.002
 _KERNEL_COUNT = 128
 _NEIGHBOURHOOD = 0.2  # the share of the data over which local spread is measured
@@ -80,7 +80,7 @@ def _bandwidths(centre_ranks: Floats, distinct: Floats, ranks: Floats, size: flo
 
 def _choose_knots(points: Floats, heights: Floats, ranks: Floats) -> NDArray[np.intp]:
     """Start at even ranks, then add the points that straight lines between knots miss most."""
-    kept = _at_even_ranks(ranks, _EVEN_KNOTS)
+    kept = _at_even_ranks(ranks, EVEN_KNOTS)
     while len(kept) < _MAX_SMOOTH_KNOTS:
         errors = _rounded(np.abs(np.interp(points, points[kept], heights[kept]) - heights))
         if errors.max() <= _KNOT_TOLERANCE:

@@ -45,6 +45,7 @@ def fingerprint(predictors: Sequence[Predictor]) -> int:
     entries = [_write_predictor(predictor) for predictor in predictors]
     for entry in entries:
         del entry["kind"]  # booleans and the numbers 0 and 1 are the same data
+        entry.pop("order", None)
     text = json.dumps(entries, sort_keys=True, separators=(",", ":"))
     return int.from_bytes(hashlib.sha256(text.encode("ascii")).digest()[:6], "big")
 
@@ -53,7 +54,8 @@ def _write_predictor(predictor: Predictor) -> dict[str, Any]:
     entry = {"name": predictor.name, "kind": predictor.kind, "has_missing": predictor.has_missing}
     curve = predictor.curve
     if curve is None:
-        return {**entry, "levels": list(predictor.levels)}
+        order = {"order": list(predictor.order)} if predictor.order else {}
+        return {**entry, "levels": list(predictor.levels), **order}
     return {
         **entry,
         "knots": list(curve.knots),
@@ -67,7 +69,8 @@ def _read_predictor(entry: Any) -> Predictor:
     has_missing = _field(entry, "has_missing", bool)
     _require(kind in get_args(Kind), f"column {name!r} has the unknown kind {kind!r}")
     if kind == "categorical":
-        return Predictor(name, kind, has_missing, levels=_read_levels(entry, name))
+        levels = _read_levels(entry, name)
+        return Predictor(name, kind, has_missing, levels, order=_read_order(entry, levels))
     return Predictor(name, kind, has_missing, curve=_read_curve(entry, name))
 
 
@@ -80,6 +83,19 @@ def _read_levels(entry: dict[str, Any], name: str) -> tuple[Level, ...]:
         f"the levels of column {name!r} are not distinct labels in order",
     )
     return levels
+
+
+def _read_order(entry: dict[str, Any], levels: tuple[Level, ...]) -> tuple[Level, ...]:
+    if "order" not in entry:
+        return ()
+    order = tuple(_field(entry, "order", list))
+    _require(
+        len(order) == len(levels)
+        and all(isinstance(level, Level) for level in order)
+        and set(order) == set(levels),
+        f"the order of column {entry['name']!r} is not one of its levels",
+    )
+    return order
 
 
 def _read_curve(entry: dict[str, Any], name: str) -> Curve:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .levels import preview
+from .levels import LONG_INTEGER, preview
 from .text import suggestion
 
 
@@ -48,6 +48,8 @@ def storable_labels(labels: Any) -> pd.Index:
     """
     flat = pd.Index(list(labels), tupleize_cols=False)
     is_plain = isinstance(flat.dtype, np.dtype) and flat.dtype.kind in "biufmM"
+    # PyMC makes floats of coordinates that int64 cannot all hold.
+    is_plain = is_plain and not (flat.dtype.kind == "u" and (flat >= 2**63).any())
     return flat if is_plain else pd.Index([str(label) for label in flat])
 
 
@@ -124,9 +126,11 @@ def _as_array(data: Any, role: str) -> NDArray[Any]:
         )
     if array.ndim > 2:
         raise ValueError(f"{role} has shape {array.shape}. Reshape it to one or two dimensions.")
-    if isinstance(data, list | tuple) and array.dtype.kind in "SU":
-        # NumPy has turned the numbers and NaNs that stood beside text into text.
-        return np.array(data, dtype=object)
+    if isinstance(data, list | tuple):
+        # NumPy turns numbers and NaNs beside text into text, and rounds long integers to floats.
+        kind = array.dtype.kind
+        if kind in "SU" or (kind == "f" and (np.abs(array) >= LONG_INTEGER).any()):
+            return np.array(data, dtype=object)
     return array
 
 

@@ -3,6 +3,8 @@
 import difflib
 import re
 import unicodedata
+import warnings
+from collections import Counter
 from collections.abc import Sequence
 
 from .levels import Level, preview
@@ -10,10 +12,31 @@ from .levels import Level, preview
 # With no more levels than this, a small table may well have a level for each row.
 _FEW_LEVELS = 10
 
-# These three are matched against folded text: lower case and without spaces.
-_PLACEHOLDER = re.compile(r"[-.?*\u2013\u2014]*|#?n[/.]?a\.?|nan|nat|null|none|missing|unknown")
+# Up to this many numbers among other labels are labels too, as are the grades K and 1 to 12.
+_FEW_NUMBERS = 13
+
+# Up to this many amounts with a unit, such as doses, do well as categories.
+_FEW_AMOUNTS = 5
+
+# Words and patterns are matched against folded text: lower case and without spaces.
+NO = frozenset({"0", "false", "n", "no"})
+YES = frozenset({"1", "true", "y", "yes"})
+_GAP = re.compile(r"[.?*\u2013\u2014]*|--+|#?n[/.]?a\.?|nan|nat|null|missing|unknown")
+_PLACEHOLDER = re.compile(rf"{_GAP.pattern}|[-.?*\u2013\u2014]*|none")
 _NUMBER = re.compile(r"[-+\u2212$€£¥]{0,2}[.,]?\d[\d.,']*(e[-+]?\d+)?[%$€£¥]?|[-+]?inf")
-_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_CURRENCY = (
+    r"[a-z]{0,3}[$¢£¥\u20a0-\u20bf]|rs\.?|kr\.?|rp|rm|aed|ars|aud|brl|cad|chf|cny|czk|dkk|eur|gbp"
+    r"|hkd|huf|idr|ils|inr|jpy|krw|mxn|ngn|nok|nzd|pln|rmb|rub|sar|sek|sgd|thb|try|usd|zar"
+)
+_AMOUNT = re.compile(
+    rf"(?P<before>[<>~≈≤≥]=?|approx\.?|about|ca\.|{_CURRENCY})?"
+    r"(?P<number>[-+\u2212]?[.,]?\d[\d.,']*)"
+    r"(?P<after>(?!to\d|(st|nd|rd|th))([^\d.,'+:/\u2013\u2014-]|/\D).*)?"
+)
+_MONTH = (
+    r"(jan(uary?)?|feb(ruary?)?|mar(ch)?|apr(il)?|may|ju(n[ei]?|l[yi]?)|aug(ust)?"
+    r"|sep(t(ember)?)?|oct(ober)?|nov(ember)?|dec(ember)?)\.?"
+)
 _DATE = re.compile(
     r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?)(t?\d\d?:\d\d.*)?"
     r"|\d{4}[-/](0[1-9]|1[0-2])"
@@ -29,20 +52,52 @@ _DECLARE = (
 
 def check_text(name: str, levels: Sequence[Level], row_count: int) -> None:
     """Refuse a text column, with `row_count` filled cells, that should not become dummies."""
-    folded = [_fold(level) for level in levels]
+    folded = [fold(level) for level in levels]
     _check_not_misread(name, levels, folded)
-    if len(levels) > max(_FEW_LEVELS, row_count / 2):
+    is_crowded = len(levels) > max(_FEW_LEVELS, row_count / 2)
+    if amounts := _amounts(levels, folded):
+        _object(
+            f"Column {name!r} looks like numbers with a unit, read as text: {preview(amounts, 3)}. "
+            f"As text it gives {len(levels):,} levels with no order. Remove the unit and convert "
+            f"it with pd.to_numeric. {_DECLARE}",
+            refuse=is_crowded,
+        )
+    if is_crowded:
         raise ValueError(
             f"Column {name!r} has {len(levels):,} different texts in {row_count:,} rows, so it "
             f"looks like an identifier or free text. Drop it or group its levels. {_DECLARE}"
         )
-    spellings: dict[str, Level] = {}
-    for level, key in zip(levels, folded, strict=True):
-        if (first := spellings.setdefault(key.rstrip(".,;"), level)) != level:
-            raise ValueError(
-                f"Column {name!r} has levels that differ only in case, spaces, Unicode form or "
-                f"final punctuation: {first!r} and {level!r}. Give them one spelling. {_DECLARE}"
-            )
+    check_spellings(name, levels)
+
+
+def check_spellings(name: str, levels: Sequence[Level]) -> None:
+    """Refuse levels that are most likely one level, typed in several ways."""
+    if clash := _clash(levels, ()):
+        raise ValueError(f"{_two_spellings(name, *clash)} {_DECLARE}")
+
+
+def check_new_spellings(
+    name: str, unseen: Sequence[Level], known: Sequence[Level], *, declared: bool
+) -> None:
+    """Object to unseen levels that respell a known one or each other; only warn if `declared`."""
+    if clash := _clash(unseen, known):
+        _object(_two_spellings(name, *clash), refuse=not declared)
+
+
+def is_number(level: Level) -> bool:
+    """Whether a level is a number, or looks like one."""
+    return _NUMBER.fullmatch(fold(level)) is not None
+
+
+def is_gap(level: Level) -> bool:
+    """Whether a level looks like a missing value that was typed out, such as "n/a"."""
+    return _GAP.fullmatch(fold(level)) is not None
+
+
+def means_the_same(first: Level, second: Level) -> bool:
+    """Whether two levels differ in spelling alone, or are both words for yes or for no."""
+    keys = {_spelling(first), _spelling(second)}
+    return len(keys) == 1 or keys <= YES or keys <= NO
 
 
 def suggestion(wanted: Level, candidates: Sequence[Level]) -> str:
@@ -54,7 +109,9 @@ def suggestion(wanted: Level, candidates: Sequence[Level]) -> str:
 
 def _check_not_misread(name: str, levels: Sequence[Level], folded: Sequence[str]) -> None:
     """Refuse text of which half the levels or more, placeholders aside, are numbers or dates."""
-    filled_count = sum(not _PLACEHOLDER.fullmatch(key) for key in folded)
+    if _are_labels(folded):
+        return
+    filled_count = _filled_count(folded)
     for pattern, meaning, remedy in (
         (_DATE, "dates or times", "pd.to_datetime"),
         (_NUMBER, "numbers", "pd.to_numeric, or read the file with decimal= and na_values="),
@@ -70,7 +127,58 @@ def _check_not_misread(name: str, levels: Sequence[Level], folded: Sequence[str]
             )
 
 
-def _fold(level: Level) -> str:
+def _filled_count(folded: Sequence[str]) -> int:
+    return sum(not _PLACEHOLDER.fullmatch(key) for key in folded)
+
+
+def _are_labels(folded: Sequence[str]) -> bool:
+    """Whether a few whole numbers are labels: beside "3+" or "K", or with a leading zero."""
+    numbers = [key for key in folded if _NUMBER.fullmatch(key)]
+    if not (0 < len(numbers) <= _FEW_NUMBERS and all(map(str.isdecimal, numbers))):
+        return False
+    has_words = _filled_count(folded) > len(numbers) or "none" in folded
+    return has_words or any(len(key) > 1 and key.startswith("0") for key in numbers)
+
+
+def _amounts(levels: Sequence[Level], folded: Sequence[str]) -> list[Level]:
+    """The levels such as "12 kg" or "USD 12", if most are so, with three units or fewer."""
+    found = {}
+    for level, key in zip(levels, folded, strict=True):
+        if (match := _AMOUNT.fullmatch(key)) and (match["before"] or match["after"]):
+            found[level] = match["number"], re.sub(r"[-\d.,]", "", key)
+    units = Counter(unit for _, unit in found.values())
+    is_most = 2 * sum(count for _, count in units.most_common(3)) >= _filled_count(folded)
+    is_many = len({number for number, _ in found.values()}) > _FEW_AMOUNTS
+    return list(found) if is_most and is_many else []
+
+
+def _clash(levels: Sequence[Level], known: Sequence[Level]) -> tuple[Level, Level] | None:
+    """An earlier or `known` level, and the first of `levels` that respells it."""
+    spellings = {_spelling(level): level for level in known}
+    for level in levels:
+        if (first := spellings.setdefault(_spelling(level), level)) != level:
+            return first, level
+    return None
+
+
+def _two_spellings(name: str, first: Level, second: Level) -> str:
+    return (
+        f"Column {name!r} has levels that differ only in case, spaces, Unicode form or final "
+        f"punctuation: {first!r} and {second!r}. Give them one spelling."
+    )
+
+
+def _object(message: str, *, refuse: bool) -> None:
+    if refuse:
+        raise ValueError(message)
+    warnings.warn(message, stacklevel=2)
+
+
+def _spelling(level: Level) -> str:
+    return fold(level).rstrip(".,;")
+
+
+def fold(level: Level) -> str:
     """Lower case, in one Unicode form, and without spaces or invisible characters."""
     words = unicodedata.normalize("NFKC", str(level)).casefold().split()
     return "".join(filter(str.isprintable, "".join(words)))
@@ -78,4 +186,4 @@ def _fold(level: Level) -> str:
 
 def _letters(level: Level) -> str:
     """Fold, and drop accents and punctuation as well."""
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", _fold(level))))
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", fold(level))))

@@ -1,7 +1,9 @@
 """The scikit-learn faces, and the Gibbs samplers behind them."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import cross_val_score
 from sklearn.multiclass import OneVsRestClassifier
 from sklearn.pipeline import make_pipeline
@@ -52,6 +54,44 @@ def test_noise_has_its_posterior_where_the_trees_cannot_help():
     expected = (density * np.log(sigma)).sum() / density.sum()
     batches = draws.reshape(40, -1).mean(axis=1)
     assert abs(draws.mean() - expected) < 4 * batches.std() / np.sqrt(40)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("rows", [slice(None, None, -1), slice(10, 50)])
+def test_rows_pair_by_position_after_a_step_drops_their_labels(train, rows):
+    X, y = train[["x"]].to_numpy()[rows], train["y"].reset_index(drop=True).iloc[rows]
+    regressor = SoftBARTRegressor(draws=5, tune=5, random_state=0)
+    pipeline = make_pipeline(StandardScaler(), regressor).set_output(transform="pandas")
+    expected = pipeline.fit(X, y.to_numpy()).predict(X)
+    np.testing.assert_array_equal(pipeline.fit(X, y).predict(X), expected)
+
+
+def test_unseen_levels_and_gaps_average_over_the_training_values(train):
+    X = train[["x", "site"]].iloc[:50]
+    regressor = SoftBARTRegressor(draws=20, tune=50, random_state=0).fit(X, train["y"].iloc[:50])
+    new = pd.DataFrame({"x": [0.3, np.nan, 0.6], "site": ["island", "north", "north"]})
+    with pytest.warns(UserWarning, match="2 row.*unseen at fit, in 'x', 'site'"):
+        mean, sd = regressor.predict(new, return_std=True)
+    pools = [
+        psb.predict(regressor.idata_, each)
+        for each in (X.assign(x=0.3), X.assign(site="north"), new[2:])
+    ]
+    noise = (regressor.idata_["posterior/sigma"].values ** 2).mean()
+    np.testing.assert_allclose(mean, [pool.mean() for pool in pools])
+    np.testing.assert_allclose(sd**2, [pool.var() + noise for pool in pools])
+    with pytest.raises(ValueError, match="'north' and 'North '"):
+        regressor.predict(new.assign(site="North "))
+    with pytest.raises(ValueError, match="'Yes' and 'yes'"):
+        SoftBARTClassifier().fit(X[:3], ["Yes", "yes", "no"])
+
+
+@pytest.mark.filterwarnings("error")
+def test_chains_are_compared(train):
+    X, noise = train[["x"]].iloc[:60], np.random.default_rng(0).normal(size=60)
+    regressor = SoftBARTRegressor(draws=500, tune=150, chains=2, random_state=0)
+    assert psb.diagnose(regressor.fit(X, noise).idata_).convergence.loc["f", "entries"] == 60
+    with pytest.warns(ConvergenceWarning, match="chains disagree on 'f'"):
+        regressor.set_params(draws=10, tune=0, chains=4).fit(X, np.sin(20 * X["x"]))
 
 
 def test_pipelines_and_cross_validation(train):

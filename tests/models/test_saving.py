@@ -17,6 +17,7 @@ from pymc_softbart.models.gibbs import sample_forest
 from pymc_softbart.models.seal import sealed_replacement
 
 FIXTURE = Path(__file__).with_name("format_1.nc")
+UNTIDY = FIXTURE.with_name("format_1_untidy.nc")
 
 
 def test_round_trip(any_fit, new, tmp_path):
@@ -64,6 +65,16 @@ def test_the_first_format_still_loads():
     fit = psb.load(FIXTURE)
     np.testing.assert_allclose(fit.predict(expected["data"]), expected["mean"], rtol=1e-9)
     np.testing.assert_allclose(fit.summary()["mean"], expected["summary"], rtol=1e-9)
+
+
+def test_the_first_format_is_read_by_its_own_rules(tmp_path):
+    """Stray spellings, a sum of groups, rounded identifiers and an order that was ignored."""
+    expected = json.loads(UNTIDY.with_suffix(".json").read_text(encoding="utf-8"))
+    psb.load(UNTIDY).save(tmp_path / "again.nc")
+    for fit in map(psb.load, (UNTIDY, tmp_path / "again.nc")):
+        assert fit.definition.levels == ("low", "normal")
+        np.testing.assert_allclose(fit.predict(), expected["mean"], rtol=1e-9)
+        np.testing.assert_allclose(fit.predict(expected["data"]), expected["mean"], rtol=1e-9)
 
 
 def test_it_is_an_ordinary_netcdf_file():

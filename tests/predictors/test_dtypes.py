@@ -145,12 +145,51 @@ def test_integer_levels_are_matched_as_labels():
         encoding.codes([0])
 
 
-def test_long_integer_levels_are_never_confused():
-    identifiers = pd.Categorical([2**60, 2**60 + 1])
-    encoding = Encoding.learn(identifiers)
-    assert_array_equal(encoding.codes(identifiers)[:, 0], [0, 1])
+@pytest.mark.parametrize(
+    ("first", "forms"),
+    [
+        (2**60, [list, np.array, pd.array, pl.Series, lambda ids: list(map(Decimal, ids))]),
+        (
+            2**63 - 1,
+            [list, lambda ids: np.array(ids, "u8"), lambda x: pl.Series(x, dtype=pl.UInt64)],
+        ),
+        (-(10**30), [list, pd.Series, lambda ids: pl.Series(ids, dtype=pl.Int128)]),
+        (10**400, [list]),
+    ],
+    ids=["int64", "uint64", "int128", "beyond floats"],
+)
+def test_long_integer_levels_are_never_confused(first, forms):
+    ids = [first, first + 1]
+    encoding = Encoding.learn(pd.Categorical.from_codes([0, 1, -1], pd.Index(ids, dtype=object)))
+    assert encoding.predictors[0].labels([0, 1]).tolist() == ids
+    assert_array_equal(encoding.codes([ids[1], np.nan])[:, 0], [1, np.nan])
+    for form in forms:
+        assert_array_equal(encoding.codes(form(ids[::-1]))[:, 0], [1, 0])
+        with pytest.raises(ValueError, match=f"unseen at fit: {first + 2}"):
+            encoding.codes(form([first + 2]))
     with pytest.raises(TypeError, match="'x0' was categorical"):
-        encoding.codes([2**60 + 1])
+        encoding.codes([2.0**60])
+
+
+def test_long_integers_that_merge_as_numbers_are_pointed_out():
+    with pytest.warns(UserWarning, match="'x0' holds integers so long"):
+        Encoding.learn([2**60, 2**60 + 1, 5])
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        pd.Categorical([*"abc"], [*"cab"], ordered=True),
+        pl.Series([*"abc"], dtype=pl.Enum([*"cab"])),
+    ],
+)
+def test_an_order_is_kept_and_stored(column):
+    stored = Encoding.learn(column).to_dict()
+    predictor = Encoding.from_dict(stored).predictors[0]
+    assert predictor.labels(predictor.level_codes).tolist() == [*"cab"]
+    stored["predictors"][0]["order"] = [*"caa"]
+    with pytest.raises(ValueError, match="damaged"):
+        Encoding.from_dict(stored)
 
 
 def test_binned_numbers_are_categories():

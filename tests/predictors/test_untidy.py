@@ -13,6 +13,8 @@ SUSPECT_TEXT = [
     (["3 ", "4", "n/a", "?", "-"], "numbers read as text"),
     ([1.5, 2, "<0.1"], "numbers read as text.*beside '<0.1'"),
     (["$1,200", "15%", "-1e-3"], "numbers read as text"),
+    ([*map(str, range(18, 40)), "refused"], "numbers read as text.*beside 'refused'"),
+    ([f"{number / 10} kg" for number in range(30)], "numbers with a unit"),
     (["2020-01-31", "2020-02-01 10:00:00", ""], "dates or times read as text"),
     (["31/01/2020", "1.2.2020"], "dates or times read as text"),
     (["3 March 2020", "Jan 5, 2021"], "dates or times read as text"),
@@ -34,11 +36,33 @@ def test_suspect_text_is_refused_unless_declared(cells, cause):
 
 
 @pytest.mark.parametrize(
+    "form", ["{} kg", "{}cm", "USD {}", "{} EUR", "R$ {}", "{}°C", "{} m²", "{},5 mg/dl", "~{}"]
+)
+def test_numbers_with_a_unit_are_pointed_out(form):
+    cells = [*(form.format(number) for number in range(8)), "n/a"] * 5
+    with pytest.warns(UserWarning, match="'amount' looks like numbers with a unit"):
+        Encoding.learn(pd.DataFrame({"amount": cells}))
+
+
+def test_labels_that_a_later_file_holds_as_numbers():
+    assert Encoding.learn(["1", "2", "3+"]).codes([2, 1])[:, 0].tolist() == [1, 0]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
     "cells",
-    [["4", "f", "r"], ["18-24", "25-34", "65+"], ["VS1", "VS2"], ["Jan", "May"], ["none", "n/a"]],
+    [
+        *(["4", "f", "r"], ["18-24", "25-34", "65+"], ["VS1", "VS2"], ["Jan", "May"]),
+        *(["none", "n/a"], ["0", "1", "2", "3+"], ["none", "1", "2"], ["01", "02", "10"]),
+        *(["5 mg", "10 mg", "20 mg"], ["market 11", "market 12"]),
+        ["K", *map(str, range(1, 13))],
+        [f"{number}th grade" for number in range(4, 13)],
+        [f"ward {number}" for number in range(20)],
+        [f"{number} to {number + 9} years" for number in range(0, 80, 10)],
+    ],
 )
 def test_ordinary_text_is_accepted(cells):
-    assert Encoding.learn(cells).predictors[0].levels == tuple(sorted(cells))
+    assert Encoding.learn(cells * 3).predictors[0].levels == tuple(sorted(cells))
 
 
 @pytest.mark.parametrize(
