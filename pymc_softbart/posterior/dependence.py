@@ -1,42 +1,41 @@
 """Partial dependence and individual conditional expectation."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from ..predictors.column import Floats
 from .factors import each_forest, leaf_factors
 from .grid import Feature, Grid, make_grid
+from .link import Transform, transformed
 from .predict import row_coords
-from .trace import StoredTerm, free_name, read_term
-
-Transform = Callable[[Floats], Any] | None
+from .trace import StoredTerm, free_name, output_dim, read_term
 
 
-def transformed(values: Floats, transform: Transform) -> Floats:
-    """Apply the user's inverse link, if there is one."""
-    if transform is None:
-        return values
-    result = transform(values) if callable(transform) else None
-    if not isinstance(result, np.ndarray) or result.shape != values.shape:
-        raise TypeError(
-            "`transform` must be a function that maps a NumPy array to one of the same shape, "
-            "such as np.exp or scipy.special.expit (and not one from pm.math)."
-        )
-    return result
+def _draws_of_outputs(term: StoredTerm) -> tuple[StoredTerm, NDArray[np.intp]]:
+    """The term with each draw's forests in a row, and their former positions: (draws, outputs)."""
+    dim, forests = output_dim(term.forests, 1), term.forests
+    positions = np.arange(term.count).reshape(forests.shape[:-1])
+    if dim is None:
+        return term, positions.reshape(-1, 1)
+    positions = np.moveaxis(positions, forests.dims.index(dim), -1)
+    ordered = replace(term, forests=forests.transpose(..., dim, forests.dims[-1]))
+    return ordered, positions.reshape(-1, forests.sizes[dim])
 
 
 def _factorise(
-    term: StoredTerm, codes: Floats, grid: Grid
+    term: StoredTerm, codes: Floats, grid: Grid, outputs: int = 1
 ) -> Iterator[tuple[int, slice, float, Floats, Floats]]:
     """For each forest and chunk of rows: loc, A and B such that ``f = loc + B.T @ A``.
 
     A, (leaves, points), holds the leaves' values times their gates on the grid's predictors;
     B, (leaves, rows), holds their other gates.
     """
-    width = max(term.spec.priors[0].max_leaves, grid.unit.shape[1], 2048)
+    width = max(term.spec.priors[0].max_leaves, grid.unit.shape[1] * outputs, 2048)
     others = ~grid.chosen
     for rows, unit in term.row_chunks(codes, width):
         for index, trees in enumerate(each_forest(term)):
@@ -49,11 +48,12 @@ def average_curves(
 ) -> xr.DataArray:
     """Partial dependence over the rows `codes`."""
     total = np.zeros((term.count, grid.unit.shape[1]))
-    for index, _, loc, on_grid, on_rows in _factorise(term, codes, grid):
-        if transform is None:
+    if transform is None:
+        for index, _, loc, on_grid, on_rows in _factorise(term, codes, grid):
             total[index] += loc * on_rows.shape[1] + on_rows.sum(axis=1) @ on_grid
-        else:
-            total[index] += transformed(loc + on_rows.T @ on_grid, transform).sum(axis=0)
+    else:
+        for index, _, curves in row_curves(term, codes, grid, transform):
+            total[index] += curves.sum(axis=0)
     return term.label((total / len(codes)).reshape(-1, *grid.shape), grid.coords)
 
 
@@ -61,8 +61,16 @@ def row_curves(
     term: StoredTerm, codes: Floats, grid: Grid, transform: Transform
 ) -> Iterator[tuple[int, slice, Floats]]:
     """For each forest and chunk of rows, the conditional expectations: (rows, points)."""
-    for index, rows, loc, on_grid, on_rows in _factorise(term, codes, grid):
-        yield index, rows, transformed(loc + on_rows.T @ on_grid, transform)
+    ordered, positions = _draws_of_outputs(term)
+    outputs, curves = positions.shape[1], []
+    for index, rows, loc, on_grid, on_rows in _factorise(ordered, codes, grid, outputs):
+        curves.append(loc + on_rows.T @ on_grid)
+        if len(curves) == outputs:
+            draw = index // outputs
+            linked = transformed(np.stack(curves), transform, check=draw == 0)
+            for position, values in zip(positions[draw].tolist(), linked, strict=True):
+                yield position, rows, values
+            curves = []
 
 
 def partial_dependence(
@@ -86,11 +94,13 @@ def partial_dependence(
         The predictor, by name or position.
     grid : sequence, or a pair of sequences, optional
         Values in the predictor's own units, or its levels. By default all levels, or up to 50
-        values (20 in a pair) at about the quantiles of the training rows.
+        values (20 in a pair) at about the quantiles of the training rows; whole numbers where
+        the predictor holds only those.
     var_name : str, optional
         The term; needed only where there are several.
     transform : callable, optional
-        An elementwise inverse link, such as `np.exp`. It is applied before averaging.
+        An inverse link, such as `np.exp`. It is applied before averaging. Several outputs are on
+        the first axis of its argument, as in ``lambda f: softmax(f, axis=0)``.
 
     Returns
     -------

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from .link import Transform
 from .trace import output_dim
 
 _QUANTILES = (0.05, 0.25, 0.75, 0.95)
@@ -53,6 +54,11 @@ def one_or_all(axes: NDArray[Any]) -> Any:
 def plain(text: Any) -> str:
     """A label in which matplotlib finds no formula."""
     return "missing" if pd.isna(text) else str(text).replace("$", r"\$")
+
+
+def quantity(name: str, transform: Transform) -> str:
+    """The label of a variable that may have passed through a link."""
+    return plain(name if transform is None else f"transformed {name}")
 
 
 def numbers(values: NDArray[Any]) -> NDArray[Any]:

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import drawing
-from .dependence import Transform, average_curves, row_curves
+from .dependence import average_curves, row_curves
 from .derivative import slopes_at
 from .grid import Feature, Grid, make_grid
+from .link import Transform
 from .trace import read_term
 from .training import spread_rows
 
@@ -71,10 +72,6 @@ def _draw_pair(ax: Any, grid: Grid, draws: NDArray[Any], label: str) -> None:
     ax.set_ylabel(label)
 
 
-def _quantity(name: str, transform: Transform) -> str:
-    return drawing.plain(name if transform is None else f"transformed {name}")
-
-
 def plot_partial_dependence(
     idata: Any,
     X: Any,
@@ -104,7 +101,10 @@ def plot_partial_dependence(
     codes = term.spec.encoding.codes(X)
     points = make_grid(term.spec.encoding, codes, feature, grid)
     outputs = drawing.by_output(average_curves(term, codes, points, transform), len(points.shape))
-    axes, label = drawing.panels(ax, list(outputs)), f"mean of {_quantity(term.name, transform)}"
+    axes, label = (
+        drawing.panels(ax, list(outputs)),
+        f"mean of {drawing.quantity(term.name, transform)}",
+    )
     for panel, draws in zip(axes, outputs.values(), strict=True):
         if len(points.shape) == 2:
             _draw_pair(panel, points, draws, label)
@@ -156,7 +156,7 @@ def plot_conditional_expectation(
     for panel, curves, draws in zip(axes, means, outputs.values(), strict=True):
         panel.plot(x[order], curves.T[order], color="0.5", alpha=0.35, linewidth=0.6, zorder=1)
         _draw_curve(panel, points, 0, draws)
-        panel.set_ylabel(_quantity(term.name, transform))
+        panel.set_ylabel(drawing.quantity(term.name, transform))
     return drawing.one_or_all(axes)
 
 

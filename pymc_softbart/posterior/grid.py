@@ -8,6 +8,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..predictors import Encoding, Predictor
+from ..predictors.levels import LONG_INTEGER
+from ..predictors.scaling import EVEN_KNOTS
 
 Feature = str | int | tuple[str | int, str | int] | list[str | int]
 
@@ -33,13 +35,29 @@ def _default_codes(
 ) -> NDArray[np.float64]:
     """All levels, the values of a discrete predictor, or about the training rows' quantiles."""
     if predictor.curve is None:
-        return np.arange(len(predictor.levels), dtype=float)
+        return np.array(predictor.level_codes, dtype=float)
     knots, heights = np.array(predictor.curve.knots), predictor.curve.heights
+    known = np.union1d(knots, seen[~np.isnan(seen)])
     # Knots are training values, and a predictor with few values has a knot at each.
-    on_knots = np.isin(seen[~np.isnan(seen)], knots).all()
-    if len(knots) <= points and (on_knots or predictor.kind == "boolean"):
+    on_knots = len(known) == len(knots) <= points
+    if predictor.kind == "boolean" or len(knots) == 1 or (on_knots and len(knots) < EVEN_KNOTS):
         return knots
-    return np.unique(np.interp(np.linspace(0, 1, points), heights, knots))
+    quantiles = np.interp(np.linspace(0, 1, points), heights, knots)
+    step = _whole_step(known)
+    if step and np.ptp(knots) / step < points:
+        return np.arange(knots[0], knots[-1] + step / 2, step)
+    if on_knots:
+        return knots
+    if step:
+        quantiles = knots[0] + np.rint((quantiles - knots[0]) / step) * step
+    return np.unique(quantiles)
+
+
+def _whole_step(values: NDArray[np.float64]) -> int:
+    """The largest common step of whole numbers, such as a day between dates; else 0."""
+    if (values % 1).any() or np.abs(values).max() >= LONG_INTEGER:
+        return 0
+    return int(np.gcd.reduce(np.diff(values).astype(np.int64)))
 
 
 def _axes(encoding: Encoding, feature: Feature, grid: Any) -> dict[str, tuple[int, Any]]:

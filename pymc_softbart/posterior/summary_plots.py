@@ -1,15 +1,18 @@
 """Plots of a fit as a whole."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ..predictors.levels import preview
 from . import drawing
-from .dependence import Transform, transformed
 from .importance import variable_importance
-from .trace import chains_of, group, read_term
+from .link import Transform, transformed
+from .misfit import other_parts, residual_sign
+from .trace import chains_of, group, read_term, term_names
 from .training import fitted_values, spread_rows
 
 _MAX_BARS = 30
@@ -75,6 +78,34 @@ def _fitted(idata: Any, posterior: xr.Dataset, var_name: str | None) -> xr.DataA
     return fitted
 
 
+def _shown(fitted: xr.DataArray, transform: Transform) -> tuple[NDArray[np.intp], NDArray[Any]]:
+    """The flat positions of all outputs at some rows, and (chain, draw, position) linked draws."""
+    outputs = fitted.shape[2] if fitted.ndim > 3 else 1
+    values = fitted.values.reshape(fitted.shape[0] * fitted.shape[1], outputs, -1)
+    rows = spread_rows(values.shape[-1], max(_MAX_DOTS // outputs, 1))
+    linked = transformed(values[..., rows].swapaxes(0, 1), transform)
+    positions = np.arange(outputs)[:, None] * values.shape[-1] + rows
+    return positions.ravel(), linked.swapaxes(0, 1).reshape(*fitted.shape[:2], -1)
+
+
+def _weights(idata: Any, outcome: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Each outcome's relative precision, as a weighted `Regression` stores it."""
+    weights = group(idata, "constant_data").get("weights")
+    is_given = weights is not None and weights.shape == outcome.shape
+    return np.ravel(np.asarray(weights) if is_given else np.ones_like(outcome))
+
+
+def _warn_if_not_mean(name: str, sign: str | None, others: list[str]) -> None:
+    if sign or others:
+        cause = sign or f"the model also has {preview(others)}"
+        warnings.warn(
+            f"The plot shows the term {name!r} alone, which may not be the outcome's mean: "
+            f"{cause}. Pass a ready-made model's fit in place of its trace, or set `var_name` to "
+            "the variable that holds the mean, or `transform` to the inverse link.",
+            stacklevel=3,
+        )
+
+
 def plot_fit(
     idata: Any,
     var_name: str | None = None,
@@ -85,26 +116,29 @@ def plot_fit(
 ) -> Any:
     """Plot each chain's trace of `sigma`, and fitted against observed values with 90% intervals.
 
-    In a model with no scalar named `sigma`, the trace is that of the mean fitted value.
+    In a model with no scalar named `sigma`, the trace is that of the mean fitted value. It
+    warns if it shows a term, and the trace suggests that the outcome's mean is something else.
 
     Parameters
     ----------
-    idata : DataTree or InferenceData
-        The result of `pm.sample`.
+    idata : DataTree, InferenceData or Fit
+        The result of `pm.sample`; or a ready-made model's fit, whose whole mean is shown.
     var_name : str, optional
         The fitted values: a term, or any variable of the posterior with a value per outcome.
     observed : str or array, optional
         The outcomes or their name; needed only where the model has not exactly one.
     transform : callable, optional
-        An elementwise inverse link, applied to the fitted values.
+        An inverse link, applied to the fitted values, as for `partial_dependence`.
     ax : pair of matplotlib Axes, optional
 
     Returns
     -------
     array of two Axes
     """
-    posterior = chains_of(idata)
-    fitted, (name, outcome) = _fitted(idata, posterior, var_name), _observed(idata, observed)
+    fit, idata = idata, getattr(idata, "idata", idata)
+    posterior, is_whole = chains_of(idata), fit is not idata and var_name is None
+    fitted = fit.predict() if is_whole else _fitted(idata, posterior, var_name)
+    name, outcome = _observed(idata, observed)
     if fitted.shape[2:] != outcome.shape:
         outcome = outcome.T
     if fitted.shape[2:] != outcome.shape:
@@ -113,8 +147,13 @@ def plot_fit(
             f"{outcome.T.shape}. Set `var_name` to a pm.Deterministic that holds the outcome's "
             "mean, or pass matching values as `observed`."
         )
-    shown = spread_rows(outcome.size, _MAX_DOTS)
-    draws = transformed(fitted.values.reshape(*fitted.shape[:2], -1)[..., shown], transform)
+    shown, draws = _shown(fitted, transform)
+    x, quantity = outcome.ravel()[shown], str(fitted.name)
+    if is_whole and observed is None:
+        name = quantity
+    elif not is_whole and quantity in term_names(idata):
+        sign = residual_sign(posterior, draws.mean(axis=(0, 1)), x, _weights(idata, outcome)[shown])
+        _warn_if_not_mean(quantity, sign, [] if var_name else other_parts(posterior, quantity))
     label, series = "mean fitted value", draws.mean(axis=-1)
     if "sigma" in posterior.data_vars and posterior["sigma"].ndim == 2:
         label, series = "sigma", posterior["sigma"].values
@@ -122,9 +161,8 @@ def plot_fit(
     trace, scatter = axes = drawing.panels(ax, ["", ""])
     trace.plot(posterior["draw"].values, series.T, linewidth=0.6, alpha=0.7)
     trace.set(xlabel="draw", ylabel=label)
-    x = outcome.ravel()[shown]
     drawing.draw_cloud(scatter, x, draws.reshape(-1, len(shown)))
     scatter.plot(*[[np.nanmin(x), np.nanmax(x)]] * 2, color="0.3", linewidth=0.8, linestyle="--")
     scatter.set_xlabel(drawing.plain(f"observed {name}"))
-    scatter.set_ylabel(drawing.plain(f"fitted {name}"))
+    scatter.set_ylabel(f"fitted {drawing.quantity(quantity, transform)}")
     return axes

@@ -1,12 +1,15 @@
 """Partial dependence and conditional expectation against brute force."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.special import expit
+from scipy.special import expit, softmax
 
 import pymc_softbart as psb
 from pymc_softbart.posterior import trace as trace_module
+from pymc_softbart.posterior.grid import make_grid
+from pymc_softbart.predictors import Encoding
 
 
 def brute_force(trace, X, name, grid):
@@ -66,6 +69,43 @@ def test_pair_with_two_outputs(two_outputs, frame, transform):
         )
         expected = (transform or np.asarray)(values).mean(axis=-2)
         assert_allclose(average.sel(grid_0=income), expected, atol=1e-9)
+
+
+def test_a_link_sees_all_outputs(two_outputs, frame):
+    grid, link = [30.0, 60.0], {"transform": lambda f: softmax(f, axis=0)}
+    expected = softmax(brute_force(two_outputs, frame, "age", grid), axis=2)
+    curves = psb.conditional_expectation(two_outputs, frame, "age", grid, **link)
+    assert_allclose(curves, expected, atol=1e-9)
+    stacked = two_outputs.copy()
+    stacked["posterior"] = stacked["posterior"].to_dataset().stack(sample=("chain", "draw"))
+    average = psb.partial_dependence(stacked, frame, "age", grid, **link)
+    average = average.unstack().transpose("chain", "draw", ...)
+    assert_allclose(average, expected.mean(axis=3), atol=1e-9)
+
+
+@pytest.mark.parametrize("axis", [None, 1, -1])
+@pytest.mark.parametrize("size", [1, 3])
+def test_a_link_over_another_axis_is_refused(two_outputs, frame, axis, size):
+    X, grid = frame.iloc[:size], [30.0, 40.0, 50.0][:size]
+    with pytest.raises(ValueError, match="outputs, which are on the first axis"):
+        psb.partial_dependence(two_outputs, X, "age", grid, transform=lambda f: softmax(f, axis))
+
+
+@pytest.mark.parametrize("scaling", ["smooth", "quantile", "minmax"])
+def test_grids_of_whole_numbers_days_and_ordered_levels(scaling):
+    rng, sizes = np.random.default_rng(0), ["small", "medium", "large"]
+    X = pd.DataFrame({"hour": np.arange(240) % 24, "tens": 10 * rng.integers(500, size=240)})
+    X["day"] = pd.Timestamp("2020") + pd.to_timedelta(X["tens"] / 10, unit="D")
+    X["size"] = pd.Categorical(sizes * 80, sizes, ordered=True)
+    encoding = Encoding.learn(X, scaling)
+    hour, tens, day, size = (
+        make_grid(encoding, encoding.codes(X), name, None).coords["grid"].values for name in X
+    )
+    assert list(hour) == list(range(24))
+    assert 40 < len(tens) <= 50
+    assert not (tens % 10).any()
+    assert_array_equal(day, day.astype("M8[D]"))
+    assert list(size) == sizes
 
 
 @pytest.mark.parametrize("options", [{"bandwidth": 0.0}, {"alpha": 0.01}, {"beta": 0.3}])

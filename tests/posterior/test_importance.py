@@ -10,6 +10,7 @@ import pymc_softbart as psb
 REAL = {"wave", "bowl", "ramp"}
 
 
+@pytest.mark.filterwarnings("error")
 def test_real_columns_come_first(fit, sparse_data):
     """Scenario 26."""
     table = psb.variable_importance(fit)
@@ -28,6 +29,15 @@ def test_included_means_that_f_depends_on_it(prior_trace, frame):
         assert table.loc[name, "pip"] == np.mean(np.ptp(curves, axis=-1) > 1e-12)
 
 
+@pytest.mark.parametrize("options", [{"sparse": False}, {"sparse": True, "concentration": 50.0}])
+def test_selection_by_chance_is_pointed_out(prior_trace, options):
+    trace = prior_trace(m=20, beta=2.0, split_prior=[100, 1, 0, 1, 100, 1], **options)
+    with pytest.warns(UserWarning, match="chance alone would split on 'age', 'member' in"):
+        table = psb.variable_importance(trace)
+    assert list(table.index[table["selected"]]) == ["age", "member"]
+
+
+@pytest.mark.filterwarnings("ignore:`selected`")
 def test_each_output_has_its_own_rows(two_outputs):
     table = psb.variable_importance(two_outputs)
     assert table.index.names == ["part", "predictor"]

@@ -1,14 +1,19 @@
 """The plots draw the numbers that the functions return."""
 
 import sys
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
+import xarray as xr
 from matplotlib import pyplot as plt
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
+from scipy.special import softmax
 
 import pymc_softbart as psb
+
+pytestmark = pytest.mark.filterwarnings("ignore:`selected`")  # these traces are not sparse
 
 SAMPLES = ("chain", "draw")
 
@@ -80,6 +85,7 @@ def test_variable_importance(fit, ax):
     assert_allclose([bar.get_width() for bar in ax.patches], pip[names])
 
 
+@pytest.mark.filterwarnings("error")
 def test_fit(fit, sparse_data):
     trace, scatter = psb.plot_fit(fit, "mu", ax=Figure().subplots(2))
     assert_allclose([line.get_ydata() for line in trace.lines], fit.posterior["sigma"])
@@ -88,14 +94,44 @@ def test_fit(fit, sparse_data):
 
 
 def test_fit_from_forests_alone(trace, frame):
-    y = np.arange(len(frame))
+    y = expected = np.exp(psb.predict(trace, frame)).mean(SAMPLES).values
     _, scatter = psb.plot_fit(trace, observed=y, transform=np.exp, ax=Figure().subplots(2))
-    expected = np.exp(psb.predict(trace, frame)).mean(SAMPLES)
     assert_allclose(scatter.lines[0].get_data(), [y, expected])
     with pytest.raises(ValueError, match="Set `observed`"):
         psb.plot_fit(trace)
     with pytest.raises(ValueError, match="has shape"):
         psb.plot_fit(trace, observed=y[:5])
+
+
+def test_links_of_plots_see_all_outputs(two_outputs, frame):
+    link = {"transform": lambda f: softmax(f, axis=0)}
+    shares = softmax(psb.predict(two_outputs, frame).values, axis=2).mean(axis=(0, 1))
+    _, scatter = psb.plot_fit(two_outputs, observed=shares.T, ax=Figure().subplots(2), **link)
+    assert_allclose(scatter.lines[0].get_data(), [shares.ravel()] * 2)
+    axes = psb.plot_conditional_expectation(two_outputs, frame, 0, ax=Figure().subplots(2), **link)
+    first, second = (np.array([line.get_ydata() for line in panel.lines]) for panel in axes)
+    assert_allclose(first + second, 1)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("outcome", "others", "cause"),
+    [
+        (lambda f, z: f + 0.1 * z, {"nu": 4.0}, None),
+        (lambda f, z: f + 3 * z, {}, "further from it than `sigma`"),
+        (lambda f, z: np.exp(f) + 0.1 * z, {}, "do not centre on it"),
+        (lambda f, z: f + 0.1 * z, {"slope": -0.01}, "also has 'slope'"),
+    ],
+)
+def test_a_term_is_not_passed_off_as_the_mean(trace, outcome, others, cause):
+    f, z = np.random.default_rng(0).normal(size=(2, 500))
+    draws = {name: (SAMPLES, [[value]]) for name, value in {"sigma": 0.1, **others}.items()}
+    draws["f_forest"] = trace["posterior/f_forest"].variable[:1, :1]
+    idata = trace.copy()
+    idata["posterior"] = xr.Dataset({"f": ((*SAMPLES, "row"), [[f]]), **draws})
+    with pytest.warns(UserWarning, match=cause) if cause else nullcontext():
+        _, scatter = psb.plot_fit(idata, observed=outcome(f, z), ax=Figure().subplots(2))
+    assert scatter.get_ylabel() == "fitted f"
 
 
 def test_without_matplotlib(trace, monkeypatch):
