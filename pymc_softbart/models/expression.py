@@ -16,7 +16,7 @@ import pandas as pd
 
 from ..predictors import comparison
 from ..predictors.column import Column, read_column
-from ..predictors.convert import as_category, check_digits, to_cells
+from ..predictors.convert import as_category, check_labels, to_cells
 from ..predictors.levels import preview
 from ..predictors.roles import RoleColumn
 from .frame import Frame, missing_column
@@ -192,7 +192,7 @@ def _evaluate(tree: Tree, frame: Frame, name: str) -> Column:
     columns = [_evaluate(operand, frame, name) for operand in operands]
     if operation == "category":
         if not frame.accepted:
-            check_digits(columns[0], name)
+            check_labels(columns[0], name)
         return as_category(columns[0], name)
     if operation is np.positive:
         return columns[0]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from .column import Column, Floats, categories, read_column, to_times
 from .levels import LONG_INTEGER, preview
-from .text import is_number
+from .text import check_spellings, is_number
 
 
 def to_cells(column: Column) -> Any:
@@ -34,6 +34,13 @@ def as_category(column: Column, name: str) -> Column:
         labels, positions = column.distinct()
         return categories(positions, labels, name, declared=True)
     return read_column(pd.Series(to_cells(column)).astype("category"), name)
+
+
+def check_labels(column: Column, name: str) -> None:
+    """Check a column that a formula declares a category."""
+    if not column.declared:
+        check_spellings(name, column.levels, declared=True)
+    check_digits(column, name)
 
 
 def check_digits(column: Column, name: str) -> None:

@@ -131,8 +131,8 @@ class RoleColumn:
         """The values in a training column, which must differ, and by more than their spelling."""
         labels, positions = self.column.distinct()
         check_varies(positions, self.name, self.role)
-        if self.column.levels and not (self.accepted or self.column.declared):
-            check_spellings(self.name, labels)
+        if self.column.levels and not self.accepted:
+            check_spellings(self.name, labels, declared=self.column.declared)
         return labels
 
     def _as_groups(self) -> Column:

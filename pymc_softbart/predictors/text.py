@@ -70,10 +70,11 @@ def check_text(name: str, levels: Sequence[Level], row_count: int) -> None:
     check_spellings(name, levels)
 
 
-def check_spellings(name: str, levels: Sequence[Level]) -> None:
-    """Refuse levels that are most likely one level, typed in several ways."""
+def check_spellings(name: str, levels: Sequence[Level], *, declared: bool = False) -> None:
+    """Refuse levels that are likely one level, typed in several ways; only warn if `declared`."""
     if clash := _clash(levels, ()):
-        raise ValueError(f"{_two_spellings(name, *clash)} {_DECLARE}")
+        way_out = "They are kept apart, as declared." if declared else _DECLARE
+        _object(f"{_two_spellings(name, *clash)} {way_out}", refuse=not declared)
 
 
 def check_new_spellings(
@@ -135,6 +136,8 @@ def _are_labels(folded: Sequence[str]) -> bool:
     """Whether a few whole numbers are labels: beside "3+" or "K", or with a leading zero."""
     numbers = [key for key in folded if _NUMBER.fullmatch(key)]
     if not (0 < len(numbers) <= _FEW_NUMBERS and all(map(str.isdecimal, numbers))):
+        return False
+    if any(key.startswith("#") for key in folded):  # a spreadsheet's error, such as #DIV/0!
         return False
     has_words = _filled_count(folded) > len(numbers) or "none" in folded
     return has_words or any(len(key) > 1 and key.startswith("0") for key in numbers)

@@ -112,7 +112,14 @@ def test_a_known_group_never_passes_for_a_new_one():
     assert_allclose(intercepts(fit, holding([20]), new_groups=True), 1)
     with pytest.warns(UserWarning, match="holds ' ', which is taken as a group"):
         grouped(holding(["Hull", " "]))
-    assert grouped(holding(["Aa", "aa"], "category")).model.coords["group"] == ("Aa", "aa")
+
+
+def test_declared_spellings_are_kept_apart_with_a_warning():
+    with pytest.warns(UserWarning, match="'Aa' and 'aa'.*kept apart"):
+        assert grouped(holding(["Aa", "aa"], "category")).model.coords["group"] == ("Aa", "aa")
+    with pytest.warns(UserWarning, match="'Aa' and 'aa'.*kept apart"):
+        model = psb.PartialLinear("y ~ x", holding(["Aa", "aa"]), linear="C(c)").model
+    assert model.coords["term"] == ("C(c)[aa]",)
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from pymc_softbart.predictors import Encoding
 SUSPECT_TEXT = [
     (["1,5", "2,25", "1.000,5"], "numbers read as text"),
     (["3 ", "4", "n/a", "?", "-"], "numbers read as text"),
+    (["1", "2", "#DIV/0!"], "numbers read as text.*beside '#DIV/0!'"),
     ([1.5, 2, "<0.1"], "numbers read as text.*beside '<0.1'"),
     (["$1,200", "15%", "-1e-3"], "numbers read as text"),
     ([*map(str, range(18, 40)), "refused"], "numbers read as text.*beside 'refused'"),
