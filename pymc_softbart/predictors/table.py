@@ -48,8 +48,8 @@ def storable_labels(labels: Any) -> pd.Index:
     """
     flat = pd.Index(list(labels), tupleize_cols=False)
     is_plain = isinstance(flat.dtype, np.dtype) and flat.dtype.kind in "biufmM"
-    # PyMC makes floats of coordinates that int64 cannot all hold.
-    is_plain = is_plain and not (flat.dtype.kind == "u" and (flat >= 2**63).any())
+    # PyMC makes floats of coordinates that lie on both sides of int64's limit.
+    is_plain = is_plain and not (flat.dtype.kind == "u" and flat.min() < 2**63 <= flat.max())
     return flat if is_plain else pd.Index([str(label) for label in flat])
 
 
