@@ -25,6 +25,7 @@ def fold(folder, name, number):
     """One split of `name`.csv, whose outcome is `y` and whose folds are in `fold`."""
     data = pd.read_csv(Path(folder) / f"{name}.csv")
     X = data.drop(columns=["y", "fold"])
-    X = X.astype(dict.fromkeys(X.select_dtypes(exclude="number"), "category"))
+    for name in X.select_dtypes(exclude="number"):
+        X[name] = X[name].fillna("missing").astype("category")
     y, held_out = data["y"].to_numpy(), (data["fold"] == number).to_numpy()
     return X[~held_out], y[~held_out], X[held_out], y[held_out]

@@ -86,7 +86,7 @@ def convergence():
 def sweep_seconds(X, y, sweeps, m=20, moves=None, **options):
     """CPU seconds for a sweep of the kernel, after as many in warm-up; and the leaves."""
     encoding, rng = Encoding.learn(X), np.random.default_rng(0)
-    chain = Chain(make_spec(encoding, len(y), y, m=m).priors[0], encoding.unit(X))
+    chain = Chain(make_spec(encoding, encoding.codes(X), y, m=m).priors[0], encoding.unit(X))
     if moves is not None:
         chain.rates = np.cumsum([moves.get(move, 0.0) for move in MOVES])
     seconds = []

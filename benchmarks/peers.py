@@ -44,3 +44,34 @@ def stochtree(X, y, warmup, draws, seed=0):
 def stochtree_predict(model, X):
     """(draws, rows)"""
     return np.asarray(model.predict(X, terms="y_hat")).T
+
+
+def boosting(package, X, y, X_test):
+    """Predictions and CPU seconds on one thread. A tenth of the rows sets the rounds of a refit."""
+    held = np.random.default_rng(0).random(len(y)) < 0.1
+    fit, start = {"LightGBM": _lightgbm, "CatBoost": _catboost}[package], time.process_time()
+    _, rounds = fit(X[~held], y[~held], 5000, (X[held], y[held]))
+    model, _ = fit(X, y, rounds, None)
+    return model.predict(X_test), time.process_time() - start
+
+
+def _lightgbm(X, y, rounds, held):
+    import lightgbm
+
+    options = {"learning_rate": 0.03, "num_threads": 1, "verbose": -1}
+    stopping = held and {
+        "valid_sets": [lightgbm.Dataset(*held)],
+        "callbacks": [lightgbm.early_stopping(100, verbose=False)],
+    }
+    model = lightgbm.train(options, lightgbm.Dataset(X, y), rounds, **stopping or {})
+    return model, model.best_iteration
+
+
+def _catboost(X, y, rounds, held):
+    from catboost import CatBoostRegressor
+
+    quiet = {"thread_count": 1, "verbose": False, "allow_writing_files": False}
+    categories = list(X.select_dtypes("category"))
+    model = CatBoostRegressor(rounds, 0.05, cat_features=categories, **quiet)
+    model.fit(X, y, eval_set=held, early_stopping_rounds=held and 100)
+    return model, model.tree_count_

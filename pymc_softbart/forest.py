@@ -6,25 +6,23 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from .kernel.chain import Chain, pack_forest
+from .kernel.chain import Chain
 from .kernel.evaluate import evaluate
-from .kernel.packing import unpack
+from .kernel.packing import pack_forest, unpack
 from .kernel.settings import check_count, check_number
 from .kernel.simulate import draw_dirichlet
 from .kernel.state import CONCENTRATION
 from .predictors import Encoding, read_outcome
-from .sampler.stretch import draw_stretch
-from .sampler.target import inner
+from .sampler.gaussian import GaussianSweeps
 from .spec import make_spec, split_weights
-
-_DENSE_SWEEPS = 100
 
 
 class Forest:
     """A soft forest with ``y ~ Normal(f(X), sigma / sqrt(weights))``, swept on demand.
 
-    Sparsity begins after the first 100 sweeps, so discard at least that many. Noise below
-    ``1e-6 sqrt(n)`` times the sd of a leaf is beyond float64, and is treated as that much.
+    Sparsity and a rough part begin within the first 100 sweeps, so discard at least that many.
+    Noise below ``1e-6 sqrt(n)`` times the sd of a leaf is beyond float64, and is treated as that
+    much.
 
     Parameters
     ----------
@@ -34,7 +32,7 @@ class Forest:
         The noise sd. Sweeps leave it alone: draw it yourself and set the attribute.
     random_seed : int or numpy.random.Generator, optional
     **prior
-        `SoftBART`'s other settings of the prior: `loc`, `scale`, `sparse`, `split_prior`,
+        `SoftBART`'s other settings of the prior: `rough`, `loc`, `scale`, `sparse`, `split_prior`,
         `groups`, `concentration`, `leaf_scale`, `bandwidth`, `bandwidth_mean`, `max_leaves`.
     """
 
@@ -42,7 +40,7 @@ class Forest:
         self,
         X: Any,
         Y: Any = None,
-        m: int = 20,
+        m: int | None = None,
         alpha: float | None = 0.95,
         beta: float | None = 2.0,
         *,
@@ -55,10 +53,10 @@ class Forest:
         codes = encoding.codes(X)
         Y = None if Y is None else read_outcome(Y, X)
         self._X = X
-        self._spec = make_spec(encoding, len(codes), Y, m=m, alpha=alpha, beta=beta, **prior)
+        self._spec = make_spec(encoding, codes, Y, m=m, alpha=alpha, beta=beta, **prior)
         self._chain = Chain(self._spec.priors[0], encoding.unit(codes))
         self._rng = np.random.default_rng(random_seed)
-        self._sweeps = 0
+        self._sweeper = GaussianSweeps(self._chain)
         self._s: NDArray[np.float64] | None = None
         self.sigma = sigma
 
@@ -77,6 +75,7 @@ class Forest:
         """The probability of splitting on each predictor or group, drawn anew after each sweep.
 
         Setting it turns the forest's own sparsity off: it then stays as set until set again.
+        A rough part does not follow it, but leaves out for good any predictor whose `s` is 0.
         """
         if self._s is None:
             forest, weight = self._chain.forest, np.array(self._chain.prior.weight)
@@ -125,18 +124,8 @@ class Forest:
         if np.isnan(outcome[weight > 0]).any():
             raise ValueError("`y` has missing values. Give those rows a weight of 0.")
         outcome, weight = np.where(weight > 0, outcome, 0.0), weight / self.sigma**2
-
-        def log_likelihood(fit: NDArray[np.float64]) -> float:
-            return -0.5 * inner(weight, (outcome - fit) ** 2)
-
         for _ in range(sweeps):
-            chain.set_sparsity(self._sweeps >= _DENSE_SWEEPS)
-            chain.set_likelihood(weight, weight * (outcome - chain.fit))
-            chain.sweep(self._rng)
-            factor, _ = draw_stretch(chain, log_likelihood, log_likelihood(chain.fit), self._rng)
-            chain.stretch(factor)
-            chain.update_hyperparameters(self._rng)
-            self._sweeps += 1
+            self._sweeper(outcome, weight, self._rng)
         self._s = None
         return chain.fit
 

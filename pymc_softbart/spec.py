@@ -38,7 +38,12 @@ _SHARED_FIELDS = (
     "concentration",
     "bandwidth",
     "bandwidth_mean",
+    "rough",
+    "rough_weight",
 )
+
+_TREES = 20
+_ROUGH_FROM, _MOST_BOXES = 500, 2_400  # rows; and boxes, of which a draw then takes about 30 kB
 
 Groups = Sequence[Hashable] | Mapping[str, Hashable] | None
 Weights = ArrayLike | Mapping[Any, float] | None
@@ -106,8 +111,9 @@ class Spec:
     @classmethod
     def _from_dict(cls, stored: dict[str, Any]) -> Self:
         encoding, names = Encoding.from_dict(stored["encoding"]), tuple(stored["groups"])
-        shared = {name: stored["prior"][name] for name in _SHARED_FIELDS}
-        shared.update(group=tuple(shared["group"]), weight=tuple(shared["weight"]))
+        fields = {"rough": 0, "rough_weight": []} | stored["prior"]  # format 1 has no rough part
+        shared = {name: fields[name] for name in _SHARED_FIELDS}
+        shared |= {name: tuple(shared[name]) for name in ("group", "weight", "rough_weight")}
         if shared["concentration"] == 0:
             shared["concentration"] = math.inf
         outputs = zip(stored["prior"]["loc"], stored["prior"]["scale"], strict=True)
@@ -205,14 +211,37 @@ def split_weights(split_prior: Weights, names: Sequence[str], label: str) -> tup
     return tuple((weights / weights.sum()).tolist())
 
 
+def _box_count(rough: bool | int | None, m: int | None, rows: int) -> int:
+    if rough is None:
+        rough = m is None and rows >= _ROUGH_FROM
+    if isinstance(rough, bool | np.bool_):
+        return min(max(rows, _ROUGH_FROM), _MOST_BOXES) if rough else 0
+    return rough
+
+
+def _rough_weights(
+    encoding: Encoding, codes: NDArray[np.float64], group: Sequence[int], weight: Sequence[float]
+) -> tuple[float, ...]:
+    """Each column's weight: its share of `split_prior`, times the entropy of its predictor.
+
+    A predictor with many values has more detail to resolve than a rare flag. Beyond about 20
+    equally common values it gains no more.
+    """
+    shares = (np.unique(column, return_counts=True)[1] / len(codes) for column in codes.T)
+    entropy = np.clip([-(share * np.log(share)).sum() for share in shares], 0.02, 3.0).round(3)
+    chances = (np.array(weight) * len(weight) / np.bincount(group))[list(group)]
+    return tuple(float(f"{each:.4g}") for each in chances * entropy[encoding.owner])
+
+
 def make_spec(
     encoding: Encoding,
-    rows: int,
+    codes: NDArray[np.float64],
     Y: NDArray[np.float64] | None,
     *,
     outputs: int = 1,
     row_dim: str | None = None,
-    m: int = 20,
+    m: int | None = None,
+    rough: bool | int | None = None,
     loc: ArrayLike | None = None,
     scale: ArrayLike | None = None,
     sparse: bool = True,
@@ -227,13 +256,17 @@ def make_spec(
     group_of = {label: position for position, label in enumerate(dict.fromkeys(labels))}
     if not sparse and concentration is not None:
         warnings.warn("`concentration` has no effect with `sparse=False`.", stacklevel=3)
+    boxes, m = _box_count(rough, m, len(codes)), _TREES if m is None else m
     shared: dict[str, Any] = {
         "group": tuple(group_of[labels[owner]] for owner in encoding.owner),
         "weight": split_weights(split_prior, list(group_of), "split_prior"),
         "m": m,
-        "max_leaves": default_max_leaves(m, rows) if max_leaves is None else max_leaves,
+        "max_leaves": default_max_leaves(m, len(codes)) if max_leaves is None else max_leaves,
         "concentration": concentration if sparse else math.inf,
+        "rough": boxes,
         **hyperparameters,
     }
+    if boxes:
+        shared["rough_weight"] = _rough_weights(encoding, codes, shared["group"], shared["weight"])
     priors = [Prior(**shared, loc=a, scale=b) for a, b in _locs_and_scales(Y, loc, scale, outputs)]
     return Spec(encoding, tuple(priors), tuple(group_of), row_dim)

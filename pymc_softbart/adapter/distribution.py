@@ -9,7 +9,7 @@ from pymc.logprob.transforms import Transform
 from pytensor.graph.basic import Apply
 from pytensor.tensor.random.op import RandomVariable
 
-from ..kernel.chain import initial_forest, pack_forest
+from ..kernel.packing import initial_forest, pack_forest
 from ..kernel.simulate import draw_forest
 from ..spec import FOREST_SUFFIX
 from . import compat

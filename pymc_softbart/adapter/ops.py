@@ -45,7 +45,7 @@ class Term:
         self.outcome = None if Y is None else summarise(Y)  # if Y set `loc` or `scale`
         self._source = X.name if X.owner is None else _root_names(X)
         self._digest = _digest(rows)
-        self.length = packed_length(spec.priors[0].m, spec.priors[0].max_leaves)
+        self.length = packed_length(spec.priors[0])
         self.outputs = len(spec.priors)
         self.fit_start = FOREST_START + self.outputs * self.length
         self._last: tuple[NDArray[Any], NDArray[np.float64]] | None = None

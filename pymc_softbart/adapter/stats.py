@@ -18,6 +18,7 @@ STAT_TYPES: dict[str, type] = {
     "leaves": np.float64,  # per tree
     "leaf_scale": np.float64,  # in the units of f
     "bandwidth": np.float64,  # mean over trees
+    "rough_sweeps": np.float64,  # in the average draw; 0 with no rough part
     "capped": np.float64,  # share of proposals refused by the caps on leaves
 }
 
@@ -38,7 +39,7 @@ class Monitor:
         return all(update.is_gaussian for update in self.updates)
 
     def collect(self, tuning: bool) -> dict[str, Any]:
-        tally, means = np.zeros((3, len(MOVES))), np.zeros(5)
+        tally, means = np.zeros((3, len(MOVES))), np.zeros(6)
         for update in self.updates:
             chain, m = update.chain, update.chain.prior.m
             tally += chain.tally
@@ -49,6 +50,7 @@ class Monitor:
                 1 + chain.forest.counts[-1] / m,
                 chain.forest.hyper[LEAF_SCALE] * chain.prior.scale,
                 chain.forest.bandwidth[:m].sum() / m,
+                update.rough.sweeps if update.rough else 0.0,
             )
         sweeps, accepted, *sizes = (means / len(self.updates)).tolist()
         proposed = tally[PROPOSED].tolist()

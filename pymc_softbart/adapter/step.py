@@ -10,8 +10,9 @@ from pymc.stats.convergence import SamplerWarning, WarningType
 from pymc.step_methods.compound import Competence
 from pymc.util import get_random_generator
 
-from ..kernel.chain import Chain, pack_forest, read_forest
+from ..kernel.chain import Chain
 from ..kernel.jit import is_cached
+from ..kernel.packing import pack_forest, read_forest
 from ..kernel.settings import check_number
 from ..kernel.sweep import sweep
 from ..sampler.sampler import Sampler

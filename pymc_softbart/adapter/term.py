@@ -31,10 +31,11 @@ def SoftBART(
     name: str,
     X: Any,
     Y: Any = None,
-    m: int = 20,
+    m: int | None = None,
     alpha: float | None = 0.95,
     beta: float | None = 2.0,
     *,
+    rough: bool | int | None = None,
     loc: ArrayLike | None = None,
     scale: ArrayLike | None = None,
     sparse: bool = True,
@@ -63,10 +64,13 @@ def SoftBART(
         With data of `pymc.dims`, rows come first, and f is a variable of `pymc.dims` too.
     Y : array or Series, optional
         The outcome on the scale of f, used only for the defaults of `loc` and `scale`.
-    m : int
-        Number of trees.
+    m : int, optional
+        Number of soft trees; 20 by default. Giving it also turns the default of `rough` off.
     alpha, beta : float or None
         A node at depth d splits with probability ``alpha / (1 + d)**beta``.
+    rough : bool or int, optional
+        Whether to add a rough part of many weak hard trees, or how many. By default a term with
+        500 rows or more, and no `m`, gets one for each row, up to 2,400.
     loc, scale : float or one float per output, optional
         Prior centre and typical spread of f. By default the midrange and a quarter of the range
         of `Y`; 0 and 3 for a binary `Y`; 0 and 1 without one.
@@ -116,11 +120,12 @@ def SoftBART(
     outputs = output_count(model, dims, shape, len(codes))
     spec = make_spec(
         encoding,
-        len(codes),
+        codes,
         Y,
         outputs=outputs or 1,
         row_dim=dims[-1] if dims else None,
         m=m,
+        rough=rough,
         alpha=alpha,
         beta=beta,
         loc=loc,

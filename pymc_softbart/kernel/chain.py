@@ -8,11 +8,12 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from .evaluate import aligned_zeros, pad_rows
+from .arrays import aligned_zeros, pad_rows
 from .hyper import update_hyperparameters
 from .moves import MOVES
-from .packing import empty_forest, load, pack, packed_length, unpack
+from .packing import initial_forest
 from .prior import log_prior
+from .rough.chain import RoughChain
 from .settings import Prior
 from .state import CONCENTRATION, CONSTANT_SLOT, LEAF_SCALE, LINK, SIZES, ForestState, Rows, System
 from .stream import new_stream
@@ -38,27 +39,6 @@ MOVE_RATES = {
 }
 
 
-def initial_forest(prior: Prior) -> ForestState:
-    """The constant function `loc`."""
-    bandwidth = (prior.bandwidth_mean or 0.1) if prior.bandwidth is None else prior.bandwidth
-    return empty_forest(prior.m, len(prior.weight), prior.initial_hyper(), bandwidth)
-
-
-def pack_forest(forest: ForestState, prior: Prior, fingerprint: int) -> Vector:
-    packed = np.zeros(packed_length(prior.m, prior.max_leaves))
-    pack(forest, fingerprint, float(prior.loc), float(prior.scale), packed)
-    return packed
-
-
-def read_forest(packed: Vector, prior: Prior, fingerprint: int) -> ForestState:
-    draws = unpack(packed, len(prior.group), fingerprint)
-    if draws.leaves.shape != (1, prior.m) or draws.leaves.sum() > prior.max_leaves:
-        raise ValueError("This forest was drawn with another `m` or `max_leaves` than the term's.")
-    forest = initial_forest(prior)
-    load(draws, forest)
-    return forest
-
-
 class Chain:
     """A forest on fixed rows that can be swept under a quadratic log-likelihood.
 
@@ -77,6 +57,8 @@ class Chain:
         self.tally = np.zeros((3, len(MOVES)), dtype=np.int64)
         self._arrays = prior.arrays()
         self._saved = (self.forest.nodes.copy(), self.forest.bandwidth.copy())
+
+        self.rough = RoughChain(self.forest.boxes, X, prior.rough_chances) if prior.rough else None
 
         X = pad_rows(X)
         splits = prior.max_leaves - prior.m + MAX_TREE_LEAVES
@@ -105,7 +87,13 @@ class Chain:
     @property
     def fit(self) -> Vector:
         """f at the rows."""
-        return self.prior.loc + self.prior.scale * self._rows.fit[: self.size]
+        total = self.part_fit if self.rough is None else self.part_fit + self.rough.part_fit
+        return self.prior.loc + self.prior.scale * total
+
+    @property
+    def part_fit(self) -> Vector:
+        """The sum of the soft trees, in units of `scale`."""
+        return self._rows.fit[: self.size]
 
     @property
     def leaves(self) -> NDArray[np.int64]:
@@ -217,10 +205,15 @@ class Chain:
         return -values.sum() * precision / parts, len(values) * precision / parts**2
 
     def stretch(self, factor: float) -> None:
-        """Multiply the leaves and their scale by a factor, and so f less `loc`."""
+        """Multiply the soft trees' leaves and their scale by a factor."""
         self.forest.nodes["value"] *= factor
         self.forest.hyper[LEAF_SCALE] *= factor
         self._rows.fit[:] *= factor
+
+    def stretch_log_prior(self, log_factor: float) -> float:
+        """That of the log of the half-Cauchy leaf scale; the leaves keep theirs, in its units."""
+        log_scale = math.log(self.forest.hyper[LEAF_SCALE]) + log_factor
+        return log_scale - math.log1p(self.prior.m * math.exp(2 * log_scale))
 
     def set_sparsity(self, on: bool) -> None:
         """Suspend sparsity, or resume it. Early on it would lock true predictors out."""
@@ -235,6 +228,8 @@ class Chain:
         self.prior = dataclasses.replace(self.prior, weight=weight, concentration=np.inf)
         self._arrays = self.prior.arrays()
         self.forest.hyper[CONCENTRATION] = np.inf
+        if self.rough is not None:
+            self.rough.leave_out(np.array(weight)[self._arrays.group] == 0)
 
     def update_hyperparameters(self, rng: Generator) -> None:
         update_hyperparameters(new_stream(rng), self.forest, self._arrays)

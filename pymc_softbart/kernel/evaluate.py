@@ -3,28 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from .arrays import aligned_zeros, pad_rows
 from .gates import apply_gate
 from .jit import entry, inner, use_widest_vectors
 from .packing import LOC, SCALE, Draws
+from .rough.planes import sum_boxes
 from .trees import LEAF, MAX_TREE_LEAVES, Array
 
 _CHUNK = 256  # rows at a time: the probabilities along a path stay in the fastest cache
-_ALIGNMENT = 32  # rows are padded, so that every one goes through the same vector instructions
-
-
-def pad_rows(array: NDArray[np.float64]) -> NDArray[np.float64]:
-    """A C-contiguous copy with zeros appended to its last axis, starting on a cache line."""
-    rows = array.shape[-1]
-    padded = aligned_zeros(*array.shape[:-1], rows + -rows % _ALIGNMENT)
-    padded[..., :rows] = array
-    return padded
-
-
-def aligned_zeros(*shape: int) -> NDArray[np.float64]:
-    size = int(np.prod(shape))
-    memory = np.zeros(size + 8)
-    start = -memory.ctypes.data % 64 // 8
-    return memory[start : start + size].reshape(shape)
 
 
 @inner
@@ -68,6 +54,8 @@ def evaluate(draws: Draws, X: NDArray[np.float64]) -> NDArray[np.float64]:
     padded = pad_rows(X)
     out = aligned_zeros(len(draws.header), padded.shape[1])
     _evaluate(draws, padded, aligned_zeros(MAX_TREE_LEAVES, _CHUNK), out)
+    if draws.boxes.values.size:
+        out[:, : X.shape[1]] += sum_boxes(draws.boxes, X)
     out *= draws.header[:, [SCALE]]
     out += draws.header[:, [LOC]]
     return out[:, : X.shape[1]]

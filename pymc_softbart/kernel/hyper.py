@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .jit import entry, inner, keep_code_small
-from .prior import hyper_log_prior, leaf_log_prior, shape_log_prior
+from .prior import hyper_log_prior, leaf_log_prior, leaf_squares, shape_log_prior
 from .state import BANDWIDTH_RATE, CONCENTRATION, LEAF_SCALE, ForestState, SplitPrior
 from .stream import Stream, exponential, uniform
 from .trees import Array
@@ -49,10 +49,13 @@ def _conditional(forest: ForestState, prior: SplitPrior, which: int, log_value: 
 
 @entry
 def update_hyperparameters(stream: Stream, forest: ForestState, prior: SplitPrior) -> None:
-    """One slice-sampling step (Neal 2003) for each hyperparameter that is learned."""
+    """One slice-sampling step (Neal 2003) for each hyperparameter that is learned.
+
+    The leaf scale waits while all leaves are 0, as they are until a sweep is accepted.
+    """
     keep_code_small()
     for which in range(len(forest.hyper)):
-        if not prior.learned[which]:
+        if not prior.learned[which] or (which == LEAF_SCALE and not leaf_squares(forest)[1]):
             continue
         start = math.log(forest.hyper[which])
         level = _conditional(forest, prior, which, start) - exponential(stream)

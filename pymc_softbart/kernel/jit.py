@@ -3,7 +3,7 @@
 import hashlib
 import sys
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +18,12 @@ except (ImportError, AttributeError, TypeError):  # numba's insides have moved: 
 # Infinities and NaN carry meaning here (impossible trees, failed pivots), so not full fastmath.
 _OPTIONS = {"fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy"}
 
-# numba notices a change to a cached function's own file, but not to the files of its callees.
-_SOURCE_DIGEST = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-).hexdigest()[:8]
+
+@cache
+def _digest(folder: Path) -> str:
+    """Of all that a function in `folder` may call: numba notices changes to its own file alone."""
+    paths = {*Path(__file__).parent.glob("*.py"), *folder.glob("*.py")}
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(paths))).hexdigest()[:8]
 
 
 def inner(function: Callable[..., Any]) -> Any:
@@ -38,7 +40,7 @@ def inner(function: Callable[..., Any]) -> Any:
 
 def entry(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and cache it on disk where a folder is writable."""
-    function.__qualname__ += f"_{_SOURCE_DIGEST}"
+    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
     try:
         return numba.njit(cache=True, **_OPTIONS, **WHOLE_OPTIONS)(function)
     except RuntimeError:
@@ -50,7 +52,7 @@ def is_cached(function: Any) -> bool:
     if getattr(function, "signatures", True):  # absent where compilation is switched off
         return True
     folder = getattr(getattr(function, "stats", None), "cache_path", None)
-    index = "*.{}_{}-*.py{}{}*.nbi".format(function.__name__, _SOURCE_DIGEST, *sys.version_info)
+    index = "*.{}-*.py{}{}*.nbi".format(function.__qualname__, *sys.version_info)
     return folder is not None and any(Path(folder).glob(index))
 
 

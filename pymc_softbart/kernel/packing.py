@@ -10,16 +10,21 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .jit import entry, inner, keep_code_small
-from .settings import MAX_COLUMNS, MAX_LEAVES, MAX_TREES
+from .rough.boxes import MAX_BOXES, Boxes, blank_boxes
+from .rough.packing import block_length, pack_boxes, unpack_boxes
+from .settings import MAX_COLUMNS, MAX_LEAVES, MAX_TREES, Prior
 from .state import CONCENTRATION, ForestState
 from .trees import LEAF, MAX_NODES, MAX_TREE_LEAVES, NODE, Array, leaf_count, link
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MARK = 8_106_479_329_266_893.0  # where the ring begins; float32 cannot hold it
 
 # The header. Five hyperparameters, in the order of `ForestState.hyper`, end it.
 VERSION, CHECKSUM, FINGERPRINT, TREES, LOC, SCALE, HYPER = range(1, 8)
 HEADER = HYPER + 5
+
+# Since format 2 a ring ends with optional blocks, and then with the length of each.
+_BLOCKS = 2  # the trees' waves, and the rough part
 
 _VALID, _UNMARKED, _NEWER, _DAMAGED = range(4)
 _PROBLEMS = {
@@ -30,9 +35,16 @@ _PROBLEMS = {
 }
 
 
-def packed_length(m: int, max_leaves: int) -> int:
-    """The header, a bandwidth and a leaf count per tree, the splits and the leaves."""
-    return HEADER + 2 * m + (max_leaves - m) + max_leaves
+def _length(m: int, max_leaves: int, boxes: int, columns: int) -> int:
+    """The header, a bandwidth and a leaf count per tree, the splits, the leaves, the blocks."""
+    return HEADER + 2 * m + (max_leaves - m) + max_leaves + block_length(boxes, columns) + _BLOCKS
+
+
+def packed_length(prior: Prior) -> int:
+    return _length(prior.m, prior.max_leaves, prior.rough, len(prior.group))
+
+
+_LONGEST = _length(MAX_TREES, MAX_LEAVES, MAX_BOXES, MAX_COLUMNS)
 
 
 @inner
@@ -47,8 +59,8 @@ def _checksum(bits: Array) -> float:
 
 
 @entry
-def pack(forest: ForestState, fingerprint: int, loc: float, scale: float, out: Array) -> None:
-    """Write a forest into `out`, which must hold zeros and be long enough."""
+def _pack(forest: ForestState, fingerprint: int, loc: float, scale: float, out: Array) -> None:
+    """Write the header and the soft trees into `out`, which holds zeros and then the blocks."""
     keep_code_small()
     trees = len(forest.nodes) - 1
     out[0], out[VERSION], out[FINGERPRINT] = MARK, FORMAT_VERSION, fingerprint
@@ -72,6 +84,13 @@ def pack(forest: ForestState, fingerprint: int, loc: float, scale: float, out: A
                 out[rule] = code + tree[node].cut
                 rule += 1
     out[CHECKSUM] = _checksum(out.view(np.uint64))
+
+
+def pack_forest(forest: ForestState, prior: Prior, fingerprint: int) -> NDArray[np.float64]:
+    packed, rough = np.zeros(packed_length(prior)), pack_boxes(forest.boxes, len(prior.group))
+    packed[-_BLOCKS - len(rough) : -_BLOCKS], packed[-1] = rough, len(rough)
+    _pack(forest, fingerprint, float(prior.loc), float(prior.scale), packed)
+    return packed
 
 
 @inner
@@ -148,12 +167,30 @@ class Draws(NamedTuple):
     bandwidth: Array  # (draws, m)
     leaves: Array  # (draws, m) leaf count of each tree
     nodes: Array  # (draws, any) NODE: the trees end to end, then leaves that belong to none
+    boxes: Boxes  # with a leading axis of draws
+
+
+def _blocks(rings: NDArray[np.float64]) -> list[NDArray[np.float64]] | None:
+    """Each optional block of all rings; None if their lengths differ or do not fit."""
+    lengths = rings[:, -_BLOCKS:] * (rings[:, [VERSION]] > 1)
+    room = rings.shape[1] - _BLOCKS
+    if np.ptp(lengths, axis=0).any() or lengths.min() < 0 or lengths[0].sum() > room:
+        return None
+    sizes = lengths[0].astype(int)
+    return np.split(rings[:, room - sizes.sum() : room], sizes.cumsum()[:-1], axis=1)
+
+
+def _unreadable(status: int) -> ValueError:
+    return ValueError(
+        f"A stored SoftBART forest cannot be read: {_PROBLEMS[status]}. "
+        "Use the draws as sampling returned them."
+    )
 
 
 def unpack(packed: ArrayLike, columns: int, fingerprint: int) -> Draws:
     """Validate and read forests, one per row, that split on `columns` encoded predictors."""
     packed = np.array(packed, dtype=np.float64, order="C", ndmin=2)
-    if not packed.size or packed.shape[1] > packed_length(MAX_TREES, MAX_LEAVES):
+    if not packed.size or packed.shape[1] > _LONGEST:
         raise ValueError(f"An array of shape {packed.shape} cannot hold SoftBART forests.")
     rings, nodes = np.empty_like(packed), np.zeros(packed.shape, NODE)
     nodes["column"] = LEAF
@@ -161,10 +198,7 @@ def unpack(packed: ArrayLike, columns: int, fingerprint: int) -> Draws:
     if status == _VALID and not (np.isfinite(rings).all() and np.ptp(rings[:, TREES]) == 0):
         status = _DAMAGED
     if status != _VALID:
-        raise ValueError(
-            f"A stored SoftBART forest cannot be read: {_PROBLEMS[status]}. "
-            "Use the draws as sampling returned them."
-        )
+        raise _unreadable(status)
     if np.any(rings[:, FINGERPRINT] != fingerprint) or nodes["column"].max() >= columns:
         raise ValueError(
             "These SoftBART forests were fitted with other predictors or other training rows "
@@ -172,9 +206,12 @@ def unpack(packed: ArrayLike, columns: int, fingerprint: int) -> Draws:
             "`psb.predict(idata, X_new)` on the original trace, or build the model on the "
             "training rows and then call `psb.set_data`."
         )
+    blocks = _blocks(rings)
+    if blocks is None or (boxes := unpack_boxes(blocks[-1], columns)) is None:
+        raise _unreadable(_DAMAGED)
     m = int(rings[0, TREES])
     bandwidth, leaves = rings[:, HEADER : HEADER + m], rings[:, HEADER + m : HEADER + 2 * m]
-    return Draws(rings[:, :HEADER].copy(), bandwidth.copy(), leaves.astype(np.int64), nodes)
+    return Draws(rings[:, :HEADER].copy(), bandwidth.copy(), leaves.astype(np.int64), nodes, boxes)
 
 
 def empty_forest(m: int, groups: int, hyper: NDArray[np.float64], bandwidth: float) -> ForestState:
@@ -182,14 +219,32 @@ def empty_forest(m: int, groups: int, hyper: NDArray[np.float64], bandwidth: flo
     nodes = np.zeros((m + 1, MAX_NODES), NODE)
     nodes["column"] = nodes["slot"] = nodes["parent"] = -1
     nodes["end"] = 1
-    return ForestState(nodes, np.full(m + 1, float(bandwidth)), hyper, np.zeros(groups + 1))
+    bandwidths, no_boxes = np.full(m + 1, float(bandwidth)), blank_boxes(0, np.ones(1))
+    return ForestState(nodes, bandwidths, hyper, np.zeros(groups + 1), no_boxes)
 
 
-def load(draws: Draws, forest: ForestState) -> None:
-    """Copy the first of `draws` into a forest with as many trees."""
+def initial_forest(prior: Prior) -> ForestState:
+    """The constant function `loc`."""
+    bandwidth = (prior.bandwidth_mean or 0.1) if prior.bandwidth is None else prior.bandwidth
+    forest = empty_forest(prior.m, len(prior.weight), prior.initial_hyper(), bandwidth)
+    return forest._replace(boxes=blank_boxes(prior.rough, prior.rough_chances))
+
+
+def read_forest(packed: NDArray[np.float64], prior: Prior, fingerprint: int) -> ForestState:
+    """One packed forest as a chain's state."""
+    draws = unpack(packed, len(prior.group), fingerprint)
+    if (
+        draws.leaves.shape != (1, prior.m)
+        or draws.leaves.sum() > prior.max_leaves
+        or draws.boxes.values.size != prior.rough
+    ):
+        raise ValueError(
+            "This forest was drawn with another `m`, `max_leaves` or `rough` than the term's."
+        )
+    forest = empty_forest(prior.m, len(prior.weight), draws.header[0, HYPER:].copy(), 0.0)
     sizes = 2 * draws.leaves[0] - 1
     for index, (size, end) in enumerate(zip(sizes, np.cumsum(sizes), strict=True)):
         forest.nodes[index, :size] = draws.nodes[0, end - size : end]
     forest.bandwidth[:-1] = draws.bandwidth[0]
-    forest.hyper[:] = draws.header[0, HYPER:]
     forest.hyper[CONCENTRATION] = forest.hyper[CONCENTRATION] or np.inf
+    return forest._replace(boxes=Boxes(*(part[0] for part in draws.boxes)))

@@ -91,7 +91,8 @@ def tree_log_prior(forest: ForestState, index: int, prior: SplitPrior) -> float:
 
 
 @inner
-def leaf_log_prior(forest: ForestState) -> float:
+def leaf_squares(forest: ForestState) -> tuple[int, float]:
+    """The number of leaves, and the sum of their squares."""
     keep_code_small()
     leaves, squares = 0, 0.0
     for index in range(len(forest.nodes) - 1):
@@ -100,6 +101,12 @@ def leaf_log_prior(forest: ForestState) -> float:
             if tree[node].column == LEAF:
                 leaves += 1
                 squares += tree[node].value * tree[node].value
+    return leaves, squares
+
+
+@inner
+def leaf_log_prior(forest: ForestState) -> float:
+    leaves, squares = leaf_squares(forest)
     variance = forest.hyper[LEAF_SCALE] * forest.hyper[LEAF_SCALE]
     return -0.5 * (squares / variance + leaves * math.log(2.0 * math.pi * variance))
 

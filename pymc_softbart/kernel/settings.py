@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .rough.boxes import MAX_BOXES
 from .state import SplitPrior
 
 MAX_TREES = 2_000
@@ -57,11 +58,20 @@ class Prior:
     concentration: float | None = None  # infinite: no sparsity
     bandwidth: float | None = None
     bandwidth_mean: float | None = 0.1
+    rough: int = 0  # boxes
+    rough_weight: tuple[float, ...] = ()  # of each column, in the boxes' rules
 
     def __post_init__(self) -> None:
         check_count("m", self.m, 1, MAX_TREES)
         check_count("max_leaves", self.max_leaves, self.m, MAX_LEAVES)
         check_count("the number of columns", len(self.group), 1, MAX_COLUMNS)
+        check_count("rough", self.rough, 0, MAX_BOXES)
+        if self.rough and not (
+            len(self.rough_weight) == len(self.group)
+            and all(0 <= weight < math.inf for weight in self.rough_weight)
+            and any(self.rough_weight)
+        ):
+            raise ValueError("The rough part needs a weight for each column, and not all zero.")
         check_number("loc", self.loc, -math.inf, math.inf)
         check_number("scale", self.scale, 0, math.inf)
         for name in ("alpha", "beta", "leaf_scale", "bandwidth", "bandwidth_mean"):
@@ -73,6 +83,11 @@ class Prior:
             check_number("concentration", self.concentration, 0, math.inf)
         if self.bandwidth is not None and self.bandwidth_mean is None:
             raise ValueError("`bandwidth_mean` cannot be learned while `bandwidth` is held fixed.")
+
+    @property
+    def rough_chances(self) -> NDArray[np.float64]:
+        """The probability that a box's rule is on each column."""
+        return np.array(self.rough_weight) / sum(self.rough_weight or [1])
 
     def initial_hyper(self) -> NDArray[np.float64]:
         """Fixed values, and central ones for what is learned, as in `ForestState.hyper`."""

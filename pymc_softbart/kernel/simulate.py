@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 from .jit import entry
 from .packing import empty_forest
+from .rough.boxes import draw_boxes
 from .settings import Prior
 from .state import ALPHA, BANDWIDTH_RATE, BETA, CONCENTRATION, LEAF_SCALE, ForestState
 from .trees import CUT_GRID, LEAF, MAX_NODES, MAX_TREE_LEAVES, Array, link
@@ -80,7 +81,7 @@ def draw_forest(rng: Generator, prior: Prior) -> ForestState:
         )
         if drawn and (trees["end"][:, 0] + 1).sum() // 2 <= prior.max_leaves:
             link_forest(forest)
-            return forest
+            return forest._replace(boxes=draw_boxes(rng, prior.rough, prior.rough_chances))
     raise ValueError(
         f"The depth prior hardly ever gives a forest within the caps of {MAX_TREE_LEAVES} leaves "
         f"a tree and {prior.max_leaves} in all. Raise `max_leaves` or `beta`, or lower `alpha`."

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .rough.boxes import Boxes
 from .trees import Array
 
 # Positions in `ForestState.hyper` and `SplitPrior.learned`.
@@ -30,6 +31,7 @@ class ForestState(NamedTuple):
     bandwidth: Array  # (m + 1,) likewise
     hyper: Array  # (5,); the concentration is infinite where sparsity is off
     counts: Array  # (groups + 1,) splits in each group, then in all
+    boxes: Boxes  # the rough part, which may have none
 
 
 class SplitPrior(NamedTuple):

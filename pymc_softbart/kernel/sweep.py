@@ -129,21 +129,32 @@ def _visit(
 def _shift_block(
     forest: ForestState, rows: Rows, system: System, block: Array, sign: float
 ) -> None:
-    """Add a block to the fit (or take it out), and move the gradient to match."""
+    """Move the gradient as adding a block to the fit, or taking it out, does."""
     use_widest_vectors()
     part, constant = rows.scratch[0], 0.0
     for row in range(len(part)):
         part[row] = 0.0
     for member in range(len(block)):
         constant += add_tree(forest.nodes[block[member]], rows.basis, part)
-    for row in range(len(part)):
-        rows.fit[row] += sign * (part[row] + constant)
     for term in range(system.sizes[0].linear):
         add_scaled(rows.basis[1 + term], system.linear[term], part)
     for row in range(len(part)):
         part[row] += constant
         rows.gradient[row] -= sign * rows.weight[row] * part[row]
     add_linked(rows.links, part, -sign, rows.gradient)
+
+
+@inner
+def _sum_trees(forest: ForestState, rows: Rows) -> None:
+    """Compute the fit afresh. A running one would gather rounding, which stretches amplify."""
+    use_widest_vectors()
+    constant = 0.0
+    for row in range(len(rows.fit)):
+        rows.fit[row] = 0.0
+    for index in range(len(forest.nodes) - 1):
+        constant += add_tree(forest.nodes[index], rows.basis, rows.fit)
+    for row in range(len(rows.fit)):
+        rows.fit[row] += constant
 
 
 @inner
@@ -179,7 +190,7 @@ def sweep(
 ) -> bool:
     """Update `trees`, cut into `blocks` blocks; false if a factorisation fails on the way.
 
-    Each tree is visited `passes` times on average.
+    Each tree is visited `passes` times on average. The gradient is used up.
     `rates` is the running sum of each move's expected count per visit. The nodes and bandwidths
     are first copied into `saved`; after a failure they are half-updated, and must be restored.
     """
@@ -210,27 +221,25 @@ def sweep(
                 return False
         if not draw_leaves(stream, forest, system, block, visits, levels):
             return False
-        _shift_block(forest, rows, system, block, 1.0)
+        if number < blocks - 1:
+            _shift_block(forest, rows, system, block, 1.0)
+    _sum_trees(forest, rows)
     return True
 
 
 @entry
 def rebuild(forest: ForestState, prior: SplitPrior, rows: Rows, system: System) -> None:
     """Recompute all cached state from the trees: counts, slots, basis rows and the fit."""
-    sizes, constant = system.sizes[0], 0.0
+    sizes = system.sizes[0]
     sizes.free = len(system.free) - 1 - len(system.linear)
     for position in range(sizes.free):  # lowest slots on top: the others' memory stays untouched
         system.free[position] = len(system.free) - 1 - position
     for group in range(len(forest.counts)):
         forest.counts[group] = 0.0
-    for row in range(len(rows.fit)):
-        rows.fit[row] = 0.0
     for index in range(len(forest.nodes) - 1):
         tree = forest.nodes[index]
         for node in range(tree[0].end):
             tree[node].slot = NO_SLOT
         _fill_slots(tree, forest.bandwidth[index], rows, system, 0)
         count_splits(tree, forest.counts, prior, 1.0)
-        constant += add_tree(tree, rows.basis, rows.fit)
-    for row in range(len(rows.fit)):
-        rows.fit[row] += constant
+    _sum_trees(forest, rows)

@@ -12,7 +12,7 @@ from numpy.random import Generator
 from scipy.special import log_ndtr, ndtri_exp
 
 from ..forest import Forest
-from ..kernel.chain import pack_forest
+from ..kernel.packing import pack_forest
 from ..kernel.settings import check_count
 from ..predictors.column import Floats
 from ..spec import BINARY_PRIOR, DATA_SUFFIX, FOREST_SUFFIX, SPEC_SUFFIX, mark_gaps, outcome_prior

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ..kernel.rough.grids import BoxGrid
 from ..predictors.column import Floats
 from .factors import each_forest, leaf_factors
 from .grid import Feature, Grid, make_grid
@@ -27,20 +28,28 @@ def _draws_of_outputs(term: StoredTerm) -> tuple[StoredTerm, NDArray[np.intp]]:
     return ordered, positions.reshape(-1, forests.sizes[dim])
 
 
-def _factorise(
-    term: StoredTerm, codes: Floats, grid: Grid, outputs: int = 1
-) -> Iterator[tuple[int, slice, float, Floats, Floats]]:
-    """For each forest and chunk of rows: loc, A and B such that ``f = loc + B.T @ A``.
+def _on_grid(
+    term: StoredTerm, codes: Floats, grid: Grid, outputs: int = 1, *, summed: bool = False
+) -> Iterator[tuple[int, slice, Floats]]:
+    """For each forest and chunk of rows, f as (rows, points), or if `summed` its sum over rows.
 
-    A, (leaves, points), holds the leaves' values times their gates on the grid's predictors;
-    B, (leaves, rows), holds their other gates.
+    The soft trees give ``B.T @ A``. A, (leaves, points), holds the leaves' values times their
+    gates on the grid's predictors; B, (leaves, rows), holds their other gates.
     """
-    width = max(term.spec.priors[0].max_leaves, grid.unit.shape[1] * outputs, 2048)
-    others = ~grid.chosen
+    prior, others = term.spec.priors[0], ~grid.chosen
+    width = max(prior.max_leaves, grid.unit.shape[1] * outputs, 2048)
     for rows, unit in term.row_chunks(codes, width):
+        rough = BoxGrid(unit, grid.unit, grid.chosen) if prior.rough else None
         for index, trees in enumerate(each_forest(term)):
             on_grid = trees.values[:, None] * leaf_factors(trees, grid.unit, grid.chosen)
-            yield index, rows, trees.loc, on_grid, leaf_factors(trees, unit, others)
+            on_rows = leaf_factors(trees, unit, others)
+            if summed:
+                values = trees.loc * unit.shape[1] + on_rows.sum(axis=1) @ on_grid
+            else:
+                values = trees.loc + on_rows.T @ on_grid
+            if rough is not None:
+                values += (rough.totals if summed else rough.curves)(trees.boxes)
+            yield index, rows, values
 
 
 def average_curves(
@@ -49,8 +58,8 @@ def average_curves(
     """Partial dependence over the rows `codes`."""
     total = np.zeros((term.count, grid.unit.shape[1]))
     if transform is None:
-        for index, _, loc, on_grid, on_rows in _factorise(term, codes, grid):
-            total[index] += loc * on_rows.shape[1] + on_rows.sum(axis=1) @ on_grid
+        for index, _, sums in _on_grid(term, codes, grid, summed=True):
+            total[index] += sums
     else:
         for index, _, curves in row_curves(term, codes, grid, transform):
             total[index] += curves.sum(axis=0)
@@ -63,8 +72,8 @@ def row_curves(
     """For each forest and chunk of rows, the conditional expectations: (rows, points)."""
     ordered, positions = _draws_of_outputs(term)
     outputs, curves = positions.shape[1], []
-    for index, rows, loc, on_grid, on_rows in _factorise(ordered, codes, grid, outputs):
-        curves.append(loc + on_rows.T @ on_grid)
+    for index, rows, curve in _on_grid(ordered, codes, grid, outputs):
+        curves.append(curve)
         if len(curves) == outputs:
             draw = index // outputs
             linked = transformed(np.stack(curves), transform, check=draw == 0)

@@ -6,9 +6,24 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ..kernel.packing import SCALE
+from ..kernel.rough.planes import sum_boxes
 from .factors import each_forest, leaf_factors, log_slopes
 from .predict import row_coords
 from .trace import StoredTerm, read_term
+
+_HALF_WINDOW = 0.05  # of the scaled predictor, over which the steps of a rough part are averaged
+
+
+def _rough_slopes(term: StoredTerm, unit: NDArray[np.float64], column: int) -> NDArray[np.float64]:
+    """The rough part's rise across a window around each row, over its width: (count, rows)."""
+    low, high, slopes = unit.copy(), unit.copy(), np.empty((term.count, unit.shape[1]))
+    low[column] = np.maximum(unit[column] - _HALF_WINDOW, 0.0)
+    high[column] = np.minimum(unit[column] + _HALF_WINDOW, 1.0)
+    for part, draws in term.chunks():
+        rise = sum_boxes(draws.boxes, high) - sum_boxes(draws.boxes, low)
+        slopes[part] = draws.header[:, [SCALE]] * rise / (high[column] - low[column])
+    return slopes
 
 
 def slopes_at(term: StoredTerm, codes: NDArray[np.float64], position: int) -> NDArray[np.float64]:
@@ -32,13 +47,18 @@ def slopes_at(term: StoredTerm, codes: NDArray[np.float64], position: int) -> ND
         for index, trees in enumerate(each_forest(term)):
             phi = leaf_factors(trees, unit, everything)
             slopes[index, rows] = trees.values @ (phi * log_slopes(trees, unit[column], column))
+        if prior.rough:
+            slopes[:, rows] += _rough_slopes(term, unit, column)
     x = codes[:, position]
     slopes *= np.where(np.isnan(x), np.nan, predictor.slope(x))  # the chain rule
     return slopes
 
 
 def derivative(idata: Any, X: Any, feature: str | int, var_name: str | None = None) -> xr.DataArray:
-    """The exact partial derivative of f in one numeric predictor, at each row of X.
+    """The partial derivative of f in one numeric predictor, at each row of X.
+
+    That of the soft trees is exact. A rough part consists of small steps, and counts with its mean
+    slope over a window around the row that spans a tenth of the scaled predictor.
 
     Parameters
     ----------

@@ -14,27 +14,31 @@ from scipy.special import expit
 from ..kernel.gates import apply_gate
 from ..kernel.jit import entry
 from ..kernel.packing import LOC, SCALE
+from ..kernel.rough.boxes import Boxes
 from ..kernel.trees import LEAF, Array, left_leaves
 from .trace import StoredTerm
 
 
 class Trees(NamedTuple):
-    """One forest: ``f = loc + values @ phi``."""
+    """One forest: ``f = loc + values @ phi``, and its boxes."""
 
     nodes: Array  # NODE, the trees end to end
     bandwidth: Array  # of each node's tree
     values: Array  # of each leaf, in the units of f
     loc: float
+    boxes: Boxes  # with values in the units of f
 
 
 def each_forest(term: StoredTerm) -> Iterator[Trees]:
     """All of a term's forests, in order."""
     for _, draws in term.chunks():
-        for header, bandwidth, leaves, nodes in zip(*draws, strict=True):
+        for draw, (header, bandwidth, leaves, nodes) in enumerate(zip(*draws[:4], strict=True)):
             per_node = np.repeat(bandwidth, 2 * leaves - 1)
             nodes = nodes[: len(per_node)]
             values = header[SCALE] * nodes["value"][nodes["column"] == LEAF]
-            yield Trees(nodes, per_node, values, header[LOC])
+            rules, heights, units = (part[draw] for part in draws.boxes)
+            boxes = Boxes(rules, header[SCALE] * heights, header[SCALE] * units)
+            yield Trees(nodes, per_node, values, header[LOC], boxes)
 
 
 @entry

@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..kernel.packing import CHECKSUM, HYPER, SCALE, Draws
+from ..kernel.rough import boxes
 from ..kernel.settings import Prior
 from ..kernel.simulate import draw_dirichlet
 from ..kernel.state import ALPHA, BANDWIDTH_RATE, BETA, CONCENTRATION, LEAF_SCALE
@@ -35,6 +36,7 @@ def _read(draws: Draws, prior: Prior) -> dict[str, NDArray[np.float64]]:
         "alpha": hyper[ALPHA],
         "beta": hyper[BETA],
         "bandwidth_mean": 1 / hyper[BANDWIDTH_RATE],
+        "rough_scale": draws.boxes.units[:, boxes.SCALE] * draws.header[:, SCALE],
     }
 
 
@@ -53,8 +55,8 @@ def hyperparameters(idata: Any, var_name: str | None = None) -> xr.Dataset:
     Dataset
         Over (chain, draw[, output]): `s`, the probability of splitting on each `predictor` (or
         group); `leaf_scale`, in the units of f; the `bandwidth` of each `tree`, on predictors
-        scaled to [0, 1]; `concentration`, infinite without sparsity; `alpha`; `beta`; and
-        `bandwidth_mean`.
+        scaled to [0, 1]; `concentration`, infinite without sparsity; `alpha`; `beta`;
+        `bandwidth_mean`; and `rough_scale`, the prior sd of a box's value, 0 with no rough part.
 
     Notes
     -----

@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import betaln
+from scipy.special import betaln, chdtrc
 
 from ..kernel.packing import Draws
+from ..kernel.rough.boxes import CUT_BITS, NO_RULE, SCALE, Boxes
 from ..kernel.trees import LEAF
 from ..predictors.levels import preview
 from .trace import StoredTerm, output_dim, read_term
+
+_CHANCE = 0.001  # that a draw of the rough part singles out a predictor which has no effect
 
 
 def split_counts(draws: Draws, owner: ArrayLike) -> NDArray[np.int64]:
@@ -21,6 +24,21 @@ def split_counts(draws: Draws, owner: ArrayLike) -> NDArray[np.int64]:
     counts = np.zeros((len(columns), owner.max() + 1), np.int64)
     np.add.at(counts, (forest, owner[columns[forest, node]]), 1)
     return counts
+
+
+def _singled_out(boxes: Boxes, owner: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """Whether the boxes on each predictor have larger values than their prior explains.
+
+    Every predictor is in some boxes by chance, so being in one says nothing. (draws, predictors).
+    """
+    draws, slots = len(boxes.values), owner.max() + 2  # the last slot collects what is no rule
+    used = np.where(boxes.rules == NO_RULE, slots - 1, owner[boxes.rules >> (CUT_BITS + 1)])
+    used.sort(axis=-1)
+    used[..., 1:][used[..., 1:] == used[..., :-1]] = slots - 1
+    cells = (used + slots * np.arange(draws)[:, None, None]).ravel()
+    squares = np.repeat((boxes.values / boxes.units[:, [SCALE]]) ** 2, used.shape[-1])
+    counts, sums = (np.bincount(cells, each, draws * slots) for each in (None, squares))
+    return (chdtrc(counts.clip(1), sums) < _CHANCE).reshape(draws, slots)[:, :-1]
 
 
 def _warn_of_chance(term: StoredTerm, splits: float) -> None:
@@ -59,8 +77,9 @@ def variable_importance(idata: Any, var_name: str | None = None) -> pd.DataFrame
     -------
     DataFrame
         Indexed by predictor in the order of X, or by (output, predictor). `pip` is the share of
-        draws that split on it, `splits` the mean number of splits, and `selected` marks the
-        median probability model, ``pip >= 0.5``.
+        draws in which a soft tree splits on it, or the rough part leans on it beyond chance.
+        `splits` is the soft trees' mean number of splits, and `selected` marks the median
+        probability model, ``pip >= 0.5``.
 
     Warns
     -----
@@ -69,10 +88,16 @@ def variable_importance(idata: Any, var_name: str | None = None) -> pd.DataFrame
     """
     term = read_term(idata, var_name)
     encoding = term.spec.encoding
-    values = np.concatenate([split_counts(draws, encoding.owner) for _, draws in term.chunks()])
-    _warn_of_chance(term, values.sum(axis=1).mean())
-    counts = term.label(values, {"predictor": list(encoding.names)})
-    kept = (output_dim(counts, 1), "predictor")
-    samples = [dim for dim in counts.dims if dim not in kept]
-    pip, splits = (counts > 0).mean(samples).to_series(), counts.mean(samples).to_series()
-    return pd.DataFrame({"pip": pip, "splits": splits, "selected": pip >= 0.5})
+    splits, used = [], []
+    for _, draws in term.chunks():
+        splits.append(split_counts(draws, encoding.owner))
+        used.append((splits[-1] > 0) | _singled_out(draws.boxes, encoding.owner))
+    _warn_of_chance(term, np.concatenate(splits).sum(axis=1).mean())
+
+    def mean(parts: list[NDArray[Any]]) -> pd.Series:
+        values = term.label(np.concatenate(parts), {"predictor": list(encoding.names)})
+        kept = (output_dim(values, 1), "predictor")
+        return values.mean([dim for dim in values.dims if dim not in kept]).to_series()
+
+    pip = mean(used)
+    return pd.DataFrame({"pip": pip, "splits": mean(splits), "selected": pip >= 0.5})

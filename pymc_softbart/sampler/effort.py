@@ -21,6 +21,7 @@ class Effort:
     """
 
     def __init__(self, rows: int, sweeps: float | None) -> None:
+        self.given = sweeps
         self.sweeps = self._least = sweeps or min(max(10_000 / rows, _FEWEST), _USUAL)
         self._most = sweeps or min(max(3_000 / rows, self._least), _MOST)
         self._rate = 1.0  # running mean of the changes to a tree in a sweep

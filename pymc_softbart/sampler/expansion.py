@@ -32,6 +32,21 @@ class Quadratic:
         gradient = self.gradient - self.weight * (fit - self.anchor)
         return gradient if self.links is None else gradient - self.links @ (fit - self.anchor)
 
+    def unlinked_at(self, fit: Vector, rng: Generator) -> tuple[Vector, Vector]:
+        """A diagonal curvature, and the gradient at `fit`, given noise that cancels the links.
+
+        Each link h between two rows gets a noisy observation, with precision ``|h|``, of the one
+        less ``sign(h)`` times the other. A reversible move given those is reversible without them.
+        """
+        weight, gradient = self.weight, self.gradient_at(fit)
+        if self.links is None:
+            return weight, gradient
+        (row, other), link = self.links.coords, self.links.data
+        noise = (row < other) * np.sqrt(np.abs(link)) * rng.standard_normal(len(link))
+        gradient += np.bincount(row, noise, len(fit))
+        gradient -= np.bincount(other, np.sign(link) * noise, len(fit))
+        return weight + np.bincount(row, np.abs(link), len(fit)), gradient
+
     def curvature_along(self, basis: Vector) -> Vector:
         """(functions, functions) curvature along the rows of `basis`, with no `links`."""
         if self.flat:

@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from ..kernel.chain import Chain
 from .proposals import Position
-from .scalars import slice_update
+from .slices import slice_step
 from .target import LogDensity, Vector
 
 Forests = list[tuple[Chain, slice]]
@@ -49,13 +49,11 @@ def trade(
     def log_prior(multiple: float) -> float:
         return (gradient - 0.5 * precision * multiple) * multiple
 
-    def along(point: Vector) -> tuple[float, None]:
-        return density(position.state + point[0] * direction)[0] + log_prior(point[0]), None
+    def along(multiple: float) -> float:
+        return density(position.state + multiple * direction)[0]
 
-    found = Position(np.zeros(1), position.value)
-    slice_update(along, found, 0, 6 / np.sqrt(precision), rng)
-    multiple = float(found.state[0])
+    width = 6 / np.sqrt(precision)
+    multiple, position.value = slice_step(along, log_prior, position.value, width, rng)
     for (chain, rows), share in zip(forests, shares, strict=True):
         chain.shift(multiple * share)
         position.state[rows] = chain.fit
-    position.value = found.value - log_prior(multiple)

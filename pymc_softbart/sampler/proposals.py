@@ -11,6 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ..kernel.chain import Chain
+from ..kernel.rough.chain import RoughChain
 from .expansion import Quadratic
 from .linear import LinearTerms, Ridge
 from .target import Indices, Target, Vector, inner
@@ -93,6 +94,37 @@ def anchored_sweep(
     else:
         chain.undo()
     return Outcome(log_ratio > threshold, log_ratio if power == 1 else np.nan)
+
+
+def rough_sweep(
+    chain: Chain,
+    rough: RoughChain,
+    target: Target,
+    position: Position,
+    surrogate: Surrogate,
+    rng: Generator,
+    block: slice,
+    passes: int,
+) -> bool:
+    """Sweep a block of boxes, and the level of the soft trees, under a surrogate; accept or not."""
+    quadratic, scale, state = surrogate.quadratic, target.scale, position.state.copy()
+    start, before = surrogate.total(position.state[target.rows]), rough.part_fit
+    weight, gradient = quadratic.unlinked_at(start, rng)
+    score, precision = (0.0, 0.0) if quadratic.flat else chain.level_prior()
+    level_prior = score * scale, precision * scale**2
+    level, reject = rough.sweep(
+        rng, weight * scale**2, gradient * scale, level_prior, block, passes
+    )
+    level *= 0.0 if quadratic.flat else scale
+    change = scale * (rough.part_fit - before) + level
+    state[target.rows] += change
+    value = target.density(state)[0]
+    if value - position.value - quadratic.gain(start, start + change) > -rng.exponential():
+        chain.shift(level)
+        position.move_to(state, value)
+        return True
+    reject()
+    return False
 
 
 def local_sweep(

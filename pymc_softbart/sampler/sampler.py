@@ -7,7 +7,7 @@ from .effort import Effort
 from .levels import Forests, find_trades, trade
 from .proposals import Position
 from .scalars import slice_update, small_parameters
-from .schedule import SPARSE_FROM, SURVEYS, learning_rate
+from .schedule import SHORTEST, SPARSE_FROM, SURVEYS, learning_rate
 from .target import Indices, LogDensity, Target, Vector
 from .update import ForestUpdate
 
@@ -39,6 +39,7 @@ class Sampler:
         self._mean: Vector | None = None  # of the state over warm-up
         self._spread = np.full(len(density.differentiable), 0.1)  # its mean absolute deviation
         self._scalars: Indices | None = None
+        self._starts_blank = not any(chain.forest.nodes["value"].any() for chain, _ in forests)
         self._moved: list[str] = []
         self.trades = np.zeros((0, len(forests)))
 
@@ -54,7 +55,12 @@ class Sampler:
         return state.copy()
 
     def step(self, state: Vector, rng: Generator, tuning: bool) -> None:
-        """Make one draw, in place. Without `tuning` it leaves the posterior invariant."""
+        """Make one draw, in place. Without `tuning` it leaves the posterior invariant.
+
+        Blank forests are no place to start, so a warm-up that was too short is first made up.
+        """
+        while not tuning and self._starts_blank and self._draw < SHORTEST:
+            self.step(state, rng, tuning=True)
         if self._mean is None:
             self._mean = self.prepare(state, rng, tuning)
         draw = self._draw if tuning else None

@@ -4,16 +4,14 @@ NUTS scales each parameter by its marginal spread. That of an offset drawn with 
 wider than its spread given f, which forces short steps on a noise scale in the same NUTS block.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.random import Generator
 
 from .proposals import Position
-from .target import Indices, LogDensity, Vector
+from .slices import slice_step
+from .target import Indices, LogDensity
 
 _MAX_ENTRIES = 8
-_MAX_SHRINKS = 50
 
 
 def small_parameters(density: LogDensity, moving: Indices) -> Indices:
@@ -27,20 +25,13 @@ def small_parameters(density: LogDensity, moving: Indices) -> Indices:
 
 
 def slice_update(
-    density: Callable[[Vector], tuple[float, object]],
-    position: Position,
-    entry: int,
-    width: float,
-    rng: Generator,
+    density: LogDensity, position: Position, entry: int, width: float, rng: Generator
 ) -> None:
-    """Neal's (2003) shrinkage from a randomly placed interval."""
     state, start = position.state.copy(), position.state[entry]
-    level, low = position.value - rng.exponential(), start - width * rng.random()
-    high = low + width
-    for _ in range(_MAX_SHRINKS):
-        state[entry] = trial = low + (high - low) * rng.random()
-        value = density(state)[0]
-        if value > level:
-            position.move_to(state, value)
-            return
-        low, high = (trial, high) if trial < start else (low, trial)
+
+    def along(step: float) -> float:
+        state[entry] = start + step
+        return density(state)[0]
+
+    step, position.value = slice_step(along, lambda _: 0.0, position.value, width, rng)
+    position.state[entry] += step

@@ -2,6 +2,8 @@
 
 CLIMB = 40  # until here, expand at the current fit
 SPARSE_FROM = 50
+ROUGH_FROM = 50
+SHORTEST = 60  # forests that start blank get this many, whatever `tune` is
 PACE_FROM = 100  # the number of sweeps follows the rate of accepted moves
 RESCUE = 200  # until here, a chain that sticks climbs again
 JOINT_UNTIL = 200  # then offsets are left to NUTS, until warm-up ends

@@ -1,50 +1,50 @@
-"""Stretching a forest about `loc`: its leaves and their scale grow or shrink by one factor.
+"""Stretching a part of a forest: its leaves and their scale grow or shrink by one factor.
 
 Sweeps change the leaves and their scale in turn, and so only creep where the data hardly bound that
 scale: towards 0 if there is little signal, and up its heavy tail if classes are separated.
 """
 
 import math
-from collections.abc import Callable
+from typing import Protocol
 
-import numpy as np
 from numpy.random import Generator
 
-from ..kernel.chain import Chain
-from ..kernel.state import LEAF_SCALE
 from .proposals import Position
-from .scalars import slice_update
-from .target import Vector
+from .slices import slice_step
+from .target import Target, Vector
 
-DEFAULT_WIDTH = 2.0
-
-
-def _log_prior(log_scale: float, trees: int) -> float:
-    """Of the logarithm of the half-Cauchy leaf scale. That of the leaves in its units is fixed."""
-    return log_scale - math.log1p(trees * math.exp(2 * log_scale))
+_WIDEST = 2.0  # the largest change in the log scale that the interval is sized for
 
 
-def draw_stretch(
-    chain: Chain,
-    log_likelihood: Callable[[Vector], float],
-    value: float,
-    rng: Generator,
-    width: float = DEFAULT_WIDTH,
-) -> tuple[float, float]:
-    """Slice-sample a factor for `Chain.stretch`; it is 1 if the leaf scale is held fixed.
+class Part(Protocol):
+    """The soft trees or the rough part."""
 
-    `value` is the log-likelihood of the current f. Returns the factor, and the value after it.
-    """
-    prior, start = chain.prior, math.log(chain.forest.hyper[LEAF_SCALE])
-    if prior.leaf_scale is not None:
-        return 1.0, value
-    departure = chain.fit - prior.loc
+    @property
+    def part_fit(self) -> Vector: ...
 
-    def density(point: Vector) -> tuple[float, None]:
-        fit = prior.loc + math.exp(point[0]) * departure
-        return log_likelihood(fit) + _log_prior(start + point[0], prior.m), None
+    def stretch(self, factor: float) -> None: ...
 
-    along = Position(np.zeros(1), value + _log_prior(start, prior.m))
-    slice_update(density, along, 0, width, rng)
-    log_factor = float(along.state[0])
-    return math.exp(log_factor), along.value - _log_prior(start + log_factor, prior.m)
+    def stretch_log_prior(self, log_factor: float) -> float: ...
+
+
+class Stretch:
+    """A slice update of the factor, from an interval whose width warm-up learns."""
+
+    def __init__(self, part: Part, target: Target, width: float = 2.0) -> None:
+        self.part, self.target, self.width = part, target, width
+
+    def __call__(self, position: Position, rng: Generator, draw: int | None) -> None:
+        part, target = self.part, self.target
+        fit, own = position.state[target.rows], target.scale * part.part_fit
+        rest = fit - own
+
+        def log_likelihood(step: float) -> float:
+            return target.at(position.state, rest + math.exp(step) * own)[0]
+
+        step, value = slice_step(
+            log_likelihood, part.stretch_log_prior, position.value, self.width, rng
+        )
+        part.stretch(math.exp(step))
+        fit[:], position.value = rest + math.exp(step) * own, value
+        if draw is not None:
+            self.width += 0.1 * (8 * min(abs(step), _WIDEST) - self.width)

@@ -12,8 +12,9 @@ from ..kernel.state import LEAF_SCALE
 from .anchor import Anchor
 from .effort import Effort, count_changes
 from .proposals import Position, Surrogate, anchored_sweep, local_sweep
-from .schedule import CLIMB, JOINT_UNTIL, REFRESH, RESCUE, learning_rate
-from .stretch import DEFAULT_WIDTH, draw_stretch
+from .rough import RoughUpdate
+from .schedule import CLIMB, JOINT_UNTIL, REFRESH, RESCUE, ROUGH_FROM, learning_rate
+from .stretch import Stretch
 from .target import Target, Vector
 
 
@@ -36,14 +37,16 @@ class ForestUpdate:
         self._curvature = np.zeros(chain.size)
         self._tether = 4.0  # the weight of local pseudo-data, relative to the curvature
         self._radius = target.scale  # how far a climbing sweep may move f
-        self._stretch_width = DEFAULT_WIDTH
+        self._stretch = Stretch(chain, target)
+        self.rough = chain.rough and RoughUpdate(chain, chain.rough, target, effort.given)
         self._block = min(chain.prior.m, BLOCK_SIZE)
         self._acceptance, self._rejections = 0.7, 0
         self._may_be_gaussian = self._ridge_is_gaussian = True
 
     @property
     def sweeps(self) -> float:
-        return self._effort.sweeps
+        busy = min(self.rough.sweeps, 1.0) if self.rough else 0.0
+        return self._effort.sweeps * (1 - 0.8 * busy)
 
     @property
     def is_gaussian(self) -> bool:
@@ -67,23 +70,15 @@ class ForestUpdate:
         else:
             route = self._gaussian_sweeps if self.is_gaussian else self._general_sweeps
             earlier = count_changes(self.chain)
-            route(position, self.anchor.surrogate(position.state, mean, rng, draw), rng, draw)
-            self._stretch(position, rng, draw)
+            surrogate = self.anchor.surrogate(position.state, mean, rng, draw)
+            route(position, surrogate, rng, draw)
+            if self.chain.prior.leaf_scale is None and (draw is None or self.is_gaussian):
+                self._stretch(position, rng, draw)
+            if self.rough and (draw is None or draw >= ROUGH_FROM):
+                self.rough(position, surrogate, rng, draw)
             if draw is not None:
                 self._effort.learn((count_changes(self.chain) - earlier) / self.chain.prior.m, draw)
         self.chain.update_hyperparameters(rng)
-
-    def _stretch(self, position: Position, rng: Generator, draw: int | None) -> None:
-        def density(fit: Vector) -> float:
-            return self.target.at(position.state, fit)[0]
-
-        factor, value = draw_stretch(self.chain, density, position.value, rng, self._stretch_width)
-        if draw is not None:
-            self._stretch_width += 0.05 * (8 * min(abs(math.log(factor)), 1) - self._stretch_width)
-        # With separated classes a few stretches are vast, and would spoil the anchor being learned.
-        if draw is None or self.is_gaussian:
-            self.chain.stretch(factor)
-            position.state[self.target.rows], position.value = self.chain.fit, value
 
     def _moves_offsets(self, draw: int | None) -> bool:
         """Not late in warm-up, so that NUTS scales them by their spread given f, which it needs."""

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse, stats
 
-from pymc_softbart.kernel.chain import Chain, pack_forest, read_forest
+from pymc_softbart.kernel.chain import Chain
 from pymc_softbart.kernel.evaluate import evaluate
-from pymc_softbart.kernel.packing import unpack
+from pymc_softbart.kernel.packing import pack_forest, read_forest, unpack
 from pymc_softbart.kernel.simulate import draw_forest
 from tests.reference import LIMIT, forest_basis, forest_values, make_prior, used_nodes
 

@@ -48,7 +48,7 @@ def drift_from_prior(rates, name="deep", count=2000, passes=10):
     chain = Chain(PRIORS[name], X)
     chain.rates = rates
     for forest, start in zip(forests[:count], before, strict=False):
-        for target, source in zip(chain.forest, forest, strict=True):
+        for target, source in zip(chain.forest[:-1], forest[:-1], strict=True):
             target.view(np.uint8)[:] = source.view(np.uint8)
         chain.rebuild()
         chain.sweep(rng, passes=passes)

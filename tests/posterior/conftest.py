@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import pymc_softbart as psb
-from pymc_softbart.kernel.chain import pack_forest
+from pymc_softbart.kernel.packing import pack_forest
 from pymc_softbart.kernel.simulate import draw_forest
 from pymc_softbart.predictors import Encoding
 from pymc_softbart.spec import make_spec
@@ -38,7 +38,7 @@ def prior_trace(frame):
     def make(X=frame, *, chains=2, draws=6, outputs=None, dim=None, group="posterior", **options):
         rng, encoding = np.random.default_rng(1), Encoding.learn(X)
         options = {"m": 6, "beta": 1.0, "sparse": False, "loc": 1.0, "leaf_scale": 0.3} | options
-        spec = make_spec(encoding, len(X), None, outputs=outputs or 1, **options)
+        spec = make_spec(encoding, encoding.codes(X), None, outputs=outputs or 1, **options)
         forests = [
             pack_forest(draw_forest(rng, prior), prior, encoding.fingerprint)
             for _ in range(chains * draws)
