@@ -38,11 +38,14 @@ _SHARED_FIELDS = (
     "concentration",
     "bandwidth",
     "bandwidth_mean",
+    "leaf_scale_df",
     "rough",
     "rough_weight",
 )
+_FORMAT_1 = {"leaf_scale_df": 1.0, "rough": 0, "rough_weight": ()}  # what it leaves unsaid
 
 _TREES = 20
+LIGHT_TAIL = 8.0  # a `leaf_scale_df` under which f has a mean even if classes are separated
 _ROUGH_FROM, _MOST_BOXES = 500, 2_400  # rows; and boxes, of which a draw then takes about 30 kB
 
 Groups = Sequence[Hashable] | Mapping[str, Hashable] | None
@@ -111,7 +114,7 @@ class Spec:
     @classmethod
     def _from_dict(cls, stored: dict[str, Any]) -> Self:
         encoding, names = Encoding.from_dict(stored["encoding"]), tuple(stored["groups"])
-        fields = {"rough": 0, "rough_weight": []} | stored["prior"]  # format 1 has no rough part
+        fields = _FORMAT_1 | stored["prior"]
         shared = {name: fields[name] for name in _SHARED_FIELDS}
         shared |= {name: tuple(shared[name]) for name in ("group", "weight", "rough_weight")}
         if shared["concentration"] == 0:
@@ -249,6 +252,7 @@ def make_spec(
     groups: Groups = None,
     concentration: float | None = None,
     max_leaves: int | None = None,
+    leaf_scale_df: float | None = None,
     **hyperparameters: float | None,
 ) -> Spec:
     """Check the arguments of `SoftBART`, and fill in their defaults."""
@@ -263,6 +267,7 @@ def make_spec(
         "m": m,
         "max_leaves": default_max_leaves(m, len(codes)) if max_leaves is None else max_leaves,
         "concentration": concentration if sparse else math.inf,
+        "leaf_scale_df": (LIGHT_TAIL if boxes else 1.0) if leaf_scale_df is None else leaf_scale_df,
         "rough": boxes,
         **hyperparameters,
     }

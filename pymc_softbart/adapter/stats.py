@@ -46,7 +46,7 @@ class Monitor:
             chain.tally[:] = 0
             means += (
                 update.sweeps,
-                update.accepted,
+                update.route.accepted,
                 1 + chain.forest.counts[-1] / m,
                 chain.forest.hyper[LEAF_SCALE] * chain.prior.scale,
                 chain.forest.bandwidth[:m].sum() / m,
@@ -59,7 +59,7 @@ class Monitor:
         if not tuning:
             self._draws += 1
             self._capped += capped
-            self._progress += [update.progress for update in self.updates]
+            self._progress += [update.route.progress for update in self.updates]
         values = [self.is_gaussian, sweeps, accepted, *rates, *sizes, capped]
         return dict(zip(self._keys, values, strict=True))
 

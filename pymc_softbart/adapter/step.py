@@ -119,8 +119,7 @@ class SoftBARTStep(compat.ChainAwareStep):
         for term, monitor in self._monitors.items():
             self.routes[term.name] = "gaussian" if monitor.is_gaussian else "general"
             _say(f"SoftBART {term.name!r} takes the {self.routes[term.name]} route")
-            monitor.updates[0].chain.sweep(rng, np.arange(0))
-            monitor.updates[0].chain.update_hyperparameters(rng)
+            monitor.updates[0].chain.rehearse(rng)
         self._begin_chain()
 
     def _begin_chain(self) -> None:
@@ -170,7 +169,7 @@ class SoftBARTStep(compat.ChainAwareStep):
             sampler.step(state, self.rng, self.tune)
 
         point = dict(point)
-        for name in sampler.moved_parameters():
+        for name in sampler.moved_parameters:
             values = state[self._density.parameters[name]]
             point[name] = values.reshape(np.shape(point[name])).astype(point[name].dtype)
         self._turn = (self._turn + _GOLDEN_RATIO) % 1.0

@@ -43,6 +43,7 @@ def SoftBART(
     groups: Groups = None,
     concentration: float | None = None,
     leaf_scale: float | None = None,
+    leaf_scale_df: float | None = None,
     bandwidth: float | None = None,
     bandwidth_mean: float | None = 0.1,
     scaling: str = "smooth",
@@ -84,6 +85,9 @@ def SoftBART(
         The Dirichlet concentration of the split probabilities. Smaller is sparser.
     leaf_scale : float, optional
         Prior sd of a leaf, in the units of f.
+    leaf_scale_df : float, optional
+        Degrees of freedom of the half-t prior of a learned `leaf_scale`. By default 1, the paper's
+        half-Cauchy, or 8 beside a rough part.
     bandwidth : float, optional
         Width of every gate, on predictors scaled to [0, 1]. 0 gives ordinary hard trees.
     bandwidth_mean : float or None
@@ -135,6 +139,7 @@ def SoftBART(
         groups=groups,
         concentration=concentration,
         leaf_scale=leaf_scale,
+        leaf_scale_df=leaf_scale_df,
         bandwidth=bandwidth,
         bandwidth_mean=bandwidth_mean,
         max_leaves=max_leaves,

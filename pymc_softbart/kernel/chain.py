@@ -12,12 +12,11 @@ from .arrays import aligned_zeros, pad_rows
 from .hyper import update_hyperparameters
 from .moves import MOVES
 from .packing import initial_forest
-from .prior import log_prior
 from .rough.chain import RoughChain
 from .settings import Prior
 from .state import CONCENTRATION, CONSTANT_SLOT, LEAF_SCALE, LINK, SIZES, ForestState, Rows, System
 from .stream import new_stream
-from .sweep import rebuild, sweep
+from .sweep import rebuild, sum_trees, sweep
 from .trees import LEAF, MAX_TREE_LEAVES
 
 Vector = NDArray[np.float64]
@@ -110,6 +109,31 @@ class Chain:
         slots = self._used_nodes()["slot"]
         return self._rows.basis[np.append(CONSTANT_SLOT, slots[slots >= 0]), : self.size]
 
+    def leaf_design(self) -> Vector:
+        """(leaves, rows) what a unit of each of the `standard_leaves` adds to f."""
+        nodes = self._used_nodes()
+        is_leaf, roots = nodes["column"] == LEAF, np.flatnonzero(nodes["depth"] == 0)
+        root, leaf = np.repeat(roots, nodes["end"][roots]), np.cumsum(is_leaf) - 1
+        splits = np.flatnonzero(~is_leaf)
+        # The constant has each tree's last leaf; a split's function, the `coefficient` of it.
+        signs = np.zeros((leaf[-1] + 1, 1 + len(splits)))
+        signs[leaf[roots + nodes["end"][roots] - 1], 0] = 1.0
+        for field, sign in (("right", 1.0), ("end", -1.0)):
+            signs[leaf[root[splits] + nodes[field][splits] - 1], 1 + np.arange(len(splits))] = sign
+        return (self.prior.scale * self.forest.hyper[LEAF_SCALE] * signs) @ self.basis()
+
+    def standard_leaves(self) -> Vector:
+        """The soft trees' leaves, in units of their prior sd."""
+        return self.forest.nodes["value"][:-1][self._is_leaf()] / self.forest.hyper[LEAF_SCALE]
+
+    def set_standard_leaves(self, leaves: Vector) -> None:
+        self.forest.nodes["value"][:-1][self._is_leaf()] = leaves * self.forest.hyper[LEAF_SCALE]
+        sum_trees(self.forest, self._rows)
+
+    def _is_leaf(self) -> NDArray[np.bool_]:
+        nodes = self.forest.nodes[:-1]
+        return (np.arange(nodes.shape[1]) < nodes["end"][:, :1]) & (nodes["column"] == LEAF)
+
     def _used_nodes(self) -> NDArray[Any]:
         nodes = self.forest.nodes[:-1]
         return nodes[np.arange(nodes.shape[1]) < nodes["end"][:, :1]]
@@ -180,6 +204,14 @@ class Chain:
             self.undo()
         return done
 
+    def rehearse(self, rng: Generator) -> None:
+        """Call into each part of the kernel, so that it is compiled or loaded. Not a valid move."""
+        self.sweep(rng, np.arange(0))
+        self.update_hyperparameters(rng)
+        self.set_standard_leaves(self.standard_leaves())
+        if self.rough is not None:
+            self.rough.sweep(rng, np.ones(self.size), np.zeros(self.size), (0.0, 1.0), slice(1))
+
     def undo(self) -> None:
         """Return to the forest before the last sweep. The likelihood must then be set anew."""
         np.copyto(self.forest.nodes.view(np.uint8), self._saved[0].view(np.uint8))
@@ -199,10 +231,9 @@ class Chain:
 
     def level_prior(self) -> tuple[float, float]:
         """Gradient and precision, at 0, of the log prior as a function of a `shift`."""
-        nodes, parts = self._used_nodes(), self.prior.scale * self.prior.m
-        values = nodes["value"][nodes["column"] == LEAF]
-        precision = self.forest.hyper[LEAF_SCALE] ** -2
-        return -values.sum() * precision / parts, len(values) * precision / parts**2
+        leaves, unit = self.standard_leaves(), self.prior.scale * self.prior.m
+        unit *= self.forest.hyper[LEAF_SCALE]
+        return -leaves.sum() / unit, len(leaves) / unit**2
 
     def stretch(self, factor: float) -> None:
         """Multiply the soft trees' leaves and their scale by a factor."""
@@ -211,9 +242,10 @@ class Chain:
         self._rows.fit[:] *= factor
 
     def stretch_log_prior(self, log_factor: float) -> float:
-        """That of the log of the half-Cauchy leaf scale; the leaves keep theirs, in its units."""
+        """That of the log of the half-t leaf scale; the leaves keep theirs, in its units."""
         log_scale = math.log(self.forest.hyper[LEAF_SCALE]) + log_factor
-        return log_scale - math.log1p(self.prior.m * math.exp(2 * log_scale))
+        df = self.prior.leaf_scale_df
+        return log_scale - (df + 1) / 2 * math.log1p(self.prior.m * math.exp(2 * log_scale) / df)
 
     def set_sparsity(self, on: bool) -> None:
         """Suspend sparsity, or resume it. Early on it would lock true predictors out."""
@@ -233,6 +265,3 @@ class Chain:
 
     def update_hyperparameters(self, rng: Generator) -> None:
         update_hyperparameters(new_stream(rng), self.forest, self._arrays)
-
-    def log_prior(self) -> float:
-        return log_prior(self.forest, self._arrays)

@@ -32,7 +32,7 @@ def _conditional(forest: ForestState, prior: SplitPrior, which: int, log_value: 
     keep_code_small()
     value = forest.hyper[which] = math.exp(log_value)
     trees = len(forest.nodes) - 1
-    total = log_value + hyper_log_prior(which, value, trees, len(prior.weight))
+    total = log_value + hyper_log_prior(which, value, trees, prior)
     if total == -np.inf or abs(log_value) > _LOG_LIMIT:
         return -np.inf
     if which == LEAF_SCALE:

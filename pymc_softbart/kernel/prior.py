@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .jit import entry, inner, keep_code_small
+from .jit import inner, keep_code_small
 from .state import (
     ALPHA,
     BANDWIDTH,
@@ -112,9 +112,11 @@ def leaf_log_prior(forest: ForestState) -> float:
 
 
 @inner
-def hyper_log_prior(which: int, value: float, trees: int, groups: int) -> float:
-    if which == LEAF_SCALE:  # half-Cauchy with scale 1 / sqrt(m)
-        return math.log(2.0 / math.pi * math.sqrt(trees) / (1.0 + trees * value * value))
+def hyper_log_prior(which: int, value: float, trees: int, prior: SplitPrior) -> float:
+    """Up to a constant."""
+    groups, df = len(prior.weight), prior.leaf_scale_df
+    if which == LEAF_SCALE:  # half-t with scale 1 / sqrt(m)
+        return -0.5 * (df + 1.0) * math.log1p(trees * value * value / df)
     if which == CONCENTRATION:  # a / (a + P) ~ Beta(1/2, 1)
         return math.log(0.5 * groups / math.sqrt(value)) - 1.5 * math.log(value + groups)
     if which == ALPHA:  # Uniform(1/2, 1)
@@ -122,20 +124,3 @@ def hyper_log_prior(which: int, value: float, trees: int, groups: int) -> float:
     if which == BETA:  # HalfNormal(2)
         return -0.5 * math.log(2.0 * math.pi) - value * value / 8.0
     return math.log(0.1) - 0.1 * value  # the bandwidth rate: Gamma(1, rate 0.1)
-
-
-@entry
-def log_prior(forest: ForestState, prior: SplitPrior) -> float:
-    """Joint log prior of a forest, less the normaliser of its caps. Recounts the splits."""
-    keep_code_small()
-    trees = len(forest.nodes) - 1
-    for group in range(len(forest.counts)):
-        forest.counts[group] = 0.0
-    total = leaf_log_prior(forest)
-    for index in range(trees):
-        total += tree_log_prior(forest, index, prior)
-        count_splits(forest.nodes[index], forest.counts, prior, 1.0)
-    for which in range(len(forest.hyper)):
-        if prior.learned[which]:
-            total += hyper_log_prior(which, forest.hyper[which], trees, len(prior.weight))
-    return total

@@ -58,6 +58,7 @@ class Prior:
     concentration: float | None = None  # infinite: no sparsity
     bandwidth: float | None = None
     bandwidth_mean: float | None = 0.1
+    leaf_scale_df: float = 1.0  # of the half-t prior of a learned leaf scale
     rough: int = 0  # boxes
     rough_weight: tuple[float, ...] = ()  # of each column, in the boxes' rules
 
@@ -74,6 +75,7 @@ class Prior:
             raise ValueError("The rough part needs a weight for each column, and not all zero.")
         check_number("loc", self.loc, -math.inf, math.inf)
         check_number("scale", self.scale, 0, math.inf)
+        check_number("leaf_scale_df", self.leaf_scale_df, 1, 1000, closed=True)
         for name in ("alpha", "beta", "leaf_scale", "bandwidth", "bandwidth_mean"):
             if getattr(self, name) is not None:
                 high = 1 if name == "alpha" else math.inf
@@ -113,4 +115,5 @@ class Prior:
             cumulative=cumulative / cumulative[-1],
             learned=np.array([value is None for value in (*held, self.bandwidth)]),
             max_leaves=int(self.max_leaves),
+            leaf_scale_df=float(self.leaf_scale_df),
         )

@@ -25,7 +25,7 @@ def draw_dirichlet(rng: Generator, shape: NDArray[np.float64]) -> NDArray[np.flo
 def _draw_hyper(rng: Generator, prior: Prior) -> NDArray[np.float64]:
     hyper, ratio = prior.initial_hyper(), rng.beta(0.5, 1)
     if prior.leaf_scale is None:
-        hyper[LEAF_SCALE] = abs(rng.standard_cauchy()) / np.sqrt(prior.m)
+        hyper[LEAF_SCALE] = abs(rng.standard_t(prior.leaf_scale_df)) / np.sqrt(prior.m)
     if prior.concentration is None:
         hyper[CONCENTRATION] = len(prior.weight) * ratio / (1 - ratio)
     if prior.alpha is None:

@@ -44,6 +44,7 @@ class SplitPrior(NamedTuple):
     cumulative: Array  # (groups,) running sum of `weight`, ending at exactly 1
     learned: Array  # (6,) bool
     max_leaves: int
+    leaf_scale_df: float
 
 
 class Rows(NamedTuple):

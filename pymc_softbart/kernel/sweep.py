@@ -228,6 +228,11 @@ def sweep(
 
 
 @entry
+def sum_trees(forest: ForestState, rows: Rows) -> None:
+    _sum_trees(forest, rows)
+
+
+@entry
 def rebuild(forest: ForestState, prior: SplitPrior, rows: Rows, system: System) -> None:
     """Recompute all cached state from the trees: counts, slots, basis rows and the fit."""
     sizes = system.sizes[0]

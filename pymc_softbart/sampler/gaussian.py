@@ -43,8 +43,8 @@ class GaussianSweeps:
         rows, zeros = slice(0, chain.size), np.zeros(chain.size)
         self._density = _Squares(zeros, zeros, np.ones(chain.size, bool), {"f": [rows]})
         target = Target(self._density, rows, chain.prior.scale)
-        self._stretch = Stretch(chain, target)
-        self._rough = chain.rough and RoughUpdate(chain, chain.rough, target, 1.0)
+        self._stretch = Stretch([(chain, target)])
+        self._rough = chain.rough and RoughUpdate(chain, chain.rough, target, 2.0)
 
     def __call__(self, outcome: Vector, weight: Vector, rng: Generator) -> None:
         chain, density = self.chain, self._density
@@ -57,6 +57,6 @@ class GaussianSweeps:
             self._stretch(position, rng, None)
         if self._rough and self._done >= ROUGH_FROM:
             likelihood = Surrogate(Quadratic(outcome, weight, np.zeros(chain.size)))
-            self._rough(position, likelihood, rng, None)
+            self._rough(position, likelihood, rng, self._done if self._done == ROUGH_FROM else None)
         chain.update_hyperparameters(rng)
         self._done += 1

@@ -18,10 +18,30 @@ _MAX_TRADES = 8
 _SLACK = 0.2  # the most curvature along a trade, as a share of that along one forest's level
 
 
-def find_trades(density: LogDensity, forests: Forests, state: Vector) -> Vector:
-    """(trades, forests) combinations of constants to which the log-density is nearly blind."""
+class Trades:
+    """The trades that a survey at `state` finds.
+
+    Attributes
+    ----------
+    forests : list of int
+        The positions of those that take part.
+    """
+
+    def __init__(self, density: LogDensity, forests: Forests, state: Vector) -> None:
+        self._density, self._forests = density, forests
+        directions, units = _find_trades(density, forests, state)
+        self.shares = directions * units
+        self.forests = np.flatnonzero((np.abs(directions) > 0.1).any(axis=0)).tolist()
+
+    def __call__(self, position: Position, rng: Generator, draw: int | None) -> None:
+        for shares in self.shares:
+            _trade(self._density, self._forests, position, shares, rng)
+
+
+def _find_trades(density: LogDensity, forests: Forests, state: Vector) -> tuple[Vector, Vector]:
+    """(trades, forests) combinations of constants that the log-density hardly sees, and units."""
     if len(forests) < 2:
-        return np.zeros((0, 1))
+        return np.zeros((0, 1)), np.ones(1)
     gradient, curvature = density(state)[1], []
     for chain, rows in forests:
         moved, step = state.copy(), density.epsilon**0.25 * chain.prior.scale
@@ -33,10 +53,10 @@ def find_trades(density: LogDensity, forests: Forests, state: Vector) -> Vector:
     relative = np.nan_to_num(np.array(curvature) * np.outer(units, units), posinf=0, neginf=0)
     np.fill_diagonal(relative, 1.0)
     values, vectors = np.linalg.eigh((relative + relative.T) / 2)
-    return (vectors.T[values < _SLACK] * units)[:_MAX_TRADES]
+    return vectors.T[values < _SLACK][:_MAX_TRADES], units
 
 
-def trade(
+def _trade(
     density: LogDensity, forests: Forests, position: Position, shares: Vector, rng: Generator
 ) -> None:
     """Add a slice-sampled multiple of `shares` to the forests, with their trees as they are."""

@@ -60,6 +60,7 @@ def anchored_sweep(
     passes: float = 1,
     jointly: bool = False,
     lenient: bool = False,
+    tether: Vector | None = None,
 ) -> Outcome:
     """Sweep under a surrogate, moving its linear terms too if `jointly`, and accept or undo.
 
@@ -69,7 +70,13 @@ def anchored_sweep(
     quadratic, state = surrogate.quadratic, position.state.copy()
     fit, current = state[target.rows].copy(), surrogate.current
     start = surrogate.total(fit)
-    power = chain.set_likelihood(quadratic.weight, quadratic.gradient_at(start), quadratic.links)
+    weight, gradient = quadratic.weight, quadratic.gradient_at(start)
+    if tether is not None:
+        weight, gradient = (
+            weight + tether,
+            gradient + np.sqrt(tether) * rng.standard_normal(len(fit)),
+        )
+    power = chain.set_likelihood(weight, gradient, quadratic.links)
     linear = surrogate.linear if jointly else None
     if linear is not None:
         chain.set_linear_terms(linear[1].design, linear[1].precision, linear[1].score_at(current))

@@ -15,7 +15,7 @@ from .target import Target
 _START = 3.0  # the part's first size, in sds of the noise
 _PACE = 0.1  # sweeps in a draw for each unit of stiffness
 _MOST, _FEWEST, _ROW_VISITS = 6.0, 0.25, 120_000  # limits on the sweeps in a draw
-_MAX_BLOCKS = 32
+_MAX_BLOCKS = 12
 
 
 class RoughUpdate:
@@ -35,19 +35,25 @@ class RoughUpdate:
         self.chain, self.rough, self.target = chain, rough, target
         self._most = most or min(max(_ROW_VISITS / chain.size, _FEWEST), _MOST)
         self._pace = _PACE * max(self._most / _MOST, 1.0)
-        self._stretch = Stretch(rough, target, width=8.0)
+        self._stretch = Stretch([(rough, target)], width=8.0)
         self._blocks, self.sweeps = 1.0, 0.0
+
+    def planned_sweeps(self, surrogate: Surrogate) -> float:
+        stiffness = self.rough.scale * math.sqrt(self._curvature(surrogate))
+        overhead = math.sqrt(round(self._blocks))  # blocks are dearer, and often rejected
+        return min(self._pace * stiffness * overhead, self._most / overhead)
+
+    def _curvature(self, surrogate: Surrogate) -> float:
+        return self.target.scale**2 * surrogate.quadratic.weight.sum() + 1.0
 
     def __call__(
         self, position: Position, surrogate: Surrogate, rng: Generator, draw: int | None
     ) -> None:
-        rough, curvature = self.rough, self.target.scale**2 * surrogate.quadratic.weight.sum()
-        if not rough.boxes.values.any():
-            noise = math.sqrt(self.chain.size / (curvature + 1.0))
+        rough, blocks = self.rough, min(round(self._blocks), self.rough.count)
+        if draw is not None and not rough.boxes.values.any():
+            noise = math.sqrt(self.chain.size / self._curvature(surrogate))
             rough.boxes.units[SCALE] = min(_START * noise, 1.0) / math.sqrt(rough.count)
-        blocks = min(round(self._blocks), rough.count)
-        stiffness = rough.scale * math.sqrt(curvature + 1.0)
-        self.sweeps = min(self._pace * stiffness, self._most) / math.sqrt(blocks)
+        self.sweeps = self.planned_sweeps(surrogate)
         if passes := int(self.sweeps + rng.random()):
             accepted = self._sweep(position, surrogate, rng, blocks, passes)
             if draw is not None:

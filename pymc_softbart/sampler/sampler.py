@@ -1,19 +1,26 @@
 """All forests of a model in one chain."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.random import Generator
 
 from .effort import Effort
-from .levels import Forests, find_trades, trade
+from .flow import Flow
+from .levels import Forests, Trades
+from .multiplier import find_multipliers
 from .proposals import Position
-from .scalars import slice_update, small_parameters
-from .schedule import SHORTEST, SPARSE_FROM, SURVEYS, learning_rate
-from .target import Indices, LogDensity, Target, Vector
+from .scalars import Scalars
+from .schedule import CLIMB, SHORTEST, SURVEYS, learning_rate
+from .stretch import Stretch
+from .target import LogDensity, Target, Vector
 from .update import ForestUpdate
+
+Move = Callable[[Position, Generator, int | None], None]
 
 
 class Sampler:
-    """Update each forest in turn, given the rest of the state.
+    """Update each forest in turn, and then whatever would only creep that way.
 
     Parameters
     ----------
@@ -22,6 +29,13 @@ class Sampler:
         Each forest, and where its values are in the state.
     sweeps : float or None
         Sweeps over each forest in a draw; by default `Effort` chooses them.
+
+    Attributes
+    ----------
+    moves : list of callables
+        Those that follow the forests' own. Surveys in warm-up choose them.
+    moved_parameters : list of str
+        The names of the other parameters that a step may change.
     """
 
     def __init__(self, density: LogDensity, forests: Forests, sweeps: float | None) -> None:
@@ -36,23 +50,21 @@ class Sampler:
             )
             for chain, rows in forests
         ]
-        self._mean: Vector | None = None  # of the state over warm-up
+        self.moves: list[Move] = []
+        self.moved_parameters: list[str] = []
+        self._mean = np.zeros(0)  # of the state over warm-up
         self._spread = np.full(len(density.differentiable), 0.1)  # its mean absolute deviation
-        self._scalars: Indices | None = None
         self._starts_blank = not any(chain.forest.nodes["value"].any() for chain, _ in forests)
-        self._moved: list[str] = []
-        self.trades = np.zeros((0, len(forests)))
 
-    def prepare(self, state: Vector, rng: Generator, tuning: bool) -> Vector:
-        """Put each forest at the level of the data, if `tuning`, and choose its route."""
+    def prepare(self, state: Vector, rng: Generator, tuning: bool) -> None:
+        """Put each forest at the level of the data, if `tuning`, and choose the moves."""
         for update in self.updates:
             state[update.target.rows] = update.chain.fit
         for update in self.updates * min(len(self.updates), 2) if tuning else ():
             update.chain.shift(update.target.best_shift(state), widen=True)
             state[update.target.rows] = update.chain.fit
-        for update in self.updates:
-            update.survey(state, rng)
-        return state.copy()
+        self._mean = state.copy()
+        self._survey(state, rng)
 
     def step(self, state: Vector, rng: Generator, tuning: bool) -> None:
         """Make one draw, in place. Without `tuning` it leaves the posterior invariant.
@@ -61,38 +73,39 @@ class Sampler:
         """
         while not tuning and self._starts_blank and self._draw < SHORTEST:
             self.step(state, rng, tuning=True)
-        if self._mean is None:
-            self._mean = self.prepare(state, rng, tuning)
+        if not len(self._mean):
+            self.prepare(state, rng, tuning)
         draw = self._draw if tuning else None
+        if draw in SURVEYS:
+            self._survey(state, rng)
         position = Position(state, self.density(state)[0])
-        sparse = draw is None or draw >= SPARSE_FROM
         for update in self.updates:
-            update.chain.set_sparsity(sparse)
-            if draw in SURVEYS:
-                update.survey(state, rng)
-            update.step(position, self._mean, rng, draw)
-        if draw in SURVEYS or self._scalars is None:
-            self._scalars = self._choose_scalars()
-            self.trades = find_trades(self.density, self._forests, state)
-        for shares in self.trades:
-            trade(self.density, self._forests, position, shares, rng)
-        for entry in self._scalars.tolist():
-            slice_update(self.density, position, entry, 8 * self._spread[entry], rng)
+            update(position, self._mean, rng, draw)
+        for move in self.moves if draw is None or draw >= CLIMB else ():
+            move(position, rng, draw)
         if draw is not None:
             deviation = state - self._mean
             self._spread += min(learning_rate(draw), 0.2) * (np.abs(deviation) - self._spread)
             self._mean += learning_rate(draw) * deviation
             self._draw += 1
 
-    def _choose_scalars(self) -> Indices:
+    def _survey(self, state: Vector, rng: Generator) -> None:
+        for update in self.updates:
+            update.survey(state, rng)
+        trades = Trades(self.density, self._forests, state)
+        tied = [self.updates[index] for index in trades.forests]
+        free = [(u.chain, u.target) for u in tied if u.chain.prior.leaf_scale is None]
+        multipliers = [m for u in self.updates for m in find_multipliers(u.chain, u.target, state)]
         ridges = [u.anchor.ridge.entries for u in self.updates if u.anchor.ridge is not None]
-        offsets = np.concatenate([np.zeros(0, dtype=int), *ridges])
-        scalars = small_parameters(self.density, offsets) if ridges else offsets
-        moved = np.zeros(len(self._spread), dtype=bool)
-        moved[offsets] = moved[scalars] = True
-        self._moved = [name for name, part in self.density.parameters.items() if moved[part].any()]
-        return scalars
-
-    def moved_parameters(self) -> list[str]:
-        """The names of the other parameters that a step may have changed."""
-        return self._moved
+        entries = np.concatenate([np.array([m.entry for m in multipliers], dtype=int), *ridges])
+        scalars = Scalars(self.density, entries, self._spread)
+        groups = [tied, *([update] for update in self.updates if update not in tied)]
+        self.moves = [
+            *(Flow(group, self._mean) for group in groups if group),
+            *([Stretch(free)] if len(free) > 1 else []),
+            trades,
+            *multipliers,
+            scalars,
+        ]
+        moved = np.isin(np.arange(len(state)), [*entries, *scalars.entries])
+        self.moved_parameters = [n for n, at in self.density.parameters.items() if moved[at].any()]

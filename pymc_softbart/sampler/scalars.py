@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from .proposals import Position
 from .slices import slice_step
-from .target import Indices, LogDensity
+from .target import Indices, LogDensity, Vector
 
 _MAX_ENTRIES = 8
 
@@ -22,6 +22,21 @@ def small_parameters(density: LogDensity, moving: Indices) -> Indices:
         if len(entries) + len(others) <= _MAX_ENTRIES:
             entries += others.tolist()
     return np.array(entries, dtype=int)
+
+
+class Scalars:
+    """Needed only if other moves change the parameters at `moving`.
+
+    `spread` is the state's mean absolute deviation, which the sampler keeps up to date.
+    """
+
+    def __init__(self, density: LogDensity, moving: Indices, spread: Vector) -> None:
+        self._density, self._spread = density, spread
+        self.entries = small_parameters(density, moving).tolist() if len(moving) else []
+
+    def __call__(self, position: Position, rng: Generator, draw: int | None) -> None:
+        for entry in self.entries:
+            slice_update(self._density, position, entry, 8 * self._spread[entry], rng)
 
 
 def slice_update(

@@ -8,7 +8,7 @@ PACE_FROM = 100  # the number of sweeps follows the rate of accepted moves
 RESCUE = 200  # until here, a chain that sticks climbs again
 JOINT_UNTIL = 200  # then offsets are left to NUTS, until warm-up ends
 SURVEYS = (10, 30, 100, 200, 400)  # probe the log-density anew
-REFRESH = 50  # draws between changes of block size, and between costly expansions
+REFRESH = 50  # draws between costly expansions
 
 
 def learning_rate(draw: int) -> float:

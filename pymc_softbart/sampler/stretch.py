@@ -7,6 +7,7 @@ scale: towards 0 if there is little signal, and up its heavy tail if classes are
 import math
 from typing import Protocol
 
+import numpy as np
 from numpy.random import Generator
 
 from .proposals import Position
@@ -30,21 +31,24 @@ class Part(Protocol):
 class Stretch:
     """A slice update of the factor, from an interval whose width warm-up learns."""
 
-    def __init__(self, part: Part, target: Target, width: float = 2.0) -> None:
-        self.part, self.target, self.width = part, target, width
+    def __init__(self, parts: list[tuple[Part, Target]], width: float = 2.0) -> None:
+        self.parts, self.width = parts, width
 
     def __call__(self, position: Position, rng: Generator, draw: int | None) -> None:
-        part, target = self.part, self.target
-        fit, own = position.state[target.rows], target.scale * part.part_fit
-        rest = fit - own
+        own, density = np.zeros(len(position.state)), self.parts[0][1].density
+        for part, target in self.parts:
+            own[target.rows] += target.scale * part.part_fit
+        rest = position.state - own
 
         def log_likelihood(step: float) -> float:
-            return target.at(position.state, rest + math.exp(step) * own)[0]
+            return density(rest + math.exp(step) * own)[0]
 
-        step, value = slice_step(
-            log_likelihood, part.stretch_log_prior, position.value, self.width, rng
-        )
-        part.stretch(math.exp(step))
-        fit[:], position.value = rest + math.exp(step) * own, value
+        def log_prior(step: float) -> float:
+            return sum(part.stretch_log_prior(step) for part, _ in self.parts)
+
+        step, value = slice_step(log_likelihood, log_prior, position.value, self.width, rng)
+        for part, _ in self.parts:
+            part.stretch(math.exp(step))
+        position.move_to(rest + math.exp(step) * own, value)
         if draw is not None:
             self.width += 0.1 * (8 * min(abs(step), _WIDEST) - self.width)

@@ -24,10 +24,10 @@ NO_RULE = -1
 VALUE_BITS = 24  # values are whole multiples of a quantum, as precise as the largest in float32
 SCALE, QUANTUM = range(2)  # positions in `Boxes.units`
 
-# The part's size t, a value's sd times the root of the count, is BetaPrime(_SHAPE, 1). Much of
-# that lies near 0, so that the part vanishes where the soft trees suffice; its tail is Cauchy's.
-_SHAPE = 0.1
-_LOG_SIZES = (-30.0, 100.0)  # the truncation that keeps squares finite
+# The part's size, a value's sd times the root of the count, is _TAIL * BetaPrime(_SHAPE, _TAIL).
+# Most of that lies near 0, so that the part vanishes where the soft trees suffice.
+_SHAPE, _TAIL = 0.05, 8.0
+_LOG_SIZES = (-40.0, 100.0)  # the truncation that keeps squares finite
 
 
 class Boxes(NamedTuple):
@@ -43,7 +43,7 @@ def scale_log_prior(log_scale: float, count: int) -> float:
     log_size = log_scale + 0.5 * math.log(count)
     if not _LOG_SIZES[0] < log_size < _LOG_SIZES[1]:
         return -math.inf
-    return _SHAPE * log_size - (1 + _SHAPE) * math.log1p(math.exp(log_size))
+    return _SHAPE * log_size - (_SHAPE + _TAIL) * math.log1p(math.exp(log_size) / _TAIL)
 
 
 def round_values(boxes: Boxes) -> None:
@@ -76,7 +76,7 @@ def draw_boxes(rng: Generator, count: int, chances: NDArray[np.float64]) -> Boxe
         return blank_boxes(0, chances)
     size = 0.0
     while not math.exp(_LOG_SIZES[0]) < size < math.exp(_LOG_SIZES[1]):
-        size = rng.gamma(_SHAPE) / rng.exponential()
+        size = _TAIL * rng.gamma(_SHAPE) / rng.gamma(_TAIL)
     scale = size / math.sqrt(count)
     boxes = Boxes(draw_rules(rng, count, chances), rng.normal(0, scale, count), np.full(2, scale))
     round_values(boxes)

@@ -24,7 +24,7 @@ def _add_steps(
     for box in range(len(values)):
         select_rows(rules[0][box], planes[0], rows)
         select_rows(rules[1][box], planes[1], points)
-        count, was_inside = count_rows(rows), 0
+        count, was_inside = count_rows(rows), np.int64(0)
         for point in range(len(out) if count else 0):
             is_inside = np.int64(points[point >> 6] >> np.uint64(point & 63)) & 1
             step, was_inside = (is_inside - was_inside) * values[box], is_inside
