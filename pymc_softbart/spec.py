@@ -45,7 +45,7 @@ _SHARED_FIELDS = (
 _FORMAT_1 = {"leaf_scale_df": 1.0, "rough": 0, "rough_weight": ()}  # what it leaves unsaid
 
 _TREES = 20
-LIGHT_TAIL = 8.0  # a `leaf_scale_df` under which f has a mean even if classes are separated
+LIGHT_TAIL = 5.0  # a `leaf_scale_df` under which f has a mean even if classes are separated
 _ROUGH_FROM, _MOST_BOXES = 500, 2_400  # rows; and boxes, of which a draw then takes about 30 kB
 
 Groups = Sequence[Hashable] | Mapping[str, Hashable] | None

@@ -1,12 +1,15 @@
 """The model's log-density and its gradient, as a function of the forests' values."""
 
 from collections.abc import Collection, Iterator
+from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from numpy.random import Generator
 from numpy.typing import NDArray
 from pymc.pytensorf import rewrite_pregrad
 from pytensor.gradient import NullTypeGradError
@@ -17,6 +20,7 @@ from pytensor.graph.utils import MethodNotDefined
 from ..kernel.chain import Vector
 from .distribution import term_of
 from .graph import current_value, term_data
+from .mixtures import find_mixtures
 from .ops import Evaluate, LogPrior, Term
 
 
@@ -35,11 +39,10 @@ def _is_at_own_rows(model: pm.Model, evaluated: Any) -> bool:
     return found.shape == expected.shape and np.allclose(found, expected, 0, floor, equal_nan=True)
 
 
-def _with_fits_as_inputs(model: pm.Model, fits: dict[Term, Any]) -> Any:
-    """The log-density less the forests' priors, with `fits` in the place of the terms."""
-    logp = rewrite_pregrad(model.logp())
-    replacements = {v: pt.constant(0.0, dtype="float64") for v in _made_by(LogPrior, [logp])}
-    in_density = [v for v in _made_by(Evaluate, [logp]) if v.owner.op.term in fits]
+def _with_fits_as_inputs(model: pm.Model, fits: dict[Term, Any], graphs: list[Any]) -> list[Any]:
+    """Graphs of the model's values without the forests' priors, and with `fits` for the terms."""
+    replacements = {v: pt.constant(0.0, dtype="float64") for v in _made_by(LogPrior, graphs)}
+    in_density = [v for v in _made_by(Evaluate, graphs) if v.owner.op.term in fits]
     taken_for_own = [
         v
         for v in _made_by(Evaluate, model.deterministics)
@@ -52,7 +55,7 @@ def _with_fits_as_inputs(model: pm.Model, fits: dict[Term, Any]) -> Any:
                 "own X. Stack all rows in X and index f, or use psb.predict after sampling."
             )
     replacements |= {v: fits[v.owner.op.term].astype(v.dtype) for v in in_density}
-    return graph_replace(logp, replacements, strict=False)
+    return graph_replace(graphs, replacements, strict=False)
 
 
 def _gradients(logp: Any, inputs: list[Any]) -> list[Any]:
@@ -89,7 +92,11 @@ class Density:
         self.epsilon = float(np.finfo(pytensor.config.floatX).eps)
 
         fits = {term: term.tensor("float64") for term in self.value_names}
-        logp = _with_fits_as_inputs(model, fits)
+        mixtures = list(find_mixtures(model))
+        logp = rewrite_pregrad(sum((each.log_density for each in mixtures), model.logp()))
+        conditionals = [parameter for each in mixtures for parameter in each.parameters]
+        logp, *conditionals = _with_fits_as_inputs(model, fits, [logp, *conditionals])
+        self._draws = [(each.draw, len(each.parameters)) for each in mixtures]
         if {value for term, value in pairs if term is not None} & set(ancestors([logp])):
             raise NotImplementedError(
                 "The model uses a packed SoftBART forest directly. Use the variable that "
@@ -98,13 +105,12 @@ class Density:
         smooth = [*fits.values(), *(v for v in others if v.name in self._continuous)]
         gradients = _gradients(logp, smooth)
         self._has_gradient = [gradient is not None for gradient in gradients]
+        inputs = smooth + [v for v in others if v.name in self._discrete]
+        outputs = [logp, *(gradient for gradient in gradients if gradient is not None)]
+        compile_ = partial(pm.compile, on_unused_input="ignore", **(compile_kwargs or {}))
         with model:
-            self._function = pm.compile(
-                smooth + [v for v in others if v.name in self._discrete],
-                [logp, *(gradient for gradient in gradients if gradient is not None)],
-                on_unused_input="ignore",
-                **(compile_kwargs or {}),
-            )
+            self._function = compile_(inputs + [each.precisions for each in mixtures], outputs)
+            self._conditionals = compile_(inputs, conditionals) if mixtures else None
         self._function.trust_input = True
 
     def _arrays(self, point: dict[str, Any]) -> list[NDArray[Any]]:
@@ -128,10 +134,18 @@ class Density:
             rows = (part.stop - part.start) // term.outputs
             self.fits[term] = [slice(at, at + rows) for at in range(part.start, part.stop, rows)]
 
-    def read(self, point: dict[str, Any]) -> Vector:
-        """Condition on a point's discrete variables, and return the rest as a new vector."""
+    def read(self, point: dict[str, Any], rng: Generator) -> Vector:
+        """Return a point's continuous variables as a new vector.
+
+        Until the next call, its discrete variables are held, and so are new draws of the
+        precisions of heavy-tailed outcomes.
+        """
+        arrays = self._arrays(point)
         self._held = [np.asarray(point[name], dtype) for name, dtype in self._discrete.items()]
-        return np.concatenate([array.ravel() for array in self._arrays(point)], dtype=np.float64)
+        if self._conditionals is not None:
+            values = iter(self._conditionals(*arrays, *self._held))
+            self._held += [np.asarray(draw(rng, *islice(values, n))) for draw, n in self._draws]
+        return np.concatenate([array.ravel() for array in arrays], dtype=np.float64)
 
     def __call__(self, state: Vector) -> tuple[float, Vector]:
         """The log-density, with NaN as minus infinity, and its gradient, with 0 if not finite."""

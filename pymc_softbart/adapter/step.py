@@ -109,7 +109,7 @@ class SoftBARTStep(compat.ChainAwareStep):
         if not is_cached(sweep):
             _say("Compiling the SoftBART kernel. This happens once, and takes up to a minute.")
         sampler, rng = self._start(point, point.keys()), np.random.default_rng(0)
-        state = self._density.read(point)
+        state = self._density.read(point, rng)
         with np.errstate(all="ignore"):
             check_density_repeats(self._density, state)
             for term in self._data:
@@ -164,7 +164,7 @@ class SoftBARTStep(compat.ChainAwareStep):
             np.array_equal(point[name][: len(head)], head) for name, head in self._written.items()
         ):
             sampler = self._start(point, compat.sampled_by_pymc())
-        state = self._density.read(point)
+        state = self._density.read(point, self.rng)
         with np.errstate(all="ignore"):
             sampler.step(state, self.rng, self.tune)
 

@@ -87,7 +87,7 @@ def SoftBART(
         Prior sd of a leaf, in the units of f.
     leaf_scale_df : float, optional
         Degrees of freedom of the half-t prior of a learned `leaf_scale`. By default 1, the paper's
-        half-Cauchy, or 8 beside a rough part.
+        half-Cauchy, or 5 beside a rough part.
     bandwidth : float, optional
         Width of every gate, on predictors scaled to [0, 1]. 0 gives ordinary hard trees.
     bandwidth_mean : float or None

@@ -12,7 +12,7 @@ from .proposals import Position, Surrogate, rough_sweep
 from .stretch import Stretch
 from .target import Target
 
-_START = 3.0  # the part's first size, in sds of the noise
+_START = 1.0  # the part's first size, in sds of the noise
 _PACE = 0.1  # sweeps in a draw for each unit of stiffness
 _MOST, _FEWEST, _ROW_VISITS = 6.0, 0.25, 120_000  # limits on the sweeps in a draw
 _MAX_BLOCKS = 12

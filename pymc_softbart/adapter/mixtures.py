@@ -1,0 +1,80 @@
+"""Heavy-tailed outcomes that are Gaussian given a precision for each row.
+
+Student's t and the Laplace distributions are such mixtures (Andrews and Mallows 1974; Kozumi and
+Kobayashi 2011). Our step draws the precisions from their conditional distribution, and adds its log
+density to the model's. That leaves the model's variables with their posterior, whatever the model
+is, and makes the sum quadratic in the outcome's location. Other steps never see the precisions.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from numpy.random import Generator
+from pytensor.graph.traversal import ancestors
+
+from ..kernel.chain import Vector
+from .ops import Evaluate
+
+
+class Mixture(NamedTuple):
+    """The precisions of one observed variable."""
+
+    precisions: Any  # a symbolic input, in the shape of the last parameter
+    log_density: Any  # theirs, given all else
+    parameters: list[Any]  # of that distribution
+    draw: Callable[..., Vector]  # from a generator and the parameters' values
+
+
+def _student(precisions: Any, y: Any, nu: Any, mu: Any, sigma: Any) -> Mixture:
+    shape, rate = (nu + 1) / 2, (nu + ((y - mu) / sigma) ** 2) / 2
+    terms = shape * pt.log(rate * precisions) - rate * precisions - pt.gammaln(shape)
+    return Mixture(precisions, terms.sum(), [shape, rate], _draw_gamma)
+
+
+def _draw_gamma(rng: Generator, shape: Vector, rate: Vector) -> Vector:
+    return rng.standard_gamma(shape, np.shape(rate)) / rate
+
+
+def _kinked(precisions: Any, distance: Any) -> Mixture:
+    """For a log density that is ``-abs(distance)`` and a straight line: an inverse Gaussian."""
+    terms = pt.abs(distance) - 0.5 * precisions * distance**2
+    return Mixture(precisions, terms.sum(), [distance], _draw_inverse_gaussian)
+
+
+def _draw_inverse_gaussian(rng: Generator, distance: Vector) -> Vector:
+    return rng.wald(1 / np.abs(distance).clip(1e-6), 1.0)
+
+
+def _laplace(precisions: Any, y: Any, mu: Any, b: Any) -> Mixture:
+    return _kinked(precisions, (y - mu) / b)
+
+
+def _asymmetric_laplace(precisions: Any, y: Any, b: Any, kappa: Any, mu: Any) -> Mixture:
+    return _kinked(precisions, (y - mu) * b * (kappa + 1 / kappa) / 2)
+
+
+# The distribution, the position of its location among its parameters, and its mixture.
+_KINDS: tuple[tuple[Any, int, Callable[..., Mixture]], ...] = (
+    (pm.StudentT, 1, _student),
+    (pm.Laplace, 0, _laplace),
+    (pm.AsymmetricLaplace, 2, _asymmetric_laplace),
+)
+
+
+def _has_forest(variable: Any) -> bool:
+    return any(isinstance(getattr(v.owner, "op", None), Evaluate) for v in ancestors([variable]))
+
+
+def find_mixtures(model: pm.Model) -> Iterator[Mixture]:
+    """One for each observed variable of these kinds whose location depends on a forest."""
+    for observed in model.observed_RVs:
+        for kind, location, make in _KINDS:
+            if isinstance(observed.owner.op, kind):
+                parameters = list(observed.owner.op.dist_params(observed.owner))
+                if _has_forest(parameters[location]):
+                    precisions = pt.tensor(dtype="float64", shape=(None,) * observed.ndim)
+                    values = model.replace_rvs_by_values(parameters)
+                    yield make(precisions, model.rvs_to_values[observed], *values)
