@@ -13,11 +13,14 @@ TABLES = (
     "friedman.sparsity",
     "friedman.convergence",
     "friedman.speed",
+    "large.run",
     "real_data.error",
     "real_data.convergence",
     "families.beside_pymc_bart",
     "families.beside_augmentation",
     "likelihoods.run",
+    "hard.run",
+    "centring.run",
     "calibration.run",
     "confounding.run",
     "ready_made.run",
@@ -53,11 +56,12 @@ def main():
         parser.error(f"no such table: {', '.join(sorted(unknown))}")
     for name in arguments.tables or TABLES:
         module, function = name.split(".")
-        if module == "real_data" and arguments.data is None:
+        needs_data = module in ("large", "real_data")
+        if needs_data and arguments.data is None:
             print(f"{name}: skipped, since --data is not given")
             continue
         run = getattr(importlib.import_module(f"benchmarks.{module}"), function)
-        text = markdown(run(arguments.data) if module == "real_data" else run())
+        text = markdown(run(arguments.data) if needs_data else run())
         print(name, text, sep="\n", flush=True)
         place = re.compile(rf"(?<=<!-- {name} -->\n)(\|.*\n)*")
         PAGE.write_text(place.sub(text, PAGE.read_text(), count=1))

@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
+from scipy.special import ndtri
 
 from .kernel.packing import FORMAT_VERSION
 from .kernel.settings import Prior, default_max_leaves
@@ -139,13 +140,18 @@ def outcome_prior(y: NDArray[np.float64]) -> dict[str, float]:
     return {"loc": float(y.min() / 2 + y.max() / 2), "scale": float(np.ptp(y) / 4)}
 
 
+def binary_prior(y: NDArray[np.float64]) -> dict[str, float]:
+    """`loc` and `scale` for a 0/1 outcome: the probit of the share of events, and 3."""
+    return BINARY_PRIOR | {"loc": float(ndtri((y.sum() + 0.5) / (y.size + 1)))}
+
+
 def _default_loc_and_scale(Y: NDArray[np.float64] | None) -> tuple[float, float]:
     if Y is None:
         return 0.0, 1.0
     seen = Y[~np.isnan(Y)]
     if not seen.size:
         raise ValueError("Y has only missing values. Leave it out, or give `loc` and `scale`.")
-    prior = BINARY_PRIOR if np.isin(seen, (0, 1)).all() else outcome_prior(seen)
+    prior = (binary_prior if np.isin(seen, (0, 1)).all() else outcome_prior)(seen)
     return prior["loc"], prior["scale"]
 
 

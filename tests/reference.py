@@ -21,6 +21,7 @@ def make_prior(columns=2, **settings):
         "max_leaves": 100,
         "m": 2,
     }
+    defaults["rough_weight"] = tuple(range(1, columns + 1))
     return Prior(**defaults | settings)
 
 
@@ -51,7 +52,15 @@ def used_nodes(forest):
 def forest_values(forest, X):
     nodes = forest.nodes[:-1]
     is_leaf = (nodes["column"] < 0) & (np.arange(nodes.shape[1]) < nodes["end"][:, :1])
-    return nodes["value"][is_leaf] @ forest_basis(forest, X)
+    soft = nodes["value"][is_leaf] @ forest_basis(forest, X)
+    return soft + forest.boxes.values @ box_basis(forest.boxes.rules, X)
+
+
+def box_basis(rules, X):
+    """(boxes, rows) whether each row passes all of a box's rules."""
+    column, cut, side = rules // 2048, rules // 2 % 1024, rules % 2
+    passes = (X[column] < cut[..., None] / 1024) != side[..., None]
+    return (passes | (rules < 0)[..., None]).all(axis=1)
 
 
 def structure(forest):

@@ -35,8 +35,8 @@ def _is_on_link_scale(f: Any, observed: Any) -> bool:
 
 def check_outcome_scale(model: pm.Model, term: Term, starts_finite: bool) -> None:
     """Point out a Y that is the raw outcome while f is on a link scale."""
-    prior = term.spec.priors[0]
-    if term.outcome is None or {"loc": prior.loc, "scale": prior.scale} == BINARY_PRIOR:
+    is_binary = term.spec.priors[0].scale == BINARY_PRIOR["scale"]
+    if term.outcome is None or (is_binary and set(term.outcome[1:3]) <= {0, 1}):
         return
     for observed in model.observed_RVs:
         if not _is_on_link_scale(model[term.name], observed):

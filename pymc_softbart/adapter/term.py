@@ -74,7 +74,7 @@ def SoftBART(
         500 rows or more, and no `m`, gets one for each row, up to 2,400.
     loc, scale : float or one float per output, optional
         Prior centre and typical spread of f. By default the midrange and a quarter of the range
-        of `Y`; 0 and 3 for a binary `Y`; 0 and 1 without one.
+        of `Y`; for a binary `Y`, the probit of its mean and 3; 0 and 1 without one.
     sparse : bool
         Learn which predictors to split on. If False, their probabilities stay at `split_prior`.
     split_prior : sequence or mapping, optional

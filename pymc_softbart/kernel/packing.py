@@ -23,7 +23,8 @@ MARK = 8_106_479_329_266_893.0  # where the ring begins; float32 cannot hold it
 VERSION, CHECKSUM, FINGERPRINT, TREES, LOC, SCALE, HYPER = range(1, 8)
 HEADER = HYPER + 5
 
-# Since format 2 a ring ends with optional blocks, and then with the length of each.
+# A ring of format 2 ends with optional blocks, and then with the length of each. A forest that
+# needs none is written in format 1.
 _BLOCKS = 2  # the trees' waves, and the rough part
 
 _VALID, _UNMARKED, _NEWER, _DAMAGED = range(4)
@@ -37,7 +38,8 @@ _PROBLEMS = {
 
 def _length(m: int, max_leaves: int, boxes: int, columns: int) -> int:
     """The header, a bandwidth and a leaf count per tree, the splits, the leaves, the blocks."""
-    return HEADER + 2 * m + (max_leaves - m) + max_leaves + block_length(boxes, columns) + _BLOCKS
+    blocks = block_length(boxes, columns)
+    return HEADER + 2 * m + (max_leaves - m) + max_leaves + (blocks and blocks + _BLOCKS)
 
 
 def packed_length(prior: Prior) -> int:
@@ -60,10 +62,10 @@ def _checksum(bits: Array) -> float:
 
 @entry
 def _pack(forest: ForestState, fingerprint: int, loc: float, scale: float, out: Array) -> None:
-    """Write the header and the soft trees into `out`, which holds zeros and then the blocks."""
+    """Write the header and the soft trees into `out`, which holds its version and blocks."""
     keep_code_small()
     trees = len(forest.nodes) - 1
-    out[0], out[VERSION], out[FINGERPRINT] = MARK, FORMAT_VERSION, fingerprint
+    out[0], out[FINGERPRINT] = MARK, fingerprint
     out[TREES], out[LOC], out[SCALE] = trees, loc, scale
     for which in range(len(forest.hyper)):  # an infinite concentration is stored as 0
         out[HYPER + which] = forest.hyper[which] if forest.hyper[which] < np.inf else 0.0
@@ -88,7 +90,9 @@ def _pack(forest: ForestState, fingerprint: int, loc: float, scale: float, out: 
 
 def pack_forest(forest: ForestState, prior: Prior, fingerprint: int) -> NDArray[np.float64]:
     packed, rough = np.zeros(packed_length(prior)), pack_boxes(forest.boxes, len(prior.group))
-    packed[-_BLOCKS - len(rough) : -_BLOCKS], packed[-1] = rough, len(rough)
+    packed[VERSION] = FORMAT_VERSION if len(rough) else 1
+    if len(rough):
+        packed[-_BLOCKS - len(rough) : -_BLOCKS], packed[-1] = rough, len(rough)
     _pack(forest, fingerprint, float(prior.loc), float(prior.scale), packed)
     return packed
 

@@ -20,9 +20,10 @@ _ACCEPTANCE = 0.7
 
 
 class Flow:
-    """One path. The mass matrix is the leaves' precision under the forests' surrogates.
+    """One path. The mass matrix is the leaves' precision under a curvature for each row.
 
-    `mean` is that of the state over warm-up, which the sampler keeps up to date.
+    That curvature must not depend on the leaves, now or earlier. It is warm-up's average, or is
+    measured with the forests at `mean`, the state's mean over warm-up.
     """
 
     def __init__(self, updates: list[ForestUpdate], mean: Vector) -> None:
@@ -67,9 +68,10 @@ class Flow:
 
     def _whitening(self, designs: list[Vector], state: Vector) -> Vector | None:
         """The inverse of the mass matrix's lower Cholesky factor."""
-        weighed = [d * np.sqrt(u.curvature) for d, u in zip(designs, self.updates, strict=True)]
+        curvatures, ties = self._curvatures(state)
+        weighed = [d * np.sqrt(each) for d, each in zip(designs, curvatures, strict=True)]
         ends = np.cumsum([0, *map(len, designs)])
-        mass, ties = np.eye(ends[-1]), self._ties(state)
+        mass = np.eye(ends[-1])
         for first, a in enumerate(weighed):
             mass[ends[first] : ends[first + 1], ends[first] : ends[first + 1]] += a @ a.T
         tied = mass.copy()
@@ -82,10 +84,10 @@ class Flow:
                 return scipy.linalg.lapack.dtrtri(factor, lower=True)[0]
         return None
 
-    def _ties(self, state: Vector) -> dict[tuple[int, int], Vector]:
-        """For each pair of forests with as many rows, each row's curvature as a correlation."""
+    def _curvatures(self, state: Vector) -> tuple[list[Vector], dict[tuple[int, int], Vector]]:
+        """Each forest's; and for pairs with as many rows, that between them as a correlation."""
         if len(self.updates) == 1:
-            return {}
+            return [self.updates[0].general.curvature], {}
         centre, changes = state.copy(), []
         for rows in self._rows:
             centre[rows] = self._mean[rows]
@@ -96,7 +98,8 @@ class Flow:
             changes.append((gradient - self._density(moved)[1]) / step)
         own = [change[rows] for change, rows in zip(changes, self._rows, strict=True)]
         units = [np.where(each > 0, each, np.inf) ** -0.5 for each in own]
-        return {
+        pairs = zip(own, self.updates, strict=True)
+        return [each.clip(0) if u.is_gaussian else u.general.curvature for each, u in pairs], {
             (first, second): (changes[first][rows] * units[first] * units[second]).clip(-1, 1)
             for first in range(len(own))
             for second, rows in enumerate(self._rows[:first])

@@ -57,6 +57,6 @@ class GaussianSweeps:
             self._stretch(position, rng, None)
         if self._rough and self._done >= ROUGH_FROM:
             likelihood = Surrogate(Quadratic(outcome, weight, np.zeros(chain.size)))
-            self._rough(position, likelihood, rng, self._done if self._done == ROUGH_FROM else None)
+            self._rough(position, likelihood, rng, None)
         chain.update_hyperparameters(rng)
         self._done += 1

@@ -49,6 +49,20 @@ class Outcome:
     log_ratio: float = np.nan  # NaN where the kernel could not use the surrogate as it was
 
 
+def _set_likelihood(
+    chain: Chain, quadratic: Quadratic, fit: Vector, tether: Vector | None, rng: Generator
+) -> float:
+    weight, gradient = quadratic.weight, quadratic.gradient_at(fit)
+    if tether is not None:
+        pull = gradient + np.sqrt(tether) * rng.standard_normal(len(fit))
+        if quadratic.flat:  # the tether holds the free constant too, so that is drawn first
+            total = weight.sum()
+            pull -= weight * (gradient.sum() + np.sqrt(total) * rng.standard_normal()) / total
+        if chain.set_likelihood(weight + tether, pull, quadratic.links) == 1:
+            return 1.0
+    return chain.set_likelihood(weight, gradient, quadratic.links)
+
+
 def anchored_sweep(
     chain: Chain,
     target: Target,
@@ -64,19 +78,16 @@ def anchored_sweep(
 ) -> Outcome:
     """Sweep under a surrogate, moving its linear terms too if `jointly`, and accept or undo.
 
+    A `tether` is each row's precision for pseudo-data that are drawn around the current f. They
+    shorten the step, and leave the sweep reversible under the surrogate.
+
     A `lenient` test lets through whatever gains a fair part of what the surrogate promised. It is
     not exact, and serves to reach the data early in warm-up.
     """
     quadratic, state = surrogate.quadratic, position.state.copy()
     fit, current = state[target.rows].copy(), surrogate.current
     start = surrogate.total(fit)
-    weight, gradient = quadratic.weight, quadratic.gradient_at(start)
-    if tether is not None:
-        weight, gradient = (
-            weight + tether,
-            gradient + np.sqrt(tether) * rng.standard_normal(len(fit)),
-        )
-    power = chain.set_likelihood(weight, gradient, quadratic.links)
+    power = _set_likelihood(chain, quadratic, start, tether, rng)
     linear = surrogate.linear if jointly else None
     if linear is not None:
         chain.set_linear_terms(linear[1].design, linear[1].precision, linear[1].score_at(current))

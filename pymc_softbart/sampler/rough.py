@@ -9,11 +9,12 @@ from ..kernel.chain import Chain
 from ..kernel.rough.boxes import SCALE
 from ..kernel.rough.chain import RoughChain
 from .proposals import Position, Surrogate, rough_sweep
+from .schedule import ROUGH_TRIAL
 from .stretch import Stretch
 from .target import Target
 
-_START = 1.0  # the part's first size, in sds of the noise
-_PACE = 0.1  # sweeps in a draw for each unit of stiffness
+_START = 1.5  # the part's first size, in sds of the noise
+_PACE = 0.16  # sweeps in a draw for each unit of stiffness
 _MOST, _FEWEST, _ROW_VISITS = 6.0, 0.25, 120_000  # limits on the sweeps in a draw
 _MAX_BLOCKS = 12
 
@@ -50,10 +51,12 @@ class RoughUpdate:
         self, position: Position, surrogate: Surrogate, rng: Generator, draw: int | None
     ) -> None:
         rough, blocks = self.rough, min(round(self._blocks), self.rough.count)
-        if draw is not None and not rough.boxes.values.any():
+        if is_blank := not rough.boxes.values.any():
             noise = math.sqrt(self.chain.size / self._curvature(surrogate))
             rough.boxes.units[SCALE] = min(_START * noise, 1.0) / math.sqrt(rough.count)
         self.sweeps = self.planned_sweeps(surrogate)
+        if is_blank or (draw is not None and draw < ROUGH_TRIAL):
+            self.sweeps = max(self.sweeps, 1.0 if is_blank else min(self._most, 1.0))
         if passes := int(self.sweeps + rng.random()):
             accepted = self._sweep(position, surrogate, rng, blocks, passes)
             if draw is not None:

@@ -2,7 +2,8 @@
 
 CLIMB = 40  # until here, expand at the current fit
 SPARSE_FROM = 50
-ROUGH_FROM = 50
+ROUGH_FROM = 50  # started with the soft trees, the rough part would take their smooth signal
+ROUGH_TRIAL = 130  # until here it is swept at every draw, however small it is
 SHORTEST = 60  # forests that start blank get this many, whatever `tune` is
 PACE_FROM = 100  # the number of sweeps follows the rate of accepted moves
 RESCUE = 200  # until here, a chain that sticks climbs again

@@ -2,7 +2,6 @@
 
 import dataclasses
 
-import numpy as np
 from numpy.random import Generator
 
 from ..kernel.chain import Chain
@@ -26,13 +25,11 @@ class ForestUpdate:
     ----------
     route : Route
         The one that the last draw took.
-    curvature : (rows,) array
-        Of the last surrogate.
     """
 
     def __init__(self, chain: Chain, target: Target, others: list[slice], effort: Effort) -> None:
         self.chain, self.target, self._effort = chain, target, effort
-        self.anchor, self.curvature = Anchor(target, others), np.zeros(chain.size)
+        self.anchor = Anchor(target, others)
         self._climb, self._stretch = Climb(chain, target), Stretch([(chain, target)])
         self._gaussian, self.general = GaussianRoute(chain, target), GeneralRoute(chain, target)
         self.route: Route = self._climb
@@ -68,13 +65,11 @@ class ForestUpdate:
         self.route(position, surrogate, self.sweeps, rng, draw)
         if self.route.accepted:
             self.anchor.guess_spread(position.state[self.target.rows] - before)
-        self.curvature = surrogate.quadratic.weight
-        self.general.curvature[:], self.general.rejections = self.curvature, 0
+        self.general.curvature[:], self.general.rejections = surrogate.quadratic.weight, 0
 
     def _sample(self, position: Position, mean: Vector, rng: Generator, draw: int | None) -> None:
         chain, earlier = self.chain, count_changes(self.chain)
         surrogate = self.anchor.surrogate(position.state, mean, rng, draw)
-        self.curvature = surrogate.quadratic.weight
         # A busy rough part makes up for whatever structure the soft trees have.
         share = (
             1 - 0.8 * min(self.rough.planned_sweeps(surrogate), 1)

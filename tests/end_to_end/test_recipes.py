@@ -15,7 +15,9 @@ GAUSSIAN = {
     "latent_mean",
     "mean_and_sd",
     "missing_outcomes",
+    "quantile",
     "random_effects",
+    "student_t",
 }
 ROWS = {"no_gradient": 100, "steep_probit": 400, "softmax": 400}
 SHORT = {"nuts": {"max_treedepth": 4}, "softbart": {"sweeps": 2}}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import sparse, stats
+from scipy import sparse
 
 from pymc_softbart.kernel.chain import Chain
 from pymc_softbart.kernel.evaluate import evaluate
@@ -24,6 +24,18 @@ priors = st.builds(
     scale=st.just(2.0),
 )
 seeds = st.integers(0, 2**32)
+
+
+def cuts_are_in_range(forest):
+    def walk(nodes, ranges):
+        column, cut = next(nodes)
+        if column < 0:
+            return True
+        low, high = ranges.get(column, (0, 1))
+        sides = [walk(nodes, ranges | {column: side}) for side in ((low, cut), (cut, high))]
+        return low < cut < high and all(sides)
+
+    return all(walk(zip(t["column"], t["cut"], strict=True), {}) for t in forest.nodes[:-1])
 
 
 def plain_fit(prior, forest, X):
@@ -71,7 +83,7 @@ def test_caches_stay_true_through_moves_and_undoing(prior, seed, rows, block_siz
     counts = np.bincount(splits["column"], minlength=len(X))
     np.testing.assert_array_equal(chain.forest.counts, [*counts, len(splits)])
     assert len(set(splits["slot"])) == len(splits)
-    assert np.isfinite(chain.log_prior())  # every cut is inside its range
+    assert cuts_are_in_range(chain.forest)
     cached = chain.basis()
     chain.rebuild()
     np.testing.assert_allclose(cached, chain.basis(), atol=1e-12)
@@ -109,16 +121,24 @@ def test_leaves_and_linear_terms_follow_the_dense_gaussian_posterior(rows, passe
     assert np.abs(np.cov(white.T) - np.eye(len(basis))).max() < LIMIT * np.sqrt(2 / 4000)
 
 
-def test_log_prior_of_one_split_by_hand():
-    prior = make_prior(m=1, weight=(0.75, 0.25), leaf_scale=2.0, concentration=np.inf)
-    rng = np.random.default_rng(0)
-    forest = next(f for f in iter(lambda: draw_forest(rng, prior), 0) if f.nodes["end"][0, 0] == 3)
-    expected = (
-        np.log(0.95 * (1 - 0.95 / 4) ** 2 * prior.weight[forest.nodes["column"][0, 0]])
-        + stats.expon(scale=0.1).logpdf(forest.bandwidth[0])
-        + stats.norm(0, 2).logpdf(forest.nodes["value"][0, 1:3]).sum()
-    )
-    assert Chain(prior, rng.random((2, 3)), forest).log_prior() == pytest.approx(expected)
+@seeded
+@given(priors, seeds)
+def test_leaves_can_be_read_set_and_spread_over_the_rows(prior, seed):
+    rng = np.random.default_rng(seed)
+    X = rng.random((len(prior.group), 9))
+    chain = Chain(prior, X, draw_forest(rng, prior))
+    np.testing.assert_allclose(chain.leaf_design(), 1.5 * forest_basis(chain.forest, X), atol=1e-9)
+    leaves = rng.normal(size=chain.leaves.sum())
+    chain.set_standard_leaves(leaves)
+    np.testing.assert_allclose(chain.standard_leaves(), leaves)
+    np.testing.assert_allclose(chain.fit, plain_fit(prior, chain.forest, X), atol=1e-9)
+
+
+def test_the_leaf_scale_waits_for_the_first_accepted_sweep():
+    chain, rng = Chain(make_prior(m=4), np.zeros((2, 3))), np.random.default_rng(0)
+    for _ in range(50):
+        chain.update_hyperparameters(rng)
+    assert chain.forest.hyper[0] == 0.5
 
 
 def test_nearly_noiseless_rows_with_duplicate_columns_stay_finite():
