@@ -25,7 +25,7 @@ HEADER = HYPER + 5
 
 # A ring of format 2 ends with optional blocks, and then with the length of each. A forest that
 # needs none is written in format 1.
-_BLOCKS = 2  # the trees' waves, and the rough part
+_BLOCKS = 2  # one that is kept for factors on the soft trees, and the rough part
 
 _VALID, _UNMARKED, _NEWER, _DAMAGED = range(4)
 _PROBLEMS = {
@@ -213,6 +213,8 @@ def unpack(packed: ArrayLike, columns: int, fingerprint: int) -> Draws:
     blocks = _blocks(rings)
     if blocks is None or (boxes := unpack_boxes(blocks[-1], columns)) is None:
         raise _unreadable(_DAMAGED)
+    if blocks[0].size:
+        raise _unreadable(_NEWER)
     m = int(rings[0, TREES])
     bandwidth, leaves = rings[:, HEADER : HEADER + m], rings[:, HEADER + m : HEADER + 2 * m]
     return Draws(rings[:, :HEADER].copy(), bandwidth.copy(), leaves.astype(np.int64), nodes, boxes)

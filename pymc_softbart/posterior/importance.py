@@ -14,7 +14,8 @@ from ..kernel.trees import LEAF
 from ..predictors.levels import preview
 from .trace import StoredTerm, output_dim, read_term
 
-_CHANCE = 0.001  # that a draw of the rough part singles out a predictor which has no effect
+_CHANCE = 0.01  # that a draw of the rough part singles out any predictor which has no effect
+_NEGLIGIBLE = 0.02  # in units of `scale`: the root of the summed squares of a predictor's boxes
 
 
 def split_counts(draws: Draws, owner: ArrayLike) -> NDArray[np.int64]:
@@ -38,7 +39,9 @@ def _singled_out(boxes: Boxes, owner: NDArray[np.int64]) -> NDArray[np.bool_]:
     cells = (used + slots * np.arange(draws)[:, None, None]).ravel()
     squares = np.repeat((boxes.values / boxes.units[:, [SCALE]]) ** 2, used.shape[-1])
     counts, sums = (np.bincount(cells, each, draws * slots) for each in (None, squares))
-    return (chdtrc(counts.clip(1), sums) < _CHANCE).reshape(draws, slots)[:, :-1]
+    counts, sums = (each.reshape(draws, slots)[:, :-1] for each in (counts, sums))
+    is_unlikely = chdtrc(counts.clip(1), sums) < _CHANCE / (slots - 1)
+    return is_unlikely & (np.sqrt(sums) * boxes.units[:, [SCALE]] > _NEGLIGIBLE)
 
 
 def _warn_of_chance(term: StoredTerm, splits: float) -> None:

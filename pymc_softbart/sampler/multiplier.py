@@ -11,6 +11,7 @@ from ..kernel.chain import Chain
 from .proposals import Position
 from .scalars import small_parameters
 from .slices import slice_step
+from .stretch import Part
 from .target import Target, Vector
 
 _WIDTH = 3.0
@@ -34,7 +35,7 @@ class Multiplier:
 
     def __call__(self, position: Position, rng: Generator, draw: int | None) -> None:
         chain, (gradient, precision) = self.chain, self.chain.level_prior()
-        parts = [chain] if chain.rough is None else [chain, chain.rough]
+        parts: list[Part] = [chain] if chain.rough is None else [chain, chain.rough]
 
         def shift(step: float) -> float:  # a stretch is about `loc`, and this move about 0
             return -math.expm1(-step) * chain.prior.loc

@@ -5,6 +5,7 @@ scale: towards 0 if there is little signal, and up its heavy tail if classes are
 """
 
 import math
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
@@ -31,7 +32,7 @@ class Part(Protocol):
 class Stretch:
     """A slice update of the factor, from an interval whose width warm-up learns."""
 
-    def __init__(self, parts: list[tuple[Part, Target]], width: float = 2.0) -> None:
+    def __init__(self, parts: Sequence[tuple[Part, Target]], width: float = 2.0) -> None:
         self.parts, self.width = parts, width
 
     def __call__(self, position: Position, rng: Generator, draw: int | None) -> None:

@@ -62,7 +62,7 @@ def saved():
     return idata.posterior["f_forest"].values, idata.constant_data["f_spec"].values, rows
 
 
-@pytest.mark.parametrize("name", ["pymc5", "pymc6"])
+@pytest.mark.parametrize("name", ["pymc5", "pymc6", "pymc5_format_2", "pymc6_format_2"])
 def test_a_fit_from_either_pymc_predicts(saved, name):
     found = psb.predict(az.from_netcdf(FIXTURES / f"{name}.nc"), saved[2])
     expected = np.loadtxt(FIXTURES / f"{name}.csv", delimiter=",")
@@ -80,6 +80,29 @@ def test_the_format_is_as_documented(saved, fit, data):
         assert list(ring[1:5]) == [1, checksum(ring), encoding.fingerprint, m]
         expected = evaluate_as_documented(ring, encoding.unit(encoding.codes(rows)))
         assert_allclose(psb.predict(trace_of(forests, spec), rows)[0, -1], expected, atol=1e-8)
+
+
+def test_the_rough_block_is_as_documented(saved):
+    idata = az.from_netcdf(FIXTURES / "pymc6_format_2.nc")
+    encoding = Spec.from_bytes(idata.constant_data["f_spec"].values).encoding
+    ring, unit = (
+        ring_of(idata.posterior["f_forest"].values[0, -1]),
+        encoding.unit(encoding.codes(saved[2])),
+    )
+    assert (ring[1], ring[2], ring[-2]) == (2, checksum(ring), 0)
+    block = ring[-2 - int(ring[-1]) : -2]
+    count, width, total = int(block[0]), int(block[1]), 0
+    bits = sum(word % 2**59 << 59 * at for at, word in enumerate(block[4:].view(np.int64).tolist()))
+    for depth in np.resize([3, 4, 2, 5, 3, 4, 1, 6, 3, 4, 2, 5], count):
+        bits, steps = divmod(bits, 2**24)
+        value = (steps - 2**23) * block[3]
+        for _ in range(depth):
+            bits, rule = divmod(bits, 2**width)
+            value = value * ((unit[rule // 2048] < rule // 2 % 1024 / 1024) != rule % 2)
+        total += value
+    assert np.ptp(total) > 0.1
+    expected = evaluate_as_documented(ring, unit) + ring[6] * total
+    assert_allclose(psb.predict(idata, saved[2])[0, -1], expected, atol=1e-8)
 
 
 def test_odd_names_survive_files_and_a_new_interpreter(build, sample, tmp_path):
@@ -139,7 +162,7 @@ DAMAGE = {
     "averaged": (lambda forests: forests.mean(axis=1, keepdims=True), "averaged"),
     "gaps": (lambda forests: forests * np.nan, "cannot be read"),
     "edited": (edited(12, 0.123, forge=False), "checksum"),
-    "newer": (edited(1, 2), "newer format"),
+    "newer": (edited(1, 3), "newer format"),
     "other rows": (edited(3, 1), "other training rows"),
     "too many trees": (edited(4, 1e15), "describes no forest"),
     "no trees": (edited(4, 0), "describes no forest"),
@@ -196,7 +219,7 @@ def test_pymc_refuses_a_damaged_forest_too(model, fit, data, predictive, kind):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (b'{"version":1,"encoding"', b'{"version":2,"encoding"', "newer format"),
+        (b'{"version":1,"encoding"', b'{"version":3,"encoding"', "newer format"),
         (b'"row_dim":null}', b'"row_', "damaged"),
         (b'"group":[0,', b'"group":[99,', "damaged"),
         (b'"group":[0,', b'"group":[', "damaged"),

@@ -36,7 +36,10 @@ def prior_trace(frame):
     """A function that makes a DataTree of independent forests, laid out as PyMC would."""
 
     def make(X=frame, *, chains=2, draws=6, outputs=None, dim=None, group="posterior", **options):
-        rng, encoding = np.random.default_rng(1), Encoding.learn(X)
+        rng, encoding = (
+            np.random.default_rng(1),
+            Encoding.learn(X, options.pop("scaling", "smooth")),
+        )
         options = {"m": 6, "beta": 1.0, "sparse": False, "loc": 1.0, "leaf_scale": 0.3} | options
         spec = make_spec(encoding, encoding.codes(X), None, outputs=outputs or 1, **options)
         forests = [
