@@ -10,7 +10,9 @@ import pandas as pd
 PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
 TABLES = (
     "friedman.error",
+    "friedman.selection",
     "friedman.sparsity",
+    "release.run",
     "friedman.convergence",
     "friedman.speed",
     "large.run",
@@ -26,6 +28,7 @@ TABLES = (
     "ready_made.run",
     "causal.run",
     "scale.growth",
+    "scale.boxes",
     "scale.large",
     "scale.startup",
 )

@@ -37,6 +37,18 @@ def error():
     return pd.DataFrame([*rows, mean])
 
 
+def selection():
+    """At 5,000 x 100, also with a step of half the noise's sd in x7; one chain each."""
+    X, y, X_test, truth = friedman(5000, 100, 0)
+    rows = []
+    for step in (0.0, 0.5):
+        idata, _ = sample(model=regression(X, y + step * (X[:, 7] > 0.8)), chains=1, random_seed=0)
+        found = accuracy(psb.predict(idata, X_test), truth + step * (X_test[:, 7] > 0.8))
+        selected = psb.variable_importance(idata).query("selected").index
+        rows.append({"step": step, **found, "selected": " ".join(sorted(selected))})
+    return pd.DataFrame(rows)
+
+
 def sparsity():
     """The same error with and without the sparse prior: means over five seeds, one chain each."""
     rows = []
@@ -58,7 +70,7 @@ def _pymc_bart(X, y):
 def convergence():
     """Four chains of 1,000 + 1,000 draws from each package."""
     rows = []
-    for size in peers.R_ESS_PER_SECOND:
+    for size in peers.RELEASE_OVER_R:
         X, y, X_test, truth = friedman(*size, seed=0)
         idata, seconds = sample(model=regression(X, y), chains=4, random_seed=0)
         fits = [peers.stochtree(X, y, 1000, 1000, seed) for seed in range(4)]
@@ -73,12 +85,10 @@ def convergence():
             ),
             "pymc-bart": (bart[..., :250], friedman_mean(X[:250]), bart_seconds),
         }
-        slowdown = stochtree_seconds / 8 / peers.STOCHTREE_MS_BESIDE_R[size]
         for package, (draws, true, cpu) in results.items():
             row = {"case": "{} x {}".format(*size), "package": package, "cpu_s": cpu}
             row |= accuracy(draws, true) | mixing(draws)
             row["ess / s"] = row["ess"] / cpu
-            row["times R (estimate)"] = row["ess / s"] * slowdown / peers.R_ESS_PER_SECOND[size]
             rows.append(row)
     return pd.DataFrame(rows)
 

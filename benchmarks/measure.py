@@ -24,16 +24,11 @@ def sample(**options):
     return idata, clock[-1] - clock[0]
 
 
-def regression(X, y, min_sigma=None, **term):
+def regression(X, y, **term):
     """The model of the README. Its data are containers, so that PyTensor reuses compiled code."""
     with pm.Model() as model:
         f = psb.SoftBART("f", X, y, **term)
-        spread = pm.Data("spread", np.std(y))
-        if min_sigma is None:
-            sigma = pm.HalfNormal("sigma", spread)
-        else:
-            lowest = pm.Data("lowest", min_sigma)
-            sigma = pm.Truncated("sigma", pm.HalfNormal.dist(spread), lower=lowest)
+        sigma = pm.HalfNormal("sigma", pm.Data("spread", np.std(y)))
         pm.Normal("y", f, sigma, observed=pm.Data("outcome", y), shape=f.shape)
     return model
 

@@ -5,10 +5,10 @@ import time
 import numpy as np
 import pandas as pd
 
-# R SoftBart 1.0.3 at its defaults, measured beside stochtree 0.4.5 on one core of an AMD EPYC:
-# median ESS per CPU second over four chains, and stochtree's milliseconds a sweep there.
-R_ESS_PER_SECOND = {(250, 250): 1.71, (1000, 10): 0.56}
-STOCHTREE_MS_BESIDE_R = {(250, 250): 10.1 / 8, (1000, 10): 29.3 / 8}
+# Release 0.1's effective draws per CPU second over R SoftBart 1.0.3's, on Friedman's function.
+# Both ran at their defaults on one machine, with four chains, timed over all of `pm.sample`.
+RELEASE = "d932a86"
+RELEASE_OVER_R = {(250, 250): 60, (1000, 10): 192}
 
 # Five-fold RMSE of R SoftBart 1.0.3, stochtree 0.4.5 and pymc-bart 0.13.1 on the same folds.
 RECORDED_RMSE = pd.DataFrame.from_dict(

@@ -42,31 +42,20 @@ def error(folder, seeds=3):
     return table.rename_axis("data").reset_index()
 
 
-def _four_chains(folder, name, min_sigma=None, sweeps=None):
+def _four_chains(folder, name):
     X, y, X_test, y_test = fold(folder, name, 0)
-    model = regression(X, y, min_sigma)
-    idata, seconds = sample(model=model, chains=4, random_seed=0, softbart={"sweeps": sweeps})
-    f, problems = psb.predict(idata, X_test), " ".join(psb.diagnose(idata).problems)
-    advice = {"min_sigma": "bound sigma", '"sweeps"': "more sweeps", "`draws`": "more draws"}
+    model = psb.Regression("y ~ .", X.assign(y=y)).model
+    idata, seconds = sample(model=model, chains=4, random_seed=0)
+    f = psb.predict(idata, X_test)
     return {
         "data": name,
-        "sigma bounded": "no" if min_sigma is None else "yes",
-        "sweeps": sweeps or "default",
         "cpu_s": seconds,
-        "highest sigma": float(idata.posterior["sigma"].mean("draw").max()),
         "rmse": accuracy(f, y_test)["rmse"],
         "90% coverage": accuracy(new_outcomes(idata, f, 0), y_test, 0.9)["coverage"],
         **mixing(f),
-        "diagnose advises": next((advice[key] for key in advice if key in problems), ""),
     }
 
 
 def convergence(folder):
-    """The first fold at the defaults, and with each remedy that `diagnose` has."""
-    rows = []
-    for name in HARD:
-        default = _four_chains(folder, name)
-        bound = 2 * default["highest sigma"]
-        remedies = [{"sweeps": 20}, {"min_sigma": bound}, {"min_sigma": bound, "sweeps": 20}]
-        rows += [default, *(_four_chains(folder, name, **remedy) for remedy in remedies)]
-    return pd.DataFrame(rows)
+    """`Regression` on the first fold."""
+    return pd.DataFrame([_four_chains(folder, name) for name in HARD])

@@ -4,13 +4,17 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import pymc_softbart as psb
+from pymc_softbart.kernel.chain import Chain
+from pymc_softbart.predictors import Encoding
+from pymc_softbart.spec import make_spec
 
-from . import peers
 from .cases import friedman
 from .friedman import sweep_seconds
 from .measure import accuracy, in_own_process, regression, sample
@@ -56,6 +60,27 @@ def growth():
     return pd.DataFrame([in_own_process(_sweep, *size) for size in sizes])
 
 
+def _box_sweep(rows):
+    X, y, *_ = friedman(rows, 10, 0)
+    prior, rng = make_spec(Encoding.learn(X), X, y).priors[0], np.random.default_rng(0)
+    rough, seconds = Chain(prior, np.ascontiguousarray(X.T)).rough, []
+    for _ in range(20):
+        start = time.process_time()
+        rough.sweep(rng, np.ones(rows), y - y.mean() - rough.part_fit, (0.0, 1.0))
+        seconds.append(time.process_time() - start)
+    each = np.median(seconds)
+    return {
+        "rows": rows,
+        "ms a sweep": 1e3 * each,
+        "ns / (rows x boxes)": 1e9 * each / rows / prior.rough,
+    }
+
+
+def boxes():
+    """A sweep of the rough part with three proposals for each box, and the new fit."""
+    return pd.DataFrame([_box_sweep(rows) for rows in (1000, 10_000, 100_000)])
+
+
 def _fit(rows, draws):
     X, y, X_test, truth = friedman(rows, 10, 0)
     options = {"draws": draws, "tune": draws, "var_names": ["f_forest", "sigma"]}
@@ -65,11 +90,9 @@ def _fit(rows, draws):
 
 
 def large():
-    """One chain with per-row draws left out. stochtree's time is 20 times that of 50 sweeps."""
-    X, y, *_ = friedman(100_000, 10, 0)
-    peer = {"stochtree, 1,000 sweeps": 20 * peers.stochtree(X, y, 49, 1)[1]}
-    fits = [in_own_process(_fit, 100_000, 1000) | peer, in_own_process(_fit, 1_000_000, 10)]
-    return pd.DataFrame(fits)
+    """One chain with per-row draws left out."""
+    sizes = [(10_000, 1000), (100_000, 1000), (1_000_000, 30)]
+    return pd.DataFrame([in_own_process(_fit, *size) for size in sizes])
 
 
 def startup():

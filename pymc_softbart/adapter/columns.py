@@ -39,23 +39,17 @@ def _has_each_once(names: Labels, labels: Labels) -> bool:
     return bool(labels) and all(names.count(label) == 1 for label in labels)
 
 
-def warn_if_by_position(name: str, value: Any, labels: Labels) -> None:
-    """Say so if a frame's columns cannot be matched to the `labels` of the data `name`."""
-    names = _names_of(value)
-    if len(names) > 1 and not _has_each_once(names, labels):
-        warnings.warn(
-            f"The columns {preview(names)} are read by position, since {name!r} was not made with "
-            "these names. Another order than in training gives wrong predictions. To match by "
-            "name, pass a frame itself to psb.SoftBART, or label the second dimension of its "
-            "pm.Data in the model's coords. If the order is right, pass an array.",
-            stacklevel=4,
-        )
-
-
 def _in_order(name: str, value: Any, labels: Labels, names: Labels) -> Any:
     """`value`, whose columns have `names`, with them in the order of `labels` if it has those."""
     if not _has_each_once(names, labels):
-        warn_if_by_position(name, value, labels)
+        if len(names) > 1:
+            warnings.warn(
+                f"The columns {preview(names)} are read by position, since {name!r} was not made "
+                "with these names. Another order than in training gives wrong predictions. To "
+                "match by name, pass a frame itself to psb.SoftBART, or label the second dimension "
+                "of its pm.Data in the model's coords. If the order is right, pass an array.",
+                stacklevel=3,
+            )
     elif tuple(names) != tuple(labels):
         table = read_table(value)
         return np.column_stack([np.asarray(table.source(names.index(each))) for each in labels])

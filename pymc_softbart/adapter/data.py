@@ -8,7 +8,6 @@ import pymc as pm
 from numpy.typing import NDArray
 
 from ..spec import mark_gaps
-from .columns import warn_if_by_position
 from .dims import are_positions, index_labels
 from .graph import as_given, term_data
 from .ops import Term
@@ -76,8 +75,6 @@ def _new_codes(model: pm.Model, term: Term, X: Any, value: Any) -> NDArray[Any]:
             f"X of {term.name!r} is frozen or is no pm.Data. Set the data that it is made from, "
             "or use psb.predict."
         )
-    if not term.spec.encoding.by_name:
-        warn_if_by_position(X.name, value, term.spec.encoding.names)
     codes = mark_gaps(term.spec.encoding.codes(value))
     with np.errstate(invalid="ignore"):
         cast = codes.astype(X.dtype)

@@ -1,5 +1,6 @@
 """The map from a table of predictors to the unit cube, learned once from the training rows."""
 
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -145,7 +146,15 @@ class Encoding:
         if table.names and not is_row and (self.by_name or set(table.names) == set(self.names)):
             return find_columns(self.names, table.names)
         self._check_shape(table)
-        return range(len(self.names))
+        positions = range(len(self.names))
+        if table.names and len(table.names) > 1 and table.names != tuple(map(str, positions)):
+            warnings.warn(
+                f"The columns {preview(table.names)} are read by position, since the fit was made "
+                "without names. Another order than in training gives wrong predictions. To match "
+                "by name, fit on a frame. If the order is right, pass an array.",
+                stacklevel=4,
+            )
+        return positions
 
     def _check_shape(self, table: Table) -> None:
         count = len(self.names)

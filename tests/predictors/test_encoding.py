@@ -129,3 +129,10 @@ def test_row_labels():
     assert list(row_labels(FRAME["size"].iloc[2:])) == [2, 3]
     assert row_labels([1, 2]) is None
     assert row_labels(pl.Series([1, 2])) is None
+
+
+def test_a_named_frame_for_an_unnamed_fit_is_read_by_position_with_a_warning():
+    X = np.random.default_rng(0).random((5, 2))
+    with pytest.warns(UserWarning, match="columns 'b', 'a' are read by position"):
+        codes = Encoding.learn(X).codes(pd.DataFrame(X, columns=["b", "a"]))
+    np.testing.assert_array_equal(codes, X)

@@ -1,0 +1,50 @@
+"""Effective draws per second beside release 0.1, and by way of that beside R's SoftBart."""
+
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+
+from .peers import RELEASE, RELEASE_OVER_R
+
+ROOT = Path(__file__).parent.parent
+
+# Run in a checkout, with that checkout's own package. The first call warms every cache.
+_FIT = """
+import json, sys, time
+import pymc_softbart as psb
+from benchmarks.cases import friedman
+from benchmarks.measure import accuracy, mixing, regression, sample
+rows, columns, seed = map(int, sys.argv[1:])
+X, y, X_test, truth = friedman(rows, columns, 0)
+sample(model=regression(X, y), draws=5, tune=60, chains=1)
+start = time.process_time()
+idata, _ = sample(model=regression(X, y), chains=4, random_seed=seed)
+seconds, f = time.process_time() - start, psb.predict(idata, X_test)
+print(json.dumps({"cpu_s": seconds, **accuracy(f, truth), **mixing(f)}))
+"""
+
+
+def _fit(folder, *arguments):
+    command = [sys.executable, "-c", _FIT, *map(str, arguments)]
+    return json.loads(subprocess.check_output(command, cwd=folder).splitlines()[-1])
+
+
+def run(seeds=2):
+    """Means over seeds of the sampler. The versions take turns, since a machine's speed drifts."""
+    rows = []
+    with tempfile.TemporaryDirectory() as old:
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
+        for size, over_r in RELEASE_OVER_R.items():
+            fits = [[_fit(folder, *size, seed) for folder in (old, ROOT)] for seed in range(seeds)]
+            table = pd.DataFrame([pd.DataFrame(each).mean() for each in zip(*fits, strict=True)])
+            table["ess / s"] = table["ess"] / table["cpu_s"]
+            table["times R"] = over_r * table["ess / s"] / table["ess / s"][0]
+            table.insert(0, "version", ["0.1", "current"])
+            table.insert(0, "case", "{} x {}".format(*size))
+            rows.append(table)
+    return pd.concat(rows)
