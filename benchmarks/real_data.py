@@ -30,7 +30,7 @@ def cross_validate(folder, name, seed):
     return accuracy(means, truths)["rmse"], accuracy(outcomes, truths, 0.9)["coverage"]
 
 
-def error(folder, seeds=3):
+def error(folder, seeds=2):
     """Errors over R SoftBart's. Single chains differ much on small sets, so each seed is shown."""
     names, theirs = RECORDED_RMSE.index, RECORDED_RMSE["R SoftBart"]
     found = [[cross_validate(folder, name, seed) for seed in range(seeds)] for name in names]

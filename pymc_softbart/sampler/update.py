@@ -50,7 +50,8 @@ class ForestUpdate:
 
     def __call__(self, position: Position, mean: Vector, rng: Generator, draw: int | None) -> None:
         self.chain.set_sparsity(draw is None or draw >= SPARSE_FROM)
-        self.anchor.shape = dataclasses.replace(self.anchor.shape, gaussian=self.is_gaussian)
+        if self.anchor.shape.gaussian and not self._gaussian.fits:
+            self.anchor.shape = dataclasses.replace(self.anchor.shape, gaussian=False)
         self.route = self._gaussian if self.is_gaussian else self.general
         is_stuck = draw is not None and draw < (RESCUE if self.general.rejections > 5 else CLIMB)
         if is_stuck and not self.is_gaussian:

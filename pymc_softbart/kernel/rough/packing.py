@@ -35,15 +35,6 @@ def block_length(count: int, columns: int) -> int:
 
 
 @inner
-def _put(words: Array, position: int, number: int, width: int) -> int:
-    word, shift = position // _PAYLOAD, position % _PAYLOAD
-    words[word] |= (number << shift) & ((1 << _PAYLOAD) - 1)
-    if shift + width > _PAYLOAD:
-        words[word + 1] |= number >> (_PAYLOAD - shift)
-    return position + width
-
-
-@inner
 def _get(words: Array, position: int, width: int) -> int:
     word, shift = position // _PAYLOAD, position % _PAYLOAD
     number = (words[word] ^ _FRAME) >> shift
@@ -55,13 +46,21 @@ def _get(words: Array, position: int, width: int) -> int:
 @entry
 def _write(boxes: Boxes, width: int, words: Array) -> None:
     keep_code_small()
-    position = 0
+    word = filled = waiting = 0
     for box in range(len(boxes.values)):
-        steps = int(np.rint(boxes.values[box] / boxes.units[QUANTUM]))
-        position = _put(words, position, steps + _ZERO, VALUE_BITS)
-        for rule in boxes.rules[box]:
-            if rule != NO_RULE:
-                position = _put(words, position, rule, width)
+        for slot in range(-1, DEPTHS[box % len(DEPTHS)]):
+            if slot < 0:
+                number = int(np.rint(boxes.values[box] / boxes.units[QUANTUM])) + _ZERO
+            else:
+                number = boxes.rules[box, slot]
+            size = VALUE_BITS if slot < 0 else width
+            waiting, filled = waiting | number << filled, filled + size
+            if filled >= _PAYLOAD:
+                words[word] = _FRAME | waiting & ((1 << _PAYLOAD) - 1)
+                word, filled = word + 1, filled - _PAYLOAD
+                waiting = number >> (size - filled)
+    if filled:
+        words[word] = _FRAME | waiting
 
 
 @entry
@@ -83,7 +82,7 @@ def _read(words: Array, width: int, columns: int, draws: Boxes) -> bool:
 
 def pack_boxes(boxes: Boxes, columns: int) -> NDArray[np.float64]:
     """The block of boxes whose values are rounded; empty if there are none."""
-    words = np.full(block_length(len(boxes.values), columns), _FRAME, np.int64)
+    words = np.empty(block_length(len(boxes.values), columns), np.int64)
     block = words.view(np.float64)
     if len(block):
         _write(boxes, _rule_bits(columns), words[_STREAM:])
