@@ -8,10 +8,13 @@ from .adapter import stale as _stale  # noqa: F401
 from .adapter.data import set_data
 from .adapter.step import SoftBARTStep
 from .adapter.term import SoftBART
+from .causal.model import CausalForest
 from .cluster import sample_on_cluster
+from .extras import require as _require
 from .forest import Forest
-from .models import CausalForest, PartialLinear, Probit, Regression, VaryingCoefficient, load
-from .models.extras import require as _require
+from .loading import load
+from .models.presets import PartialLinear, Probit, VaryingCoefficient
+from .models.regression import Regression
 from .posterior.dependence import conditional_expectation, partial_dependence
 from .posterior.derivative import derivative
 from .posterior.diagnose import diagnose
@@ -26,8 +29,8 @@ from .posterior.predict import predict
 from .posterior.summary_plots import plot_fit, plot_variable_importance
 
 if TYPE_CHECKING:
-    from .models.estimators import SoftBARTClassifier as SoftBARTClassifier
-    from .models.estimators import SoftBARTRegressor as SoftBARTRegressor
+    from .estimators import SoftBARTClassifier as SoftBARTClassifier
+    from .estimators import SoftBARTRegressor as SoftBARTRegressor
 
 __version__ = version("pymc-softbart")
 
@@ -63,6 +66,6 @@ def __getattr__(name: str) -> type:
     if name not in ("SoftBARTClassifier", "SoftBARTRegressor"):
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     _require("sklearn", "sklearn")
-    from .models import estimators
+    from . import estimators
 
     return getattr(estimators, name)

@@ -1,6 +1,7 @@
 """Imports point down only, and the lower layers never see PyMC."""
 
 import ast
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -11,7 +12,8 @@ import pymc_softbart
 PACKAGE = Path(pymc_softbart.__file__).parent
 LAYERS = (
     *("kernel", "predictors", "sampler", "spec", "forest"),
-    *("adapter", "posterior", "end_of_run", "cluster", "models"),
+    *("adapter", "posterior", "end_of_run", "cluster"),
+    *("extras", "formula", "models", "causal", "loading", "estimators"),
 )
 
 
@@ -26,10 +28,20 @@ def imported(path):
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_down(layer):
-    paths = [*PACKAGE.glob(f"{layer}/*.py"), *PACKAGE.glob(f"{layer}.py")]
+    paths = [*PACKAGE.glob(f"{layer}/**/*.py"), *PACKAGE.glob(f"{layer}.py")]
     names = [name.split(".") for path in paths for name in imported(path)]
     assert names
     own = {name[1] for name in names if name[0] == "pymc_softbart" and len(name) > 1}
     assert own <= set(LAYERS[: LAYERS.index(layer) + 1])
-    if layer not in ("adapter", "end_of_run", "cluster", "models"):
+    if layer not in ("adapter", "end_of_run", "cluster", "models", "causal"):
         assert not {name[0] for name in names} & {"pymc", "pytensor"}
+
+
+def test_no_circle_of_imports():
+    """Also those that only a type checker follows."""
+    paths = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path
+        for path in PACKAGE.rglob("*.py")
+    }
+    needs = {name: set(imported(path)) & set(paths) for name, path in paths.items()}
+    assert len(list(TopologicalSorter(needs).static_order())) == len(paths) > 50

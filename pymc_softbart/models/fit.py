@@ -1,22 +1,27 @@
 """A ready-made model together with its draws."""
 
+from collections.abc import Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 import xarray as xr
-from scipy.special import ndtr
 
+from ..adapter.compat import as_trace, groups_of
+from ..formula.frame import Frame
 from ..posterior.trace import group
-from ..predictors.column import Floats
-from .frame import Frame
-from .storage import Saved, write
-from .summary import summarise, warn_of_disagreement
+from ..predictors import storable_labels
+from . import dependence, plots
+from .model import Model, Rows
+from .prediction import chosen_groups, labelled, predicted, with_rows
+from .saving.storage import Saved, write
+from .source import Draws
+from .summary import Sections, model_sections, summarise, warn_of_disagreement
 
-if TYPE_CHECKING:
-    from .base import FormulaModel
+Groups = bool | str | Sequence[str]
+Seed = int | np.random.Generator | None
 
 
 class Fit:
@@ -30,7 +35,7 @@ class Fit:
         The result of `pm.sample`. It may be replaced by a thinned one.
     """
 
-    def __init__(self, definition: "FormulaModel", idata: Any) -> None:
+    def __init__(self, definition: Model, idata: Any) -> None:
         self.definition, self.idata = definition, idata
 
     def __repr__(self) -> str:
@@ -48,9 +53,12 @@ class Fit:
         self,
         data: Any = None,
         *,
-        kind: Literal["mean", "outcome", "link"] = "mean",
+        kind: str = "mean",
+        term: str | None = None,
+        times: Any = None,
+        groups: Groups = True,
         new_groups: bool = False,
-        random_seed: int | np.random.Generator | None = None,
+        random_seed: Seed = None,
     ) -> xr.DataArray:
         """Posterior draws at any rows.
 
@@ -58,36 +66,84 @@ class Fit:
         ----------
         data : pandas or polars frame, optional
             Its columns are matched by name. By default the training rows.
-        kind : {"mean", "outcome", "link"}
-            The expected outcome, which for a binary one is the event's probability; new outcomes,
-            with noise, or 1 for an event; or the mean before a probit link.
+        kind : {"mean", "outcome", "link", "probability", "survival"}
+            The expected outcome, which for classes is their probability; new outcomes, with 1 for
+            a binary event; the predictor; the probability of a success or of each class; or that
+            of outlasting each of `times`.
+        term : str, optional
+            One of `fit.definition.terms`, for what it alone adds to the predictor.
+        times : sequence of float, optional
+        groups : bool, or names of groupings
+            Whose effects count. The others are 0, and their columns are not needed.
         new_groups : bool
-            Draw the intercept of a group that the fit has not seen, instead of refusing it.
+            Draw the effects of a group that the fit has not seen, instead of refusing it.
         random_seed : int or numpy.random.Generator, optional
             For new outcomes and new groups.
 
         Returns
         -------
         DataArray
-            (chain, draw, row), with the rows labelled by a pandas index. For a binary outcome,
-            the attributes `event` and `long_name` name the event.
+            (chain, draw[, category or time], row), with the rows labelled by a pandas index. For
+            a binary outcome, the attributes `event` and `long_name` name the event.
         """
-        if kind not in ("mean", "outcome", "link"):
-            raise ValueError(f"`kind` must be 'mean', 'outcome' or 'link', not {kind!r}.")
-        frame, rng = self._frame(data), np.random.default_rng(random_seed)
-        link = self.definition._link(self.idata, frame, rng if new_groups else None)
-        values = link.values
-        if kind == "outcome":
-            values = values + self._noise_sd(frame) * rng.standard_normal(values.shape)
-        if self.definition.levels and kind != "link":
-            values = ndtr(values) if kind == "mean" else (values > 0).astype(int)
-        name = self.definition._outcome.name
-        result = link.copy(data=values).rename(name)
-        if self.definition.levels:
-            event = self.definition.levels[1]
-            form = {"mean": "P({})", "outcome": "{}", "link": "probit of P({})"}[kind]
-            result.attrs.update(event=str(event), long_name=form.format(f"{name} is {event!r}"))
-        return result
+        rng = np.random.default_rng(random_seed)
+        source = self._draws(data, groups, rng if new_groups else None)
+        return with_rows(predicted(self.definition, source, kind, term, times, rng), source)
+
+    def log_likelihood(
+        self,
+        data: Any = None,
+        *,
+        groups: Groups = True,
+        new_groups: bool = False,
+        random_seed: Seed = None,
+    ) -> xr.DataArray:
+        """Draws of each row's log-likelihood, (chain, draw, row); arguments as for `predict`."""
+        source = self._draws(
+            data, groups, np.random.default_rng(random_seed) if new_groups else None
+        )
+        values = self.definition._response.log_likelihood(
+            source.frame, Rows(self.definition, source)
+        )
+        return with_rows(labelled(source, values, {}), source).rename("y")
+
+    def with_log_likelihood(self) -> Any:
+        """The trace with the log-likelihood of each counted row, for `az.loo` or `az.compare`."""
+        values = self.log_likelihood(self.definition._data.take(self.definition._response.counted))
+        values = values.assign_coords(row=storable_labels(values["row"].values))
+        return as_trace(groups_of(self.idata) | {"log_likelihood": values.to_dataset()})
+
+    def partial_dependence(
+        self, feature: Any, data: Any = None, grid: Any = None, **options: Any
+    ) -> xr.DataArray:
+        """The mean of `predict` over rows, with one column or a pair set to each grid value.
+
+        Parameters
+        ----------
+        feature : str, or a pair of them
+            A column of the data. It changes in every term that uses it.
+        data : pandas or polars frame, optional
+            The rows to average over. By default the training rows, or 1,000 of them.
+        grid : sequence, or a pair of sequences, optional
+            As for `psb.partial_dependence`.
+        **options
+            `kind`, `term`, `times` or `groups`, as for `predict`.
+
+        Returns
+        -------
+        DataArray
+            (chain, draw[, category or time], grid); for a pair, `grid_0` and `grid_1`.
+        """
+        rows = None if data is None else self._frame(data)
+        return dependence.average(self.definition, self.idata, rows, feature, grid, **options)[1]
+
+    def plot_partial_dependence(
+        self, feature: Any, data: Any = None, grid: Any = None, *, ax: Any = None, **options: Any
+    ) -> Any:
+        """Plot `partial_dependence`, with a panel for each class or time; return the axes."""
+        rows = None if data is None else self._frame(data)
+        found = dependence.average(self.definition, self.idata, rows, feature, grid, **options)
+        return plots.draw_dependence(*found, ax)
 
     def predictors(self, data: Any = None) -> pd.DataFrame:
         """The table that the forests see, for `psb.predict` and `psb.partial_dependence`.
@@ -109,9 +165,10 @@ class Fit:
         Returns
         -------
         DataFrame
-            With the columns `mean`, `sd`, `lower`, `upper`, `ess` (bulk) and `r_hat`.
+            With the columns `mean`, `sd`, `lower`, `upper`, `ess` (bulk) and `r_hat`. It prints
+            in sections, under the formula, the family and the numbers of rows and groups.
         """
-        table = summarise(self._quantities(), prob)
+        table = summarise(self.definition, self._sections(), prob)
         warn_of_disagreement(self.idata, "fit.idata")
         return table
 
@@ -120,38 +177,20 @@ class Fit:
 
         A file that is already there is replaced only once the new one is whole.
         """
-        model = self.definition
-        name = next(c.__name__ for c in type(model).__mro__ if c.__module__.startswith(__package__))
-        parts = model.formula, model._arguments, model._data, model._learned()
-        write(path, Saved(name, *parts, self.idata))
+        model, package = self.definition, __name__.partition(".")[0]
+        name = next(c.__name__ for c in type(model).__mro__ if c.__module__.startswith(package))
+        write(path, Saved(name, model.formula, model._arguments, model._data, self.idata))
 
     def _frame(self, data: Any) -> Frame:
         training = self.definition._data
         return training if data is None else training.new_rows(data)
 
-    def _noise_sd(self, frame: Frame) -> Floats:
-        """Of the outcome or a probit's latent variable; it broadcasts to (chain, draw, row)."""
-        factor = self.definition._noise_factor(frame)
-        if self.definition.levels:
-            return factor
-        return group(self.idata, "posterior")["sigma"].values[..., None] * factor
+    def _draws(self, data: Any, groups: Groups, rng: np.random.Generator | None) -> Draws:
+        return Draws(self.idata, self._frame(data), chosen_groups(self.definition, groups), rng)
 
-    def _quantities(self) -> dict[str, Floats]:
-        """The rows of the summary, each (chain, draw)."""
-        draws, quantities = group(self.idata, "posterior"), {}
-        if "coefficient" in draws:
-            for position, term in enumerate(draws["term"].values):
-                quantities[f"coefficient[{term}]"] = draws["coefficient"].values[..., position]
-        quantities |= {name: draws[name].values for name in ("group_sd", "sigma") if name in draws}
-        return quantities | {"r_squared": self._r_squared()}
+    def _sections(self) -> Sections:
+        return model_sections(self.definition, self.idata)
 
-    def _r_squared(self) -> Floats:
-        """Var(link) / (Var(link) + noise variance) over the training rows (Gelman et al. 2019)."""
-        data, origin = self.definition._data, self.definition._forest["loc"]
-        moments: Any = 0.0
-        for part in data.chunks():
-            link = self.definition._link(self.idata, part, None).values - origin
-            noise = np.broadcast_to(self._noise_sd(part), link.shape)
-            moments += np.array([link.sum(-1), (link**2).sum(-1), (noise**2).sum(-1)])
-        mean, square, noise = moments / len(data.index)
-        return (square - mean**2) / (square - mean**2 + noise)
+    def _plot_fit(self, ax: Any) -> Any:
+        """What `psb.plot_fit` draws of a whole fit."""
+        return plots.draw_fit(self.definition, self.idata, ax)

@@ -1,9 +1,10 @@
-"""Plain Gibbs samplers for one forest: the priors of `Regression` and `Probit`, with no PyMC model.
+"""Plain samplers for one term: the priors of `Regression` and `Probit`, with no PyMC model.
 
 They compile nothing, which matters where many small fits are needed.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,35 +16,26 @@ from ..forest import Forest
 from ..kernel.packing import pack_forest
 from ..kernel.settings import check_count
 from ..predictors.column import Floats
-from ..spec import BINARY_PRIOR, DATA_SUFFIX, FOREST_SUFFIX, SPEC_SUFFIX, mark_gaps, outcome_prior
-from .priors import noise_guess
+from ..spec import DATA_SUFFIX, FOREST_SUFFIX, SPEC_SUFFIX, mark_gaps
+from .noise import VARIANCE_SCALE, VARIANCE_SHAPE, check_noise_prior, noise_guess
+from .priors import binary_prior, continuous_prior
+
+Sweeps = Callable[[list[Forest], Generator], Iterator[None]]  # one draw at each turn
 
 _LEAST_NOISE = 1e-6  # times the outcome's sd: with an exact fit sigma would sink without end
 
 
-class _RecordedForest(Forest):
-    """A forest that gives its state in the form that a trace holds."""
-
-    def packed(self) -> Floats:
-        return pack_forest(self._chain.forest, self._chain.prior, self._spec.encoding.fingerprint)
-
-    def constant_data(self, X: Any) -> xr.Dataset:
-        arrays: dict[str, Any] = {
-            f"f{SPEC_SUFFIX}": self._spec.to_bytes(),
-            f"f{DATA_SUFFIX}": mark_gaps(self._spec.encoding.codes(X)),
-        }
-        return xr.Dataset(
-            {name: ([f"{name}_dim_{i}" for i in range(a.ndim)], a) for name, a in arrays.items()}
-        )
-
-
-def _gaussian_sweeps(forest: Forest, y: Floats, guess: float, rng: Generator) -> Iterator[None]:
-    """The half-Cauchy prior of sigma is an inverse gamma mixture (Makalic and Schmidt 2016)."""
+def _gaussian_sweeps(
+    forest: Forest, y: Floats, counts: Floats, guess: float, prior: str | None, rng: Generator
+) -> Iterator[None]:
+    """A half-Cauchy prior of sigma is an inverse gamma mixture (Makalic and Schmidt 2016)."""
     forest.sigma, least = guess, _LEAST_NOISE * y.std()
+    shape, scale = VARIANCE_SHAPE, VARIANCE_SCALE
     while True:
-        squares = np.sum(((y - forest.sweep(y)) / guess) ** 2)
-        rate = rng.exponential() / (1 + (guess / forest.sigma) ** 2)
-        variance = (rate + squares / 2) / rng.gamma((len(y) + 1) / 2)
+        squares = np.sum(counts * ((y - forest.sweep(y, counts)) / guess) ** 2)
+        if prior == "half_cauchy":
+            shape, scale = 0.5, rng.exponential() / (1 + (guess / forest.sigma) ** 2)
+        variance = (scale + squares / 2) / rng.gamma(shape + counts.sum() / 2)
         forest.sigma = max(guess * np.sqrt(variance), least)
         yield
 
@@ -61,34 +53,63 @@ def sample_forest(
     y: Floats,
     *,
     binary: bool,
+    counts: Floats | None = None,
+    noise_prior: str | None = None,
+    **options: Any,
+) -> xr.DataTree:
+    """Sample a term named f, and sigma unless `binary`; `options` are those of `run_chains`.
+
+    `counts` says how often each row of a continuous outcome occurs.
+    """
+    if binary:
+        settings = binary_prior(y) | options
+        return run_chains(X, lambda each, rng: probit_sweeps(each[0], y, rng), **settings)
+    check_noise_prior(noise_prior)
+    times = np.ones(len(y)) if counts is None else counts
+    guess = noise_guess(X, y, times / times.mean())
+
+    def sweeps(forests: list[Forest], rng: Generator) -> Iterator[None]:
+        return _gaussian_sweeps(forests[0], y, times, guess, noise_prior, rng)
+
+    return run_chains(X, sweeps, has_sigma=True, **continuous_prior(y) | options)
+
+
+def run_chains(
+    X: Any,
+    sweeps: Sweeps,
+    *,
     draws: int,
     tune: int,
     rng: Generator,
+    loc: Any,
     chains: int = 1,
     thin: int = 1,
+    has_sigma: bool = False,
     **settings: Any,
 ) -> xr.DataTree:
-    """Sample a term named f, and sigma unless `binary`; return a trace that `predict` reads."""
+    """Sample a forest for each entry of `loc`; return a trace that `predict` reads."""
     check_count("draws", draws, 1, 10**7)
     check_count("tune", tune, 0, 10**7)
     check_count("chains", chains, 1, 1000)
-    settings = (BINARY_PRIOR if binary else outcome_prior(y)) | settings
-    guess = 1.0 if binary else noise_guess(X, y)
-    forests, sigmas = [], []
+    packed, sigmas = [], []
     for stream in rng.spawn(chains):
-        forest = _RecordedForest(X, random_seed=stream, **settings)
-        if binary:
-            sweeps = probit_sweeps(forest, y, stream)
-        else:
-            sweeps = _gaussian_sweeps(forest, y, guess, stream)
-        for number, _ in zip(range(1 - tune, draws * thin + 1), sweeps, strict=False):
+        forests = [Forest(X, loc=at, random_seed=stream, **settings) for at in np.ravel(loc)]
+        spec = replace(forests[0]._spec, priors=tuple(each._chain.prior for each in forests))
+        turns = zip(range(1 - tune, draws * thin + 1), sweeps(forests, stream), strict=False)
+        for number, _ in turns:
             if number > 0 and number % thin == 0:
-                forests.append(forest.packed())
-                sigmas.append(forest.sigma)
+                for chain in (each._chain for each in forests):
+                    packed.append(pack_forest(chain.forest, chain.prior, spec.encoding.fingerprint))
+                sigmas.append(forests[0].sigma)
 
     posterior = xr.Dataset(coords={"chain": np.arange(chains), "draw": np.arange(draws)})
-    dims = ("chain", "draw", f"f{FOREST_SUFFIX}_dim_0")
-    posterior[f"f{FOREST_SUFFIX}"] = dims, np.reshape(forests, (chains, draws, -1))
-    if not binary:
+    dims = ("chain", "draw", *["category"] * np.ndim(loc), f"f{FOREST_SUFFIX}_dim_0")
+    posterior[f"f{FOREST_SUFFIX}"] = dims, np.reshape(packed, (chains, draws, *np.shape(loc), -1))
+    if has_sigma:
         posterior["sigma"] = dims[:2], np.reshape(sigmas, (chains, draws))
-    return xr.DataTree.from_dict({"posterior": posterior, "constant_data": forest.constant_data(X)})
+    arrays: dict[str, Any] = {
+        f"f{SPEC_SUFFIX}": spec.to_bytes(),
+        f"f{DATA_SUFFIX}": mark_gaps(spec.encoding.codes(X)),
+    }
+    constant = {name: ([f"{name}_dim_{i}" for i in range(a.ndim)], a) for name, a in arrays.items()}
+    return xr.DataTree.from_dict({"posterior": posterior, "constant_data": xr.Dataset(constant)})

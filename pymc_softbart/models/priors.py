@@ -1,7 +1,8 @@
-"""Default priors that depend on the data, and the user's changes to them."""
+"""The default priors of forests, and the user's changes to them."""
 
 import inspect
 import json
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,41 +10,63 @@ import numpy as np
 import pandas as pd
 
 from ..adapter.term import SoftBART
-from ..predictors import Encoding
+from ..formula.frame import Frame
 from ..predictors.column import Floats
 from ..predictors.text import suggestion
+from ..spec import BINARY_PRIOR, Spec, outcome_prior
+from .saving.storage import FORESTS
 
 _SETTINGS = sorted(
     set(inspect.signature(SoftBART).parameters) - {"name", "X", "Y", "dims", "shape"}
 )
-_PILOT_ROWS = 1_000  # plenty for the scale of a half-Cauchy prior
+_STORED = ("m", "rough", "max_leaves", "alpha", "beta", "leaf_scale", "bandwidth", "bandwidth_mean")
 
 
-def noise_guess(
-    X: Any, y: Floats, weights: Floats | None = None, *, linear: Floats | None = None
-) -> float:
-    """The residual sd, at a weight of 1, of a ridge regression on X and the columns `linear`."""
-    rows = np.unique(np.linspace(0, len(y) - 1, _PILOT_ROWS).astype(int))
-    encoding = Encoding.learn(X, "minmax")
-    design = encoding.unit(encoding.codes(X)[rows]).T
-    if linear is not None:
-        spans = np.ptp(linear, axis=0)
-        design = np.column_stack([design, linear[rows] / np.where(spans > 0, spans, 1.0)])
-    weights = np.ones(len(y)) if weights is None else weights
-    centred = (y - np.average(y, weights=weights)) * np.sqrt(weights)
-    spread = float(np.sqrt(np.mean(centred**2)))
-    residual, count = centred[rows] / spread, len(rows)
+def continuous_prior(values: Floats) -> dict[str, Any]:
+    """`loc` and `scale` of a forest for the mean of some values."""
+    if not np.ptp(values):
+        raise ValueError("Less its offset, the outcome is constant at the rows that count.")
+    return dict(outcome_prior(values))
 
-    design = design - np.average(design, axis=0, weights=weights[rows])
-    design *= np.sqrt(weights[rows, None] / weights.mean())
-    design /= np.maximum(design.std(axis=0), 1e-8)
-    vectors, singular, _ = np.linalg.svd(design, full_matrices=False)
-    shrinkage = singular**2 / (singular**2 + count * np.logspace(-4, 6, 31)[:, None])
-    errors = ((residual - (shrinkage * (residual @ vectors)) @ vectors.T) ** 2).sum(axis=1)
-    freedom = count - 1 - shrinkage.sum(axis=1)
-    # Generalised cross-validation, which cannot be trusted close to interpolation.
-    best = np.argmin(np.where(freedom > count / 4, errors / freedom**2, np.inf))
-    return spread * float(np.clip(np.sqrt(errors[best] / freedom[best]), 1e-3, 1.0))
+
+def binary_prior(events: Any) -> dict[str, Any]:
+    """`loc` and `scale` of a probit forest for outcomes of 0 and 1."""
+    return dict(BINARY_PRIOR)
+
+
+def class_shares(codes: Any, weights: Floats, count: int = 0) -> Floats:
+    """Each class's share of the rows, with half a row added to each."""
+    sizes = np.bincount(codes.astype(int), weights / weights.mean(), count) + 0.5
+    return sizes / sizes.sum()
+
+
+def class_prior(codes: Any, weights: Floats, count: int = 0) -> dict[str, Any]:
+    """`loc` and `scale` of the forests under a softmax."""
+    logs = np.log(class_shares(codes, weights, count))
+    return {"loc": (logs - logs.mean()).tolist(), "scale": 2.0}
+
+
+def link_scale(values: Floats) -> float:
+    """`scale` from outcomes on a log or logit scale. Small counts show less spread than f has."""
+    return max(outcome_prior(values)["scale"], 1.0)
+
+
+def forest_prior(
+    frame: Frame, name: str, defaults: Mapping[str, Any], given: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The settings of a forest: those that a saved fit had, or else the user's over `defaults`."""
+    chosen = {k: v for k, v in given.items() if v is not None or k not in ("loc", "scale")}
+    return {**defaults, **chosen, **frame.settled.get(FORESTS, {}).get(name, {})}
+
+
+def stored_settings(spec: Spec) -> dict[str, Any]:
+    """The settings that a trace records, so that a loaded fit depends on no default of theirs."""
+    prior, sparse = spec.priors[0], spec.priors[0].concentration != math.inf
+    settings = {name: getattr(prior, name) for name in _STORED}
+    for name in ("loc", "scale"):
+        values = [getattr(each, name) for each in spec.priors]
+        settings[name] = values if len(values) > 1 else values[0]
+    return settings | {"sparse": sparse, "concentration": prior.concentration if sparse else None}
 
 
 def forest_settings(given: Mapping[str, Any] | None) -> dict[str, Any]:
@@ -52,9 +75,15 @@ def forest_settings(given: Mapping[str, Any] | None) -> dict[str, Any]:
     if unknown := [name for name in given if name not in _SETTINGS]:
         raise TypeError(
             f"A forest has no setting {unknown[0]!r}.{suggestion(unknown[0], _SETTINGS)} It has "
-            f"{', '.join(_SETTINGS)}. Options of the sampler belong in `.fit()`."
+            f"{', '.join(_SETTINGS)}. Options of the sampler belong in `.fit()`, and families "
+            "and further terms in `Regression`."
         )
-    return json.loads(json.dumps(given, default=_plain))
+    return plain(given)
+
+
+def plain(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy that is the same after a trip through JSON."""
+    return json.loads(json.dumps(arguments, default=_plain))
 
 
 def _plain(value: Any) -> Any:

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from ..formula.frame import CHUNK_ROWS
 from ..posterior.predict import values_at
 from ..posterior.trace import StoredTerm, read_term
 from ..posterior.training import spread_rows, training_codes
 from ..predictors.column import Floats
 from ..predictors.levels import preview
-from .frame import CHUNK_ROWS
 
 Statistic = Callable[[Floats], Floats]  # from (rows, draws) to (rows, ...)
 

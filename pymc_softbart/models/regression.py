@@ -1,34 +1,56 @@
-"""One forest, for a continuous or a binary outcome."""
+"""The general model."""
 
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-import pandas as pd
-import pymc as pm
-import xarray as xr
-
-from ..adapter.term import SoftBART
-from ..posterior.predict import predict
-from ..predictors.column import Floats
-from .base import FormulaModel
-from .frame import Frame
-from .priors import noise_guess
+from ..formula.reader import Reader
+from .assembly import Assembly
+from .priors import forest_settings
+from .ready import ReadyMade
+from .response import Response
+from .terms import Term
 
 
-class Regression(FormulaModel):
-    """``y ~ Normal(f(x), sigma / sqrt(weight))``, as in Linero and Yang (2018).
+class Regression(ReadyMade):
+    """A forest, with group effects and other terms, for an outcome of any family.
+
+    ``link(mean of y) = f(x) + group effects + linear terms + sum of z * beta(x) + offset``
 
     Parameters
     ----------
     formula : str
-        Such as ``"y ~ a + log(b)"`` or ``"y ~ . - id"``.
+        Such as ``"y ~ a + log(b)"``, ``"y ~ . - id"`` or ``"y ~ a + (1 + z | school)"``.
     data : pandas or polars frame
+    family : str, optional
+        "gaussian" (the default), "student", "bernoulli", "binomial", "poisson",
+        "negative_binomial", "gamma", "beta", "ordinal", "categorical", "weibull" or "lognormal".
+    link : str, optional
+        "logit" (the default), "probit" or "cloglog" for a probability; "logit" or "probit" for
+        "ordinal"; "identity" or "log" for "gaussian" and "student".
+    trials : str or int, optional
+        For "binomial": the column with the number of trials, or that number.
+    event : str, optional
+        For "weibull" and "lognormal": the column that is 1 where the event was seen, and 0 where
+        the time is censored.
+    linear : str, optional
+        Terms with one coefficient each, as the right side of a formula: ``"dose + site"``.
+    varying : str, optional
+        Terms z whose coefficients are forests of x. They are not centred.
+    sd : str, optional
+        The predictors, and any group terms, of a forest for the log of the noise's size.
+    offset : str, optional
+        What is added to the predictor as it is, such as ``"log(exposure)"``.
     weights : str, optional
-        The column with each row's relative precision.
+        A column. For "gaussian" and "student" it divides the noise variance; otherwise it counts
+        how often a row occurs. A row of weight 0 does not count.
     min_sigma : float, optional
         A lower bound on sigma, for data with so little noise that chains disagree.
+    noise_prior : {"inverse_gamma", "half_cauchy"}, optional
+        BART's inverse gamma on the variance (the default), or a half-Cauchy on sigma.
+    varying_forest, sd_forest : mapping, optional
+        Settings of `SoftBART` for those forests.
     **forest
-        Settings of `SoftBART`, such as `m` or `sparse`.
+        Settings of `SoftBART` for f, such as `m`, `rough` or `sparse`.
     """
 
     def __init__(
@@ -36,63 +58,40 @@ class Regression(FormulaModel):
         formula: str,
         data: Any,
         *,
+        family: str | None = None,
+        link: str | None = None,
+        trials: str | int | None = None,
+        event: str | None = None,
+        linear: str | None = None,
+        varying: str | None = None,
+        sd: str | None = None,
+        offset: str | None = None,
         weights: str | None = None,
         min_sigma: float | None = None,
+        noise_prior: str | None = None,
+        varying_forest: Mapping[str, Any] | None = None,
+        sd_forest: Mapping[str, Any] | None = None,
         **forest: Any,
     ) -> None:
-        super().__init__(formula, data, forest, weights=weights, min_sigma=min_sigma)
-        self._weights = None if weights is None else self._variable(weights, "weights")
-        self._read_predictors(self._weights)
-        self._build()
+        for name, text, settings in [("varying", varying, varying_forest), ("sd", sd, sd_forest)]:
+            if settings and text is None:
+                raise ValueError(f"`{name}_forest` has no forest to set. Give `{name}` too.")
+        reader = Reader(formula, data)
+        columns: dict[str, Any] = {"trials": trials, "event": event}
+        columns |= {"offset": offset, "weights": weights}
+        response = Response(reader, family, link, **columns)
+        make = Assembly(reader, response, forest)
+        rest, groups = make.formula_groups()
+        fixed = [] if linear is None else [make.linear(linear)]
+        design = None if varying is None else reader.design(varying, "varying", "varying term")
+        noise = [] if sd is None else make.noise(sd, forest_settings(sd_forest))
+        x = reader.predictors(rest, "formula")
 
-    def _declare(self, X: pd.DataFrame, y: Floats) -> None:
-        weights = self._read_weights(self._data)
-        f = SoftBART("f", X, dims="row", **self._forest)
-        noise = self._declare_sigma(noise_guess(X, y, weights))
-        if weights is not None:
-            noise = noise / pm.math.sqrt(pm.Data("weights", weights, dims="row"))
-        pm.Normal("y", f, noise, observed=y, dims="row")
-
-    def _link(self, idata: Any, frame: Frame, rng: np.random.Generator | None) -> xr.DataArray:
-        return predict(idata, self._predictors(frame), "f")
-
-    def _noise_factor(self, frame: Frame) -> Floats:
-        weights = self._read_weights(frame)
-        return super()._noise_factor(frame) if weights is None else weights**-0.5
-
-    def _read_weights(self, frame: Frame) -> Floats | None:
-        if self._weights is None:
-            return None
-        weights = self._weights.read_as("weight", frame).numbers()
-        if weights.min() <= 0:
-            raise ValueError(
-                f"The weight {self._weights.name!r} must be positive, but is {weights.min():g} at "
-                f"row position {weights.argmin()}. Drop the rows that should not count."
-            )
-        return weights
-
-
-class Probit(FormulaModel):
-    """``y ~ Bernoulli(Phi(f(x)))``.
-
-    Parameters
-    ----------
-    formula : str
-        The outcome has two values of any type. The event is the later in a category's order, or
-        else in sorted order, and "yes" against "no". To choose it, write ``"I(y == 'ill') ~ ."``.
-    data : pandas or polars frame
-    **forest
-        Settings of `SoftBART`, such as `m` or `sparse`.
-    """
-
-    def __init__(self, formula: str, data: Any, **forest: Any) -> None:
-        super().__init__(formula, data, forest, binary=True)
-        self._read_predictors()
-        self._build()
-
-    def _declare(self, X: pd.DataFrame, y: Floats) -> None:
-        f = SoftBART("f", X, dims="row", **self._forest)
-        pm.Bernoulli("y", p=pm.math.invprobit(f), observed=y.astype(int), dims="row")
-
-    def _link(self, idata: Any, frame: Frame, rng: np.random.Generator | None) -> xr.DataArray:
-        return predict(idata, self._predictors(frame), "f")
+        mean: list[Term] = [make.forest("f", x), *fixed, *groups]
+        mean += make.varying(design, x, forest_settings(varying_forest)) if design else []
+        mean += [response.offset] if response.offset else []
+        own = {"family": response.family.name, "link": response.family.link.name}
+        own |= columns | {"linear": linear, "varying": varying, "sd": sd}
+        others = {"min_sigma": min_sigma, "noise_prior": noise_prior}
+        forests = {"varying_forest": varying_forest, "sd_forest": sd_forest}
+        super().__init__(reader, response, mean, noise, own | others | forests | forest)

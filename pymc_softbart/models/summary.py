@@ -1,8 +1,7 @@
 """A table of posterior quantities, and a warning where chains disagree."""
 
 import warnings
-from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -12,18 +11,83 @@ from ..posterior import convergence
 from ..posterior.trace import chains_of, read_term, term_names
 from ..posterior.training import fitted_values
 from ..predictors.column import Floats
+from .model import Model, Rows
+from .source import Draws
+from .terms import GroupTerm
+
+Sections = dict[str, dict[str, Floats]]  # from headings to quantities, each (chain, draw)
+
+_COLUMNS = ["mean", "sd", "lower", "upper", "ess", "r_hat"]
 
 
-def summarise(quantities: Mapping[str, Floats], prob: float) -> pd.DataFrame:
-    """Mean, sd, equal-tailed interval, bulk ESS and R-hat of draws of shape (chain, draw)."""
+class Summary(pd.DataFrame):
+    """A frame that prints under a header, in sections. What is derived from it is a plain frame."""
+
+    _metadata: ClassVar[list[str]] = ["_header", "_headings"]
+
+    def __repr__(self) -> str:
+        formats = dict.fromkeys(_COLUMNS, "{:.4g}".format)
+        formats |= {"ess": "{:.0f}".format, "r_hat": "{:.2f}".format}
+        columns, *rows = self.to_string(formatters=formats, col_space=7).splitlines()
+        lines, last = [self._header, "", columns], None
+        for name, row in zip(self.index, rows, strict=False):
+            heading = self._headings.get(name, last)
+            lines += [row] if heading == last else [f"{heading}:", row]
+            last = heading
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> None:
+        """A notebook shows the text."""
+
+
+def model_sections(model: Model, idata: Any) -> Sections:
+    """The quantities of a model's terms and of its family."""
+    source, family = Draws(idata, model._data), model._response.family
+    sections: Sections = {}
+    for term in model._parts():
+        sections.setdefault(term.section, {}).update(term.quantities(source))
+    own = {name: source[name] for name in [family.dispersion] if name and not model._noise}
+    return sections | {"Family": own | family.quantities(source), "Fit": _r_squared(model, idata)}
+
+
+def _r_squared(model: Model, idata: Any) -> dict[str, Floats]:
+    """Var(mean) / (Var(mean) + noise variance) over the training rows (Gelman et al. 2019)."""
+    response, origin = model._response, None
+    moments: Any = 0.0
+    for part in model._data.take(response.counted).chunks():
+        if (found := response.family.signal_and_noise(Rows(model, Draws(idata, part)))) is None:
+            return {}
+        origin = found[0].mean() if origin is None else origin
+        signal = found[0] - origin
+        powers = np.broadcast_arrays(1.0, signal, signal**2, found[1])
+        moments += np.array([each @ response.counts(part) for each in powers])
+    mean, square, noise = moments[1:] / moments[0]
+    return {"r_squared": (square - mean**2) / (square - mean**2 + noise)}
+
+
+def summarise(model: Model, sections: Sections, prob: float) -> pd.DataFrame:
+    """Mean, sd, equal-tailed interval, bulk ESS and R-hat of each quantity."""
     check_number("prob", prob, 0, 1)
-    rows = []
-    for draws in map(np.atleast_2d, quantities.values()):
-        interval = np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2])
-        mixing = convergence.summarise(draws[..., None])
-        rows.append((draws.mean(), draws.std(), *interval, mixing.ess_min, mixing.rhat_max))
-    columns = ["mean", "sd", "lower", "upper", "ess", "r_hat"]
-    return pd.DataFrame(rows, index=list(quantities), columns=columns)
+    rows, headings = [], {}
+    for heading, quantities in sections.items():
+        for name, draws in quantities.items():
+            interval = np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2])
+            mixing = convergence.summarise(np.atleast_2d(draws)[..., None])
+            rows.append((draws.mean(), draws.std(), *interval, mixing.ess_min, mixing.rhat_max))
+            headings[name] = heading
+    table = Summary(rows, index=list(headings), columns=_COLUMNS)
+    table._header, table._headings = _header(model), headings
+    return table
+
+
+def _header(model: Model) -> str:
+    groups = {term.grouping.name: len(term.grouping.labels) for term in model._parts(GroupTerm)}
+    sizes = "".join(f"; groups of {name}: {count:,}" for name, count in groups.items())
+    event = f", event {model.levels[1]!r}" if model.family == "bernoulli" and model.levels else ""
+    return (
+        f"Formula: {model.formula}\n Family: {model.family}, {model.link} link{event}\n"
+        f"   Rows: {len(model._response.counted):,}{sizes}"
+    )
 
 
 def warn_of_disagreement(idata: Any, holder: str, category: type[Warning] = UserWarning) -> None:

@@ -16,7 +16,7 @@ from .trace import chains_of, group, read_term, term_names
 from .training import fitted_values, spread_rows
 
 _MAX_BARS = 30
-_MAX_DOTS = 1_000
+MAX_DOTS = 1_000
 
 
 def plot_variable_importance(idata: Any, var_name: str | None = None, *, ax: Any = None) -> Any:
@@ -82,7 +82,7 @@ def _shown(fitted: xr.DataArray, transform: Transform) -> tuple[NDArray[np.intp]
     """The flat positions of all outputs at some rows, and (chain, draw, position) linked draws."""
     outputs = fitted.shape[2] if fitted.ndim > 3 else 1
     values = fitted.values.reshape(fitted.shape[0] * fitted.shape[1], outputs, -1)
-    rows = spread_rows(values.shape[-1], max(_MAX_DOTS // outputs, 1))
+    rows = spread_rows(values.shape[-1], max(MAX_DOTS // outputs, 1))
     linked = transformed(values[..., rows].swapaxes(0, 1), transform)
     positions = np.arange(outputs)[:, None] * values.shape[-1] + rows
     return positions.ravel(), linked.swapaxes(0, 1).reshape(*fitted.shape[:2], -1)
@@ -122,7 +122,8 @@ def plot_fit(
     Parameters
     ----------
     idata : DataTree, InferenceData or Fit
-        The result of `pm.sample`; or a ready-made model's fit, whose whole mean is shown.
+        The result of `pm.sample`; or a ready-made model's fit, whose whole mean is shown. For
+        classes that is a calibration curve, and for survival times a Kaplan-Meier comparison.
     var_name : str, optional
         The fitted values: a term, or any variable of the posterior with a value per outcome.
     observed : str or array, optional
@@ -137,6 +138,8 @@ def plot_fit(
     """
     fit, idata = idata, getattr(idata, "idata", idata)
     posterior, is_whole = chains_of(idata), fit is not idata and var_name is None
+    if is_whole and observed is None and transform is None:
+        return fit._plot_fit(ax)
     fitted = fit.predict() if is_whole else _fitted(idata, posterior, var_name)
     name, outcome = _observed(idata, observed)
     if fitted.shape[2:] != outcome.shape:
@@ -154,15 +157,23 @@ def plot_fit(
     elif not is_whole and quantity in term_names(idata):
         sign = residual_sign(posterior, draws.mean(axis=(0, 1)), x, _weights(idata, outcome)[shown])
         _warn_if_not_mean(quantity, sign, [] if var_name else other_parts(posterior, quantity))
-    label, series = "mean fitted value", draws.mean(axis=-1)
-    if "sigma" in posterior.data_vars and posterior["sigma"].ndim == 2:
-        label, series = "sigma", posterior["sigma"].values
-
     trace, scatter = axes = drawing.panels(ax, ["", ""])
-    trace.plot(posterior["draw"].values, series.T, linewidth=0.6, alpha=0.7)
-    trace.set(xlabel="draw", ylabel=label)
-    drawing.draw_cloud(scatter, x, draws.reshape(-1, len(shown)))
-    scatter.plot(*[[np.nanmin(x), np.nanmax(x)]] * 2, color="0.3", linewidth=0.8, linestyle="--")
-    scatter.set_xlabel(drawing.plain(f"observed {name}"))
-    scatter.set_ylabel(f"fitted {drawing.quantity(quantity, transform)}")
+    draw_trace(trace, posterior, draws, "mean fitted value", "sigma")
+    draw_scatter(scatter, x, draws, name, drawing.quantity(quantity, transform))
     return axes
+
+
+def draw_trace(ax: Any, posterior: xr.Dataset, draws: Any, label: str, scalar: str | None) -> None:
+    """Each chain of a scalar; if there is no such, of the mean of (chain, draw, row) draws."""
+    series = draws.mean(axis=-1)
+    if scalar in posterior.data_vars and posterior[scalar].ndim == 2:
+        label, series = str(scalar), posterior[scalar].values
+    ax.plot(posterior["draw"].values, series.T, linewidth=0.6, alpha=0.7)
+    ax.set(xlabel="draw", ylabel=label)
+
+
+def draw_scatter(ax: Any, x: Any, draws: Any, observed: str, fitted: str) -> None:
+    """(chain, draw, row) draws against observed values, around the diagonal."""
+    drawing.draw_cloud(ax, x, draws.reshape(-1, len(x)))
+    ax.plot(*[[np.nanmin(x), np.nanmax(x)]] * 2, color="0.3", linewidth=0.8, linestyle="--")
+    ax.set(xlabel=drawing.plain(f"observed {observed}"), ylabel=f"fitted {fitted}")

@@ -76,7 +76,7 @@ class Column(NamedTuple):
         label = bool if self.kind == "boolean" else canonical_level
         return [label(value) for value in used.tolist()], positions
 
-    def take(self, rows: slice) -> "Column":
+    def take(self, rows: slice | NDArray[np.intp]) -> "Column":
         """A copy of some rows."""
         exact = None if self.exact is None else self.exact[rows].copy()
         return self._replace(values=self.values[rows].copy(), exact=exact)

@@ -51,6 +51,15 @@ class RoleColumn:
         """Its numbers, shape (n,); booleans are 0 and 1."""
         return as_numbers(self.column, f"{self} must hold numbers, but")
 
+    def checked(self, is_fine: NDArray[np.bool_], rule: str) -> Floats:
+        """Its numbers, if every row `is_fine`; `rule` says what they must be."""
+        if not is_fine.all():
+            raise ValueError(
+                f"{self} is {self.numbers()[is_fine.argmin()]:g} at row position "
+                f"{is_fine.argmin()}, but must be {rule}."
+            )
+        return self.numbers()
+
     def two_values(self) -> TwoLevels:
         """Its two values, sorted."""
         levels = self._distinct()
@@ -84,8 +93,13 @@ class RoleColumn:
             )
         return first, second
 
-    def binary(self, levels: TwoLevels) -> Floats:
-        """0 for the first of `levels` and 1 for the second, shape (n,)."""
+    def class_levels(self) -> tuple[Level, ...]:
+        """The values that occur, in their declared order or sorted."""
+        found = self._distinct()
+        return tuple(level for level in self.column.order or found if level in found)
+
+    def codes(self, levels: tuple[Level, ...]) -> Floats:
+        """Each row's position in `levels`, shape (n,)."""
         labels, positions = self.column.distinct()
         found, unseen = find_levels(labels, levels)
         if unseen:
@@ -116,7 +130,7 @@ class RoleColumn:
             raise ValueError(
                 f"Column {self.name!r} has a group unseen at fit: {preview(unseen)}."
                 f"{suggestion(unseen[0], levels)} Pass new_groups=True to draw its "
-                "intercept from the distribution of groups."
+                "effects from the distribution of groups, or groups=False to leave groups out."
             )
         if unseen and not self.accepted:
             if isinstance(unseen[0], str) not in {isinstance(level, str) for level in levels}:

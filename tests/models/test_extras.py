@@ -21,7 +21,7 @@ with pytest.raises(ImportError, match="extra 'sklearn'"):
 from pymc_softbart import *
 
 del sys.modules["sklearn"]
-assert psb.SoftBARTClassifier().m == 20
+assert psb.SoftBARTClassifier().m is None
 assert not hasattr(psb, "SoftBARTRanker")
 """
 

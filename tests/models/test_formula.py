@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from pymc_softbart import PartialLinear, Regression
-from pymc_softbart.models.expression import parse_variable, to_table
-from pymc_softbart.models.formula import distinct_variables, parse_terms, split_formula
-from pymc_softbart.models.frame import read_frame
+from pymc_softbart.formula.algebra import distinct_variables, parse_terms, split_formula
+from pymc_softbart.formula.expression import parse_variable, to_table
+from pymc_softbart.formula.frame import read_frame
 
 DATA = pd.DataFrame(
     {
@@ -96,7 +96,7 @@ def test_anything_else_is_refused(text):
         ("y ~ (a", "cannot be read"),
         ("y ~ a g", "cannot be read"),
         ("y ~ 2:a", "number as a term"),
-        ("y ~ a + (1 | g)", "group_intercepts"),
+        ("y ~ a + 1 | g", "brackets of its own"),
         ("log(y) ~ a + y", "both the outcome and a predictor"),
         ("y ~ log(a - 2)", "undefined at row position 0"),
         ("y ~ log(g)", "computes with text"),

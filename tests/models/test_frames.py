@@ -12,7 +12,7 @@ from pymc_softbart import (
     Regression,
     VaryingCoefficient,
 )
-from pymc_softbart.models.priors import noise_guess
+from pymc_softbart.models.noise import noise_guess
 
 
 def as_polars(frame):
@@ -124,7 +124,7 @@ def test_binary_outcomes_of_any_type(train, labels):
 
 
 def test_two_rows_give_a_finite_fit(sample):
-    model = Regression("y ~ x", {"y": [0, 1], "x": [3.0, 4.0]})
+    model = Regression("y ~ x", {"y": [0, 1], "x": [3.0, 4.0]}, family="gaussian")
     fit = sample(model, draws=20, tune=20, compile_kwargs={"mode": "FAST_COMPILE"})
     assert np.isfinite(fit.predict(kind="outcome")).all()
     assert np.isfinite(fit.summary()["mean"]).all()

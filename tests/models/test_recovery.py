@@ -118,7 +118,8 @@ def test_priors_follow_the_outcomes_unit(train, factor, shift):
         options = {"linear": "weight", "group_intercepts": "clinic"}
         model = psb.PartialLinear("y ~ x", train.assign(y=y), **options).model
         prior = Spec.from_bytes(model["f_spec"].get_value()).priors[0]
-        graphs = [model[name].owner.inputs[-1] for name in ("sigma", "group_sd")]
+        nodes = [model[name].owner for name in ("sigma", "group_sd")]
+        graphs = [node.op.dist_params(node)[-1] for node in nodes]
         graphs.append(model["coefficient"][0])
         evaluate = pm.compile([model["coefficient_standard"]], graphs, mode="FAST_COMPILE")
         return np.array([prior.loc - y.min(), prior.scale, *evaluate([1.0])])

@@ -11,10 +11,11 @@ import pytest
 import xarray as xr
 
 import pymc_softbart as psb
-from pymc_softbart.models import loading, storage
+from pymc_softbart import loading
 from pymc_softbart.models.fit import Fit
 from pymc_softbart.models.gibbs import sample_forest
-from pymc_softbart.models.seal import sealed_replacement
+from pymc_softbart.models.saving import storage
+from pymc_softbart.models.saving.seal import sealed_replacement
 
 FIXTURE = Path(__file__).with_name("format_1.nc")
 UNTIDY = FIXTURE.with_name("format_1_untidy.nc")

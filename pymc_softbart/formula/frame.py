@@ -4,7 +4,9 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..predictors.column import Column, read_column
 from ..predictors.levels import preview
@@ -34,6 +36,8 @@ class Frame:
         Whether a fit has taken these rows already, so that their spelling is not questioned.
     format_1 : bool
         Read as fits of that format were: with long integers rounded, and levels sorted.
+    settled : dict
+        The defaults that a model has derived from these rows. A saved fit brings them back.
     """
 
     names: tuple[str, ...]
@@ -43,6 +47,7 @@ class Frame:
     training: "Frame | None" = None
     accepted: bool = False
     format_1: bool = False
+    settled: dict[str, Any] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Column:
         if name not in self.columns:
@@ -69,12 +74,21 @@ class Frame:
         frame = read_frame(data)
         return replace(frame, training=self, accepted=self.format_1, format_1=self.format_1)
 
+    def settle(self, key: str, derive: Callable[[], Any]) -> Any:
+        """A default that is derived once, and is never derived again for a saved fit."""
+        if key not in self.settled:
+            self.settled[key] = derive()
+        return self.settled[key]
+
+    def take(self, rows: slice | NDArray[np.intp]) -> "Frame":
+        """Some rows of the columns read so far."""
+        columns = {name: column.take(rows) for name, column in self.columns.items()}
+        return replace(self.detached(), index=self.index[rows], columns=columns)
+
     def chunks(self, size: int = CHUNK_ROWS) -> Iterator["Frame"]:
         """The columns read so far, `size` rows at a time."""
         for start in range(0, len(self.index), size):
-            rows = slice(start, start + size)
-            columns = {name: column.take(rows) for name, column in self.columns.items()}
-            yield replace(self.detached(), index=self.index[rows], columns=columns)
+            yield self.take(slice(start, start + size))
 
 
 def read_frame(data: Any) -> Frame:

@@ -1,4 +1,4 @@
-"""A fit as one netCDF file. The format is described in docs/models.md."""
+"""A fit as one netCDF file. The format is described in docs/saving.md."""
 
 import json
 from os import PathLike
@@ -9,15 +9,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..adapter.compat import as_trace, groups_of
-from ..predictors import storable_labels
-from ..predictors.column import Column, Floats
-from .extras import require
-from .frame import Frame
+from ...adapter.compat import as_trace, groups_of
+from ...extras import require
+from ...formula.frame import Frame
+from ...predictors import storable_labels
+from ...predictors.column import Column, Floats
 from .seal import check_seal, sealed_replacement
 
 FORMAT_VERSION = 2
 
+# Keys of `Frame.settled` that the description leaves out: a Dataset, and the forests' settings.
+LEARNED, FORESTS = IN_OTHER_GROUPS = "learned", "forests"
+
+# A half-Cauchy on sigma, scaled by a pilot that ignores groups, whose effects are standardised.
+_SETTLED_IN_FORMAT_1 = {"noise_prior": "half_cauchy", "standardised": True}
 _DATA, _LEARNED = "softbart_data", "softbart_learned"
 _COMPRESS_FROM = 4096  # bytes; below that the index of chunks outweighs the gain
 
@@ -29,7 +34,6 @@ class Saved(NamedTuple):
     formula: str
     arguments: dict[str, Any]
     data: Frame
-    learned: xr.Dataset
     idata: Any
 
 
@@ -41,6 +45,7 @@ def write(path: str | PathLike[str], saved: Saved) -> None:
         "model": saved.model,
         "formula": saved.formula,
         "arguments": saved.arguments,
+        "settled": {k: v for k, v in saved.data.settled.items() if k not in IN_OTHER_GROUPS},
         "names": saved.data.names,
         "columns": [_describe(name, column) for name, column in columns.items()],
     }
@@ -51,7 +56,8 @@ def write(path: str | PathLike[str], saved: Saved) -> None:
         },
         {"row": storable_labels(saved.data.index).to_numpy()},
     )
-    groups = groups_of(saved.idata) | {_DATA: data, _LEARNED: saved.learned}
+    learned = saved.data.settled.get(LEARNED, xr.Dataset())
+    groups = groups_of(saved.idata) | {_DATA: data, _LEARNED: learned}
     tree = xr.DataTree.from_dict({name: _storable(each) for name, each in groups.items()})
     tree.attrs["softbart_format"] = 1 if saved.data.format_1 else FORMAT_VERSION
     with sealed_replacement(Path(path)) as temporary:
@@ -92,9 +98,11 @@ def _unpack(groups: dict[str, xr.Dataset], version: int) -> Saved:
         for entry, values in zip(description["columns"], data["values"].values, strict=True)
     }
     names, index = tuple(description["names"]), pd.Index(data["row"].values)
-    frame = Frame(names, index, columns, accepted=True, format_1=version == 1)
+    settled = dict(description.get("settled", _SETTLED_IN_FORMAT_1))
+    settled |= {LEARNED: learned} if learned else {}
+    frame = Frame(names, index, columns, accepted=True, format_1=version == 1, settled=settled)
     parts = description["model"], description["formula"], description["arguments"]
-    return Saved(*parts, frame, learned, as_trace(groups))
+    return Saved(*parts, frame, as_trace(groups))
 
 
 def _storable(dataset: xr.Dataset) -> xr.Dataset:

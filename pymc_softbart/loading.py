@@ -1,16 +1,17 @@
 """From a file back to a fit."""
 
 import warnings
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
-from .causal import CausalFit, CausalForest
-from .fit import Fit
-from .partial_linear import PartialLinear
-from .propensity import EstimatedPropensity
-from .regression import Probit, Regression
-from .storage import Saved, read
-from .varying import VaryingCoefficient
+from .causal.model import CausalForest
+from .models.fit import Fit
+from .models.presets import PartialLinear, Probit, VaryingCoefficient
+from .models.priors import stored_settings
+from .models.regression import Regression
+from .models.saving.storage import FORESTS, Saved, read
+from .posterior.trace import read_term, term_names
 
 _MODELS: dict[str, Any] = {
     model.__name__: model
@@ -21,7 +22,8 @@ _MODELS: dict[str, Any] = {
 def load(path: str | PathLike[str]) -> Fit:
     """Read a fit that `fit.save` wrote, under either generation of PyMC.
 
-    Nothing in the file is run as code. Its formula passes the same checks as a new one.
+    Nothing in the file is run as code. Its formula passes the same checks as a new one. The model
+    is rebuilt with the priors that it was fitted with, whatever the defaults are now.
 
     Raises
     ------
@@ -38,9 +40,9 @@ def load(path: str | PathLike[str]) -> Fit:
 
 
 def _rebuild(saved: Saved) -> Fit:
-    arguments = dict(saved.arguments)
-    if saved.learned:
-        arguments["propensity"] = EstimatedPropensity(saved.learned)
+    specs = {name: read_term(saved.idata, name).spec for name in term_names(saved.idata)}
+    forests = {name: stored_settings(spec) for name, spec in specs.items()}
+    data = replace(saved.data, settled=saved.data.settled | {FORESTS: forests})
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # given before the fit
-        definition = _MODELS[saved.model](saved.formula, saved.data, **arguments)
-    return (CausalFit if isinstance(definition, CausalForest) else Fit)(definition, saved.idata)
+        definition = _MODELS[saved.model](saved.formula, data, **saved.arguments)
+    return definition._fit_class(definition, saved.idata)

@@ -43,6 +43,20 @@ _COMPARISONS = {
     ast.GtE: np.greater_equal,
 }
 QUOTED = r"""`[^`]*`|"[^"]*"|'[^']*'"""
+# What R writes in a formula, and where it goes here.
+_ARGUMENTS = {
+    "offset": 'Give an offset as an argument, as in offset="log(exposure)".',
+    "cbind": 'Make the successes the outcome, with family="binomial" and trials="size".',
+    "Surv": 'Make the time the outcome, with family="weibull" and event="status".',
+    "factor": "Write C(x) for a category.",
+}
+# The arguments in which a sum of columns is an error, and where several terms go instead.
+_SEVERAL = {
+    "covariate": 'For a slope of each, use Regression with varying="a + b".',
+    "group_intercepts": "For several groupings, add (1 | a) + (1 | b) to the formula.",
+    "treatment": "",
+    "event": "",
+}
 _MAX_LENGTH = 500  # keeps the tree shallower than Python's recursion limit
 
 # ("column", name), ("constant", value), ("category", tree), or (ufunc, tree, ...)
@@ -108,13 +122,15 @@ def parse_variable(text: Any, names: tuple[str, ...], role: str = "formula") -> 
     if len(code) > _MAX_LENGTH:
         raise ValueError(f"The expression {text[:40]!r}... is too long. Make it a column.")
     try:
-        tree = _translate(ast.parse(code, mode="eval").body, names, quoted)
-    except (SyntaxError, OverflowError, RecursionError) as error:
-        raise ValueError(
-            f"{text!r} is not allowed in `{role}`. An expression may use columns, numbers, "
-            f"+ - * / **, one comparison, C and {', '.join(FUNCTIONS)}. Put odd names in "
-            "backticks, and compute anything else as a column of `data`."
-        ) from error
+        with warnings.catch_warnings(action="ignore", category=SyntaxWarning):
+            tree = _translate(ast.parse(code, mode="eval").body, names, quoted)
+    except (SyntaxError, UnicodeError, OverflowError, RecursionError, MemoryError) as error:
+        advice = _ARGUMENTS.get(code.partition("(")[0]) or (
+            "An expression may use columns, numbers, + - * / **, one comparison, C and "
+            f"{', '.join(FUNCTIONS)}. Put odd names in backticks, and compute anything else as a "
+            "column of `data`."
+        )
+        raise ValueError(f"{text!r} is not allowed in `{role}`. {advice}") from error
     if not _columns(tree):
         raise ValueError(f"{text!r} in `{role}` uses no column of `data`.")
     return column_variable(tree[1]) if tree[0] == "column" else Variable(text, tree)
@@ -131,8 +147,8 @@ def check_single(variable: Variable, role: str) -> None:
         f"{preview(sorted(variable.columns))} and not a term for each. Name one column, or write "
         f"I({variable.name}) if the arithmetic is meant."
     )
-    if role in ("covariate", "group_intercepts", "treatment"):
-        raise ValueError(message)
+    if role in _SEVERAL:
+        raise ValueError(f"{message} {_SEVERAL[role]}".strip())
     warnings.warn(message, stacklevel=2)  # a sum of weights or of outcomes may well be meant
 
 

@@ -1,51 +1,60 @@
-"""The linear part of a partial linear model: a design matrix."""
+"""The design matrix of linear terms, varying coefficients and the slopes of groups."""
 
 import itertools
+import math
 
 import numpy as np
 
 from ..predictors import Encoding
 from ..predictors.column import Floats
 from ..predictors.roles import check_varies
+from .algebra import Product, distinct_variables
 from .expression import Variable, to_table
-from .formula import Term, distinct_variables
 from .frame import Frame
 
+_MAX_COLUMNS = 10_000
 
-class LinearDesign:
-    """The columns Z of some terms, centred at their training means.
+
+class Design:
+    """The columns Z of some terms.
 
     A category is compared with its first level, except in an interaction whose other factors are
-    not a term themselves: there each level has a column.
+    not a term themselves: there each level has a column. Without an `intercept`, the first
+    category has a column for each level too.
 
     Attributes
     ----------
     names : list of str
         Such as ``dose``, ``site[b]`` or ``dose:site[b]``.
-    spread : ndarray of shape (columns,)
-        Training sd of each column; 1 for a level that no training row has.
+    centre, spread : ndarray of shape (columns,)
+        Training mean and sd of each column; the sd is 1 for a level that no training row has.
     """
 
-    def __init__(self, terms: list[Term], frame: Frame) -> None:
+    def __init__(
+        self, terms: list[Product], frame: Frame, role: str, *, intercept: bool = True
+    ) -> None:
         self.variables = distinct_variables(terms)
         for variable in self.variables:
-            values = variable.read_as("linear term", frame).column.values
-            check_varies(values, variable.name, "linear term")
+            values = variable.read_as(role, frame).column.values
+            check_varies(values, variable.name, role)
         self._encoding = Encoding.learn(to_table(self.variables, frame), "minmax")
-        present = {frozenset(term) for term in [*terms, ()]}
+        present = {frozenset(term) for term in terms} | ({frozenset()} if intercept else set())
         # Each column is a product of factors: a variable's position, and a level's or None.
         self._columns: list[tuple[tuple[int, int | None], ...]] = []
         for term in terms:
             factors = [self._factors(v, frozenset(term) - {v} in present) for v in term]
+            if len(self._columns) + math.prod(map(len, factors)) > _MAX_COLUMNS:
+                raise ValueError(
+                    f"The {role} {':'.join(v.name for v in term)!r} takes the design beyond "
+                    f"{_MAX_COLUMNS:,} columns. Leave it to the forest, or make it a group term."
+                )
             self._columns += itertools.product(*factors)
+            if len(term) == 1 and factors[0][0][1] is not None:  # its levels span the intercept
+                present.add(frozenset())
         self.names = [":".join(self._name(*each) for each in column) for column in self._columns]
-        products = self._products(frame)
-        self._centre = products.mean(axis=0)
+        products = self.matrix(frame)
+        self.centre = products.mean(axis=0)
         self.spread = np.where(np.ptp(products, axis=0) > 0, products.std(axis=0), 1.0)
-
-    def matrix(self, frame: Frame) -> Floats:
-        """Z less its training means, shape (n, columns)."""
-        return self._products(frame) - self._centre
 
     def _factors(self, variable: Variable, skip_first: bool) -> list[tuple[int, int | None]]:
         position = self.variables.index(variable)
@@ -56,7 +65,8 @@ class LinearDesign:
         predictor = self._encoding.predictors[position]
         return predictor.name if level is None else f"{predictor.name}[{predictor.levels[level]}]"
 
-    def _products(self, frame: Frame) -> Floats:
+    def matrix(self, frame: Frame) -> Floats:
+        """Z, shape (n, columns)."""
         codes = self._encoding.codes(to_table(self.variables, frame))
         products = np.ones((len(codes), len(self._columns)))
         for product, factors in zip(products.T, self._columns, strict=True):

@@ -1,0 +1,117 @@
+"""From arguments to terms."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+from ..formula.algebra import check_apart
+from ..formula.design import Design
+from ..formula.expression import Variable, to_table
+from ..formula.frame import Frame
+from ..formula.groups import Grouping
+from ..formula.reader import Reader
+from ..predictors.column import Floats
+from .priors import forest_prior, forest_settings
+from .response import Response
+from .terms import ByClass, ForestTerm, GroupNames, GroupTerm, LinearTerm, Names, Term
+
+_FAR_FROM_ZERO = 5  # standard deviations
+
+
+class Assembly:
+    """Makes the terms of one model. Whatever a dot should leave out must be read before it."""
+
+    def __init__(self, reader: Reader, response: Response, forest: Mapping[str, Any]) -> None:
+        self._reader, self._names, self._given = reader, Names(), forest_settings(forest)
+        self._prior = response.family.prior(response.seen)
+        is_softmax = response.family.link.name == "softmax"
+        self._classes = (response.family.levels or ())[1:] if is_softmax else ()
+
+    def formula_groups(self) -> tuple[str, list[Term]]:
+        """The formula's right side without its group terms, and those."""
+        rest, groupings = self._reader.groupings(self._reader.right_side, "formula")
+        return rest, [self._groups(grouping) for grouping in groupings]
+
+    def forest(self, name: str, variables: list[Variable]) -> ForestTerm:
+        """The main forest."""
+        settings = forest_prior(self._reader.frame, name, self._prior, self._given)
+        dims = ("category", "row") if self._classes else ("row",)
+        return ForestTerm(name, partial(to_table, variables), settings, dims)
+
+    def linear(self, text: Any) -> Term:
+        design = self._reader.design(text, "linear", "linear term")
+
+        def make(label: str) -> Term:
+            name = self._names(f"coefficient{label}", "_standard") if label else "coefficient"
+            return LinearTerm(design, name)
+
+        return self._by_class("linear", make)
+
+    def varying(
+        self, design: Design, variables: list[Variable], given: Mapping[str, Any]
+    ) -> list[Term]:
+        """A forest coefficient for each column of a design."""
+        for variable in design.variables:
+            check_apart(variables, variable, "varying term")
+
+        def make(position: int, stem: str, label: str) -> Term:
+            name = self._names(stem + label, "_forest", "_spec", "_X", "_z")
+            multiplier = f"{name}_z", partial(_column, design, position)
+            return self.coefficient(name, variables, given, multiplier, design.names[position])
+
+        stems = [f"beta_{column}" for column in design.names]
+        return [self._by_class(stem, partial(make, at, stem)) for at, stem in enumerate(stems)]
+
+    def coefficient(
+        self,
+        name: str,
+        variables: list[Variable],
+        given: Mapping[str, Any],
+        multiplier: tuple[str, Callable[[Frame], Floats]],
+        column: str,
+    ) -> ForestTerm:
+        """A forest that multiplies a column. It takes `rough` from the main one, if given."""
+        z = multiplier[1](self._reader.frame)
+        _warn_if_far(z, f"The covariate {column!r}", "the forests for the level and the slope")
+        defaults = {"scale": float(self._prior["scale"] / (z.std() or 1.0))}
+        defaults |= {key: self._given[key] for key in ["rough"] if key in self._given}
+        settings = forest_prior(self._reader.frame, name, defaults, given)
+        return ForestTerm(name, partial(to_table, variables), settings, multiplier=multiplier)
+
+    def noise(self, text: Any, given: Mapping[str, Any]) -> list[Term]:
+        """The terms of `sd`."""
+        rest, groupings = self._reader.groupings(text, "sd")
+        table = partial(to_table, self._reader.predictors(rest, "sd"))
+        forest = ForestTerm("log_sd", table, {"rough": False, **given})
+        return [forest, *(self._groups(grouping, "log_sd_") for grouping in groupings)]
+
+    def _groups(self, grouping: Grouping, prefix: str = "") -> Term:
+        name = self._names.label(prefix + grouping.name)
+        for block in grouping.blocks:
+            for at in block[1:]:
+                z = grouping.matrix(self._reader.frame)[:, at]
+                _warn_if_far(z, f"The slope {grouping.effects[at]!r}", "a group's level and slope")
+
+        def make(label: str) -> Term:
+            return GroupTerm(name, grouping, GroupNames.free(name + label, self._names))
+
+        return self._by_class(name, make)
+
+    def _by_class(self, name: str, make: Callable[[str], Term]) -> Term:
+        if not self._classes:
+            return make("")
+        return ByClass(name, [make(f"_{level}") for level in self._classes])
+
+
+def _column(design: Design, position: int, frame: Frame) -> Floats:
+    return design.matrix(frame)[:, position]
+
+
+def _warn_if_far(z: Floats, subject: str, parts: str) -> None:
+    if abs(z.mean()) > _FAR_FROM_ZERO * z.std() and set(z.tolist()) != {0, 1}:
+        warnings.warn(
+            f"{subject} lies far from 0, so {parts} can hardly be told apart. Subtract a typical "
+            f"value, such as {z.mean():.4g}.",
+            stacklevel=4,
+        )

@@ -1,0 +1,109 @@
+"""Partial dependence of a whole model, on the outcome's scale."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..formula.expression import column_variable, to_table
+from ..formula.frame import Frame
+from ..posterior.dependence import conditional_expectation
+from ..posterior.grid import Grid, make_grid
+from ..posterior.trace import by_chain, chains_of, group
+from ..posterior.training import spread_rows
+from ..predictors import Encoding
+from ..predictors.column import read_column
+from ..predictors.levels import preview
+from ..predictors.text import suggestion
+from .model import Model
+from .prediction import chosen_groups, predicted
+from .source import Draws, Table
+
+_DEFAULT_ROWS = 1_000
+_CHUNK = 2**23  # numbers: draws times rows times grid points
+
+
+class _OnGrid(Draws):
+    """Draws at each row with each grid point in turn. Forests take a short cut where they can."""
+
+    def __init__(self, idata: Any, rows: Frame, grid: Grid, groups: Any) -> None:
+        self._rows, self._count = rows, grid.unit.shape[1]
+        self._values = {
+            predictor.name: labels.values
+            for predictor, labels in zip(grid.predictors, grid.coords.values(), strict=True)
+        }
+        frame = rows.take(np.arange(len(rows.index)).repeat(self._count))
+        mesh = np.meshgrid(*self._values.values(), indexing="ij")
+        for name, values in zip(self._values, mesh, strict=True):
+            frame.columns[name] = read_column(np.tile(values.ravel(), len(rows.index)), name)
+        super().__init__(idata, frame, groups)
+
+    def forest(self, name: str, table: Table) -> Any:
+        X, moved = table(self._rows), table(self.frame)
+        held = X.iloc[np.arange(len(X)).repeat(self._count)]
+        features = [each for each in self._values if each in X]
+        others = [each for each in X if each not in features]
+        if len(features) < len(self._values) or not held[others].equals(moved[others]):
+            return super().forest(name, table)
+        is_pair, grids = len(features) == 2, list(self._values.values())
+        feature, grid = (features, grids) if is_pair else (features[0], grids[0])
+        curves = by_chain(conditional_expectation(self.idata, X, feature, grid, name)).values
+        return curves.reshape(*curves.shape[: -1 - len(features)], -1)
+
+
+def average(
+    model: Model,
+    idata: Any,
+    rows: Frame | None,
+    feature: Any,
+    grid: Any,
+    *,
+    kind: str = "mean",
+    term: str | None = None,
+    times: Any = None,
+    groups: Any = True,
+) -> tuple[Grid, xr.DataArray]:
+    """The grid, and the result of `Fit.partial_dependence`."""
+    if kind == "outcome":
+        raise ValueError('New outcomes average to their mean. Ask for kind="mean".')
+    points, groups = _grid(model, feature, grid), chosen_groups(model, groups)
+    counted, rng = model._response.counted, np.random.default_rng(0)
+    if rows is None:
+        rows = model._data.take(counted[spread_rows(len(counted), _DEFAULT_ROWS)])
+    else:  # one draw reads, and so checks, all that is needed of the user's rows
+        predicted(model, _OneDraw(idata, rows, groups), kind, term, times, rng)
+    sizes = chains_of(idata).sizes
+    width = sizes["chain"] * sizes["draw"] * points.unit.shape[1]
+    width *= len(model.levels or [0]) * np.size(times)
+    total: Any = 0.0
+    for part in rows.chunks(max(_CHUNK // width, 1)):
+        values = predicted(model, _OnGrid(idata, part, points, groups), kind, term, times, rng)
+        total += values.values.reshape(*values.shape[:-1], -1, *points.shape).sum(values.ndim - 1)
+    coords = dict(values.coords) | points.coords
+    dims = (*values.dims[:-1], *points.coords)
+    return points, xr.DataArray(total / len(rows.index), coords, dims, values.name, values.attrs)
+
+
+class _OneDraw(Draws):
+    def __init__(self, idata: Any, frame: Frame, groups: Any) -> None:
+        first = chains_of(idata).isel(chain=[0], draw=[0])
+        trace = {"posterior": first, "constant_data": group(idata, "constant_data")}
+        super().__init__(xr.DataTree.from_dict(trace), frame, groups)
+
+
+def _grid(model: Model, feature: Any, grid: Any) -> Grid:
+    """Over the training values of the columns."""
+    outcome = model._response.variable.columns
+    used = [name for name in model._data.columns if name not in outcome]
+    names = list(feature) if isinstance(feature, tuple | list) else [feature]
+    if odd := [name for name in names if name not in used]:
+        raise ValueError(
+            f"The model uses no column {odd[0]!r}.{suggestion(str(odd[0]), used)} It uses "
+            f"{preview(used)}."
+        )
+    columns = {name: model._data[name] for name in names}
+    declared = {name: each._replace(declared=bool(each.levels)) for name, each in columns.items()}
+    X = to_table(map(column_variable, columns), replace(model._data, columns=declared))
+    encoding = Encoding.learn(X)
+    return make_grid(encoding, encoding.codes(X), feature, grid)

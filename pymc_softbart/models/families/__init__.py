@@ -1,0 +1,37 @@
+"""The distributions that an outcome can have."""
+
+from typing import Any
+
+from ...predictors.levels import preview
+from ...predictors.text import suggestion
+from .base import Family, Law, Observed
+from .binary import Bernoulli, Binomial
+from .classes import Categorical, Ordinal
+from .continuous import Beta, Gamma, Gaussian, Student
+from .counts import NegativeBinomial, Poisson
+from .survival import LogNormal, Survival, Weibull
+
+__all__ = ["FAMILIES", "Family", "Law", "Observed", "Survival", "find_family"]
+
+FAMILIES: dict[str, type[Family]] = {
+    family.name: family
+    for family in (
+        *(Gaussian, Student, Bernoulli, Binomial, Poisson, NegativeBinomial),
+        *(Gamma, Beta, Ordinal, Categorical, Weibull, LogNormal),
+    )
+}
+
+
+def find_family(name: Any, link: Any) -> tuple[type[Family], str]:
+    """A family, and its link. "probit" is short for "bernoulli" with that link."""
+    if name == "probit" and link in (None, "probit"):
+        name, link = "bernoulli", "probit"
+    if not isinstance(name, str) or name not in FAMILIES:
+        raise ValueError(
+            f"`family` cannot be {name!r}.{suggestion(str(name), list(FAMILIES))} It is one of "
+            f"{preview(list(FAMILIES), len(FAMILIES))}; `link` chooses logit or probit."
+        )
+    family = FAMILIES[name]
+    if link is not None and link not in family.links:
+        raise ValueError(f"The {name} family has no link {link!r}. It has {preview(family.links)}.")
+    return family, link or family.links[0]

@@ -1,0 +1,75 @@
+"""Families for times to an event, of which some are only lower bounds."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from scipy import special, stats
+
+from ...predictors.column import Floats
+from ...predictors.roles import RoleColumn
+from ..priors import link_scale
+from .base import Family, Law, Observed, Pilot
+
+
+class Survival(Family):
+    """An accelerated failure time model: the log of the time is the predictor plus noise."""
+
+    links, takes = ("log",), "event"
+
+    def read(self, column: RoleColumn) -> Floats:
+        rule = f"positive for the {self.name} family. Give a time of 0 half the smallest unit"
+        return column.checked(column.numbers() > 0, rule)
+
+    def prior(self, seen: Observed) -> dict[str, Any]:
+        """The fewer the events, the further the times lie beyond those that were seen."""
+        logs = self.linearised(seen)
+        return {"loc": float(logs.mean() - np.log(seen.event.mean())), "scale": link_scale(logs)}
+
+    def signal_and_noise(self, law: Law) -> None:
+        return None
+
+    @abstractmethod
+    def log_survival(self, law: Law, time: Any) -> Any:
+        """In the graph. PyMC's own goes by way of the cdf, and is not finite in the tail."""
+
+
+class Weibull(Survival):
+    """``exp(eta)`` is the scale; the noise's size is ``1 / shape``."""
+
+    name, dispersion, power = "weibull", "shape", -1
+
+    def noise(self, seen: Observed, pilot: Pilot) -> float:
+        return super().noise(seen, pilot) / float(stats.gumbel_l.std())
+
+    def pymc(self, law: Law) -> tuple[Any, dict[str, Any]]:
+        return pm.Weibull, {"alpha": law.dispersion, "beta": self._mu(law)}
+
+    def scipy(self, law: Law) -> Any:
+        return stats.weibull_min(law.dispersion, scale=np.exp(law.eta))
+
+    def mean(self, law: Law) -> Floats:
+        return np.exp(law.eta + special.gammaln(1 + 1 / law.dispersion))
+
+    def log_survival(self, law: Law, time: Any) -> Any:
+        return -pt.exp(law.dispersion * (pt.log(time) - law.eta))
+
+
+class LogNormal(Survival):
+    """``exp(eta)`` is the median."""
+
+    name, dispersion = "lognormal", "sigma"
+
+    def pymc(self, law: Law) -> tuple[Any, dict[str, Any]]:
+        return pm.LogNormal, {"mu": law.eta, "sigma": law.dispersion}
+
+    def scipy(self, law: Law) -> Any:
+        return stats.lognorm(law.dispersion, scale=np.exp(law.eta))
+
+    def mean(self, law: Law) -> Floats:
+        return np.exp(law.eta + law.dispersion**2 / 2)
+
+    def log_survival(self, law: Law, time: Any) -> Any:
+        return pm.logcdf(pm.Normal.dist(), (law.eta - pt.log(time)) / law.dispersion)

@@ -1,0 +1,90 @@
+"""Plots of a whole model."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+from ..posterior import drawing
+from ..posterior.effect_plots import _draw_curve, _draw_pair
+from ..posterior.grid import Grid
+from ..posterior.summary_plots import MAX_DOTS, draw_scatter, draw_trace
+from ..posterior.training import spread_rows
+from ..predictors.column import Floats
+from .families import Survival
+from .model import Model, Rows
+from .source import Draws
+
+_BINS, _RISK_GROUPS, _TIMES = 10, 3, 30
+
+
+def draw_dependence(grid: Grid, values: xr.DataArray, ax: Any) -> Any:
+    """A panel for each class or time, as `plot_partial_dependence` draws a term's outputs."""
+    outputs = drawing.by_output(values, len(grid.shape))
+    axes = drawing.panels(ax, list(outputs))
+    label = drawing.plain(f"mean of {values.attrs.get('long_name', values.name)}")
+    for panel, draws in zip(axes, outputs.values(), strict=True):
+        if len(grid.shape) == 2:
+            _draw_pair(panel, grid, draws, label)
+        else:
+            _draw_curve(panel, grid, 0, draws)
+            panel.set_ylabel(label)
+    return drawing.one_or_all(axes)
+
+
+def draw_fit(model: Model, idata: Any, ax: Any) -> Any:
+    """The chains' traces, and the fit against the training rows in a form that suits the family."""
+    response, name = model._response, model._response.variable.name
+    some = spread_rows(len(response.counted), MAX_DOTS)
+    source = Draws(idata, model._data.take(response.counted[some]))
+    family, law, y = response.family, Rows(model, source), response.seen.y[some]
+    trace, panel = axes = drawing.panels(ax, ["", ""])
+    link = law.eta if law.eta.ndim == 3 else law.eta[:, :, -1] - law.eta[:, :, 0]
+    draw_trace(trace, source.posterior, link, "mean predictor", family.dispersion)
+    if isinstance(family, Survival):
+        _draw_survival(panel, family.scipy(law), law.eta, y, response.seen.event[some])
+        panel.set_xlabel(drawing.plain(name))
+        return axes
+    mean = family.mean(law)
+    if mean.ndim == 4:
+        for code, level in enumerate(model.levels or ()):
+            _draw_calibration(panel, mean[:, :, code], y == code, drawing.plain(level))
+        panel.plot([0, 1], [0, 1], color="0.3", linewidth=0.8, linestyle="--")
+        panel.set(xlabel="observed share", ylabel="fitted probability")
+        panel.legend(title=drawing.plain(name), fontsize="small")
+        return axes
+    draw_scatter(panel, y, mean, name, drawing.plain(name))
+    if model.levels:
+        _draw_calibration(panel, mean, y, "share of events among rows with a like fit")
+        panel.legend(fontsize="small", loc="lower right")
+    elif family.link.name == "log":
+        options = {"value": "log"} if y.min() > 0 else {"value": "symlog", "linthresh": 1}
+        panel.set_xscale(**options)
+        panel.set_yscale(**options)
+    return axes
+
+
+def _draw_calibration(panel: Any, draws: Floats, events: Any, label: str) -> None:
+    """Rows are sorted by their fitted probability, and put into bins of equal size."""
+    fitted = draws.mean(axis=(0, 1))
+    bins = np.array_split(np.argsort(fitted), max(min(_BINS, len(fitted) // 20), 1))
+    points = np.array([(events[rows].mean(), fitted[rows].mean()) for rows in bins])
+    panel.plot(*points.T, "o-", markersize=4, label=label, zorder=4)
+
+
+def _draw_survival(panel: Any, distribution: Any, eta: Floats, y: Floats, event: Floats) -> None:
+    """The model's mean curve over the Kaplan-Meier estimate, for rows of like risk."""
+    times = np.linspace(0, y.max(), _TIMES)
+    parts = np.array_split(np.argsort(eta.mean(axis=(0, 1))), min(_RISK_GROUPS, len(y)))
+    curves = np.empty((len(parts), eta[..., 0].size, _TIMES))
+    for at, time in enumerate(times):
+        surviving = distribution.sf(time).reshape(-1, len(y))
+        curves[..., at] = [surviving[:, rows].mean(axis=1) for rows in parts]
+    for rows, draws, risk in zip(parts, curves, ("high", "middle", "low"), strict=False):
+        drawing.draw_band(panel, times, draws, f"{risk} risk")
+        steps = stats.ecdf(stats.CensoredData.right_censored(y[rows], event[rows] == 0)).sf
+        x, share = np.append(0, steps.quantiles), np.append(1, steps.probabilities)
+        panel.step(x, share, where="post", color=panel.lines[-1].get_color(), linewidth=1)
+    panel.set(ylim=(0, 1.02), ylabel="share with no event; steps are Kaplan-Meier")
+    panel.legend(fontsize="small")

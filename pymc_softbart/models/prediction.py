@@ -1,0 +1,128 @@
+"""What a model's draws say about some rows."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ..posterior.trace import group
+from ..predictors import storable_labels
+from ..predictors.levels import preview
+from ..predictors.text import suggestion
+from .families import Survival
+from .model import Model, Rows
+from .source import Draws
+from .terms import GroupTerm
+
+KINDS = ("mean", "outcome", "link", "probability", "survival")
+
+
+def chosen_groups(model: Model, groups: Any) -> Collection[str] | None:
+    """The groupings that the argument `groups` keeps; None for all."""
+    if isinstance(groups, bool | np.bool_):
+        return None if groups else ()
+    known = list(dict.fromkeys(term.grouping.name for term in model._parts(GroupTerm)))
+    names = list(groups) if isinstance(groups, list | tuple | set) else [groups]
+    if odd := [name for name in names if name not in known]:
+        raise ValueError(
+            f"`groups` must be True, False or some of the groupings {known}, not {odd[0]!r}."
+        )
+    return names
+
+
+def predicted(
+    model: Model, source: Draws, kind: str, term: str | None, times: Any, rng: np.random.Generator
+) -> xr.DataArray:
+    """Draws of what `Fit.predict` is asked for, with all dimensions labelled but the rows."""
+    if kind not in KINDS:
+        raise ValueError(f"`kind` must be one of {preview(KINDS)}, not {kind!r}.")
+    if (times is None) == (kind == "survival"):
+        raise ValueError('kind="survival" and `times` go together, as in times=[1, 5, 10].')
+    coords: dict[str, Any] = {}
+    if term is not None:
+        values = _term(model, source, term, kind)
+    elif kind == "survival":
+        coords["time"] = _times(times)
+        values = _survival(model, source, coords["time"])
+    else:
+        values = _values(model, source, kind, rng)
+    if values.ndim == 4 and not coords:
+        coords["category"] = storable_labels(model.levels)
+    result = labelled(source, values, coords).rename(term or model._response.variable.name)
+    return result if term else result.assign_attrs(_description(model, kind))
+
+
+def _description(model: Model, kind: str) -> dict[str, str]:
+    """Attributes that name the quantity, where the outcome's name alone would mislead."""
+    name = model._response.variable.name
+    if model.levels and len(model.levels) == 2:
+        event = model.levels[1]
+        form = {"outcome": "{}", "link": f"{model.link} of P({{}})"}.get(kind, "P({})")
+        return {"event": str(event), "long_name": form.format(f"{name} is {event!r}")}
+    if kind == "survival":
+        return {"long_name": f"P({name} > time)"}
+    if kind == "probability" or (model.levels and kind == "mean"):
+        return {"long_name": f"P({name})"}
+    return {"long_name": f"{model.link} predictor of {name}"} if kind == "link" else {}
+
+
+def labelled(source: Draws, values: NDArray[Any], coords: dict[str, Any]) -> xr.DataArray:
+    """Values of shape (chain, draw, *coords, row)."""
+    leading = {dim: source.posterior[dim].values for dim in ("chain", "draw")}
+    return xr.DataArray(values, leading | coords, (*leading, *coords, "row"))
+
+
+def with_rows(values: xr.DataArray, source: Draws) -> xr.DataArray:
+    """Label the rows, and drop again the dimension of a chain or draw that was picked."""
+    sizes = group(source.idata, "posterior").sizes
+    picked = [dim for dim in ("chain", "draw") if dim not in sizes]
+    return values.assign_coords(row=source.frame.index.to_numpy()).squeeze(picked)
+
+
+def _values(model: Model, source: Draws, kind: str, rng: np.random.Generator) -> NDArray[Any]:
+    family, law = model._response.family, Rows(model, source)
+    if kind == "link":
+        return law.eta
+    if kind == "outcome":
+        return family.draw(law, rng)
+    if kind == "mean":
+        return family.mean(law)
+    if not hasattr(family, "probability"):
+        raise ValueError(f'The {family.name} family has no classes. Ask for kind="mean".')
+    return family.probability(law)
+
+
+def _term(model: Model, source: Draws, name: str, kind: str) -> NDArray[Any]:
+    if name not in model.terms:
+        raise ValueError(
+            f"The model has no term {name!r}.{suggestion(name, model.terms)} It has "
+            f"{preview(model.terms, 20)}."
+        )
+    if kind not in ("mean", "link"):
+        raise ValueError("A term alone is on the scale of the link. Leave `kind` out.")
+    values = (model._mean + model._noise)[model.terms.index(name)].value(source)
+    sizes = source.posterior.sizes
+    return values if values.ndim > 1 else np.tile(values, (sizes["chain"], sizes["draw"], 1))
+
+
+def _times(times: Any) -> NDArray[np.float64]:
+    values = np.atleast_1d(np.asarray(times))
+    if (
+        values.ndim != 1
+        or values.dtype.kind not in "iuf"
+        or not (values.size and values.min() >= 0)
+    ):
+        raise ValueError("`times` must be a list of numbers from 0 up, in the outcome's unit.")
+    return values.astype(np.float64)
+
+
+def _survival(model: Model, source: Draws, times: NDArray[np.float64]) -> NDArray[Any]:
+    family = model._response.family
+    if not isinstance(family, Survival):
+        raise ValueError(
+            f'Survival needs the family "weibull" or "lognormal", not {family.name!r}.'
+        )
+    distribution = family.scipy(Rows(model, source))
+    return np.stack([distribution.sf(time) for time in times], axis=-2)

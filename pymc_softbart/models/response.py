@@ -1,0 +1,195 @@
+"""The outcome, with its family and the columns that go with it."""
+
+import warnings
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from ..formula.frame import Frame
+from ..formula.reader import Reader
+from ..predictors.column import Floats
+from ..predictors.roles import RoleColumn, check_varies
+from .families import FAMILIES, Law, Observed, Survival, find_family
+from .source import Source
+from .terms import Offset
+
+
+class Given(NamedTuple):
+    """A `Law` whose parts are at hand."""
+
+    eta: Any
+    dispersion: Any
+    extra: Any
+
+
+class Response:
+    """What is observed. The arguments are those of `Regression`.
+
+    Attributes
+    ----------
+    variable : Variable
+    family : Family
+    offset : Offset or None
+    counted : ndarray
+        The positions of the training rows whose weight is not 0.
+    seen : Observed
+        Those rows.
+    """
+
+    def __init__(
+        self,
+        reader: Reader,
+        family: str | None = None,
+        link: str | None = None,
+        *,
+        trials: str | int | None = None,
+        event: str | None = None,
+        offset: str | None = None,
+        weights: str | None = None,
+    ) -> None:
+        kind, link = find_family("gaussian" if family is None else family, link)
+        self.family, self.variable, frame = kind(link), reader.outcome, reader.frame
+        self._check_arguments({"trials": trials, "event": event}, offset)
+        is_column = trials is not None and not isinstance(trials, Integral)
+        self._trials: Any = reader.column(trials, "trials") if is_column else trials
+        self._event = None if event is None else reader.column(event, "event")
+        self._weights = None if weights is None else reader.column(weights, "weights")
+        self.offset = None if offset is None else Offset(reader.column(offset, "offset"))
+
+        column = self.variable.read_as("outcome", frame)
+        self.family.learn(column, format_1=frame.format_1)
+        shifts = self.offset.read(frame) if self.offset else np.zeros(len(frame.index))
+        parts = self.read(frame), self.trials(frame), self.events(frame), shifts
+        self.counted = np.flatnonzero(self.weights(frame))
+        if not len(self.counted):
+            raise ValueError(f"The weight {weights!r} must be positive in some row.")
+        self.seen = Observed(*(each[self.counted] for each in (*parts, self.weights(frame))))
+        check_varies(self.seen.y / self.seen.trials.clip(1), column.name, "outcome")
+        if not self.seen.event.any():
+            raise ValueError(f"The event {event!r} never happens, so every time is censored.")
+        if family is None and not frame.accepted:
+            _warn_if_binary(column, self.seen.y)
+
+    def read(self, frame: Frame) -> Floats:
+        """The outcome at some rows, as numbers or codes."""
+        column = self.variable.read_as("outcome", frame)
+        try:
+            y = self.family.read(column)
+        except TypeError as error:
+            advice = 'Classes need family="bernoulli", "ordinal" or "categorical" in `Regression`.'
+            raise TypeError(f"{error} {advice}") from None
+        if self._trials is not None and (over := y > self.trials(frame)).any():
+            raise ValueError(
+                f"{column} exceeds the trials at row position {over.argmax()}. `trials` counts "
+                "successes and failures together."
+            )
+        return y
+
+    def trials(self, frame: Frame) -> Any:
+        if self._trials is None or isinstance(self._trials, Integral):
+            return np.full(len(frame.index), 1 if self._trials is None else self._trials)
+        column = self._trials.read_as("trials", frame)
+        values = column.numbers()
+        return column.checked((values >= 0) & (values % 1 == 0), "a whole number from 0 up").astype(
+            np.int64
+        )
+
+    def events(self, frame: Frame) -> Floats:
+        """1 where the time was seen, and 0 where it is only a lower bound."""
+        if self._event is None:
+            return np.ones(len(frame.index))
+        column = self._event.read_as("event", frame)
+        rule = '1 for an event and 0 for a censored time; or compare it, as in event="status == 2"'
+        return column.checked(np.isin(column.numbers(), (0, 1)), rule)
+
+    def weights(self, frame: Frame) -> Floats:
+        if self._weights is None:
+            return np.ones(len(frame.index))
+        column = self._weights.read_as("weight", frame)
+        return column.checked(column.numbers() >= 0, "positive or 0")
+
+    def counts(self, frame: Frame) -> Floats:
+        """How often each row counts."""
+        return self._power(self.weights(frame))
+
+    def extra(self, source: Source) -> Any:
+        if self._trials is None:
+            return self.family.extra(source)
+        return source.data("trials", self.trials(source.frame))
+
+    def weighted(self, source: Source, dispersion: Any) -> Any:
+        """The dispersion at each row's weight. A row that does not count has that of weight 1."""
+        if self._weights is None or not self.family.has_precision_weights:
+            return dispersion
+        weights = source.data("weights", self.weights(source.frame))
+        return dispersion / (weights + (weights <= 0)) ** 0.5
+
+    def observe(self, source: Source, law: Law) -> None:
+        """Add the likelihood to the model."""
+        family, y = self.family, self.read(source.frame)
+        kind, arguments = family.pymc(law)
+        y = y.astype(int) if issubclass(kind, pm.Discrete) else y
+        is_plain = self._weights is None or (
+            family.has_precision_weights and len(self.counted) == len(y)
+        )
+        if is_plain and self._event is None:
+            kind("y", **arguments, observed=y, dims="row")
+            return
+
+        def draw(eta: Any, dispersion: Any, extra: Any, event: Any, power: Any, size: Any) -> Any:
+            return kind.dist(**family.pymc(Given(eta, dispersion, extra))[1], size=size)
+
+        def logp(value: Any, eta: Any, dispersion: Any, extra: Any, event: Any, power: Any) -> Any:
+            given = Given(eta, dispersion, extra)
+            density = pm.logp(kind.dist(**family.pymc(given)[1]), value)
+            if isinstance(family, Survival):
+                density = pt.switch(event, density, family.log_survival(given, value))
+            return pt.switch(power > 0, power * density, 0.0)
+
+        event = 1 if self._event is None else source.data("event", self.events(source.frame))
+        weights = 1 if self._weights is None else source.data("weights", self.weights(source.frame))
+        parts = [0.0 if part is None else part for part in (law.eta, law.dispersion, law.extra)]
+        options = {"dist": draw, "logp": logp, "class_name": kind.__name__, "dims": "row"}
+        pm.CustomDist("y", *parts, event, self._power(weights), observed=y, **options)
+
+    def log_likelihood(self, frame: Frame, law: Law) -> Floats:
+        """What each row adds to the model's log-density, at draws."""
+        y, power = self.read(frame), self.counts(frame)
+        density = self.family.log_density(law, y)
+        if self._event is not None:
+            density = np.where(self.events(frame), density, self.family.scipy(law).logsf(y))
+        return power * np.where(power > 0, density, 0.0)
+
+    def _power(self, weights: Any) -> Any:
+        """What a row's log-likelihood is multiplied by."""
+        return 1.0 * (weights > 0) if self.family.has_precision_weights else weights
+
+    def _check_arguments(self, given: dict[str, Any], offset: str | None) -> None:
+        family, trials = self.family, given["trials"]
+        for name, value in given.items():
+            if value is not None and family.takes != name:
+                takers = " or ".join(repr(k) for k, v in FAMILIES.items() if v.takes == name)
+                raise ValueError(f"`{name}` needs the family {takers}, not {family.name!r}.")
+        if family.takes == "trials" and (
+            trials is None or (isinstance(trials, Integral) and int(trials) < 1)
+        ):
+            raise ValueError(
+                "The binomial family needs `trials`: a column, or one positive number for all "
+                'rows. For an outcome of 0 or 1, use family="bernoulli".'
+            )
+        if offset is not None and family.link.name == "softmax":
+            raise ValueError("An offset cancels between the classes of a softmax. Leave it out.")
+
+
+def _warn_if_binary(column: RoleColumn, y: Floats) -> None:
+    values = np.unique(y)
+    if len(values) == 2 and (len(y) > 2 or values.tolist() == [0, 1]):
+        warnings.warn(
+            f"{column} has only two values, but is fitted as Gaussian, so its mean can leave their "
+            'range. For a binary outcome use Regression with family="bernoulli"; if Gaussian noise '
+            'is meant, say family="gaussian".',
+            stacklevel=4,
+        )

@@ -1,0 +1,19 @@
+"""The parts that add up to a model's predictor."""
+
+from .base import Names, Scale, Term
+from .classes import ByClass
+from .forest import ForestTerm
+from .group import GroupNames, GroupTerm
+from .linear import LinearTerm, Offset
+
+__all__ = [
+    "ByClass",
+    "ForestTerm",
+    "GroupNames",
+    "GroupTerm",
+    "LinearTerm",
+    "Names",
+    "Offset",
+    "Scale",
+    "Term",
+]

@@ -1,0 +1,89 @@
+"""What every kind of term does."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+
+from ...formula.frame import Frame
+from ...predictors.column import Floats
+from ..source import Source
+
+# What families, and the terms with fixed names, call their variables and dimensions.
+_RESERVED = (
+    *("chain", "draw", "row", "term", "category", "cut", "time", "grid", "y", "f", "Z", "log_sd"),
+    *("linear", "coefficient", "offset", "weights", "trials", "event", "cutpoint", "cutpoint_gap"),
+    *("z", "group", "intercept", "f_forest", "f_spec", "f_X", "coefficient_standard"),
+    *("sigma", "nu", "alpha", "beta", "shape", "precision", "prognostic", "effect", "treated"),
+)
+
+
+class Scale(NamedTuple):
+    """What is known before sampling about the predictor that a term adds to.
+
+    Attributes
+    ----------
+    spread : float
+        Its typical spread a priori.
+    information : ndarray of shape (n,)
+        Roughly the curvature of each row's log-likelihood in it.
+    """
+
+    spread: float
+    information: Floats
+
+
+class Term(ABC):
+    """A part of a predictor.
+
+    Attributes
+    ----------
+    name : str
+        By which `Fit.predict` gives it alone.
+    section : str
+        The heading of its rows in a summary.
+    """
+
+    name: str
+    section = ""
+
+    def declare(self, model: pm.Model, frame: Frame, scale: Scale) -> None:  # noqa: B027
+        """Add its variables, with their priors, to the model."""
+
+    @abstractmethod
+    def value(self, source: Source) -> Any:
+        """What it adds at each row."""
+
+    def pilot(self, frame: Frame) -> Floats:
+        """Columns that stand in for it in a linear fit, shape (n, any)."""
+        return np.zeros((len(frame.index), 0))
+
+    def quantities(self, source: Source) -> dict[str, Floats]:
+        """Its rows of the summary, each (chain, draw)."""
+        return {}
+
+    def parts(self) -> Iterator["Term"]:
+        """The plain terms that it consists of."""
+        yield self
+
+
+class Names:
+    """Turns labels from the data into names that are free, and that PyMC and netCDF accept."""
+
+    def __init__(self) -> None:
+        self._taken = set(_RESERVED)
+
+    def label(self, label: str) -> str:
+        """A term's name, which may be any text but that of another kind of term."""
+        return f"{label}_" if label in _RESERVED else label
+
+    def __call__(self, label: str, *suffixes: str) -> str:
+        """A name that is free alone, and with each of `suffixes` after it."""
+        name = re.sub(r"[^\w.]+", "_", label).strip("_.") or "unnamed"
+        while self._taken & (wanted := {name + suffix for suffix in ("", *suffixes)}):
+            name += "_"
+        self._taken |= wanted
+        return name

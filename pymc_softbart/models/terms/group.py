@@ -1,0 +1,115 @@
+"""Intercepts and slopes that vary between groups."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from ...formula.frame import Frame
+from ...formula.groups import INTERCEPT, Grouping
+from ...predictors import storable_labels
+from ...predictors.column import Floats
+from ..source import Source
+from .base import Names, Scale, Term
+from .effects import correlation, correlation_factor, declare_effects
+
+_SUFFIXES = ("_effect", "_sd", "_corr", "_index", "_Z", "_term", "_pair", "_raw")
+
+
+class GroupNames(NamedTuple):
+    """The dimension of the groups, what a term's other names begin with, and its effects."""
+
+    dim: str
+    stem: str
+    effect: str
+
+    @classmethod
+    def free(cls, label: str, names: Names) -> "GroupNames":
+        stem = names(label, *_SUFFIXES)
+        return cls(stem, stem, f"{stem}_effect")
+
+
+class GroupTerm(Term):
+    """``Z @ effect[group]``, where each group's effects are Normal around 0.
+
+    With only an intercept, the effects and their sd have no dimension for the term.
+    """
+
+    section = "Group effects"
+
+    def __init__(self, name: str, grouping: Grouping, names: GroupNames) -> None:
+        self.name, self.grouping = name, grouping
+        self._dim, self._stem, self._effect = names
+        self._is_plain = grouping.effects == [INTERCEPT]
+        self._pairs = [(i, j) for block in grouping.blocks for i in block for j in block if j < i]
+
+    def declare(self, model: pm.Model, frame: Frame, scale: Scale) -> None:
+        stem, Z, count = self._stem, self.grouping.matrix(frame), len(self.grouping.labels)
+        model.add_coord(self._dim, storable_labels(self.grouping.labels))
+        positions, squares = self.grouping.positions(frame), Z.T**2 * scale.information
+        information = np.column_stack([np.bincount(positions, each, count) for each in squares])
+        if self._is_plain:
+            sd = pm.HalfNormal(f"{stem}_sd", scale.spread)
+            pm.Deterministic(self._effect, self._intercepts(frame, sd, information), dims=self._dim)
+            return
+        model.add_coord(f"{stem}_term", self.grouping.effects)
+        size = np.where(np.ptp(Z, axis=0) > 0, Z.std(axis=0), 1.0)
+        sd = pm.HalfNormal(f"{stem}_sd", scale.spread / size, dims=f"{stem}_term")
+        factor = correlation_factor(f"{stem}_corr_raw", self.grouping.blocks)
+        sds = [sd[at] for at in range(len(size))]
+        effects = pt.stack(declare_effects(stem, sds, factor, information, self._dim), axis=1)
+        pm.Deterministic(self._effect, effects, dims=(self._dim, f"{stem}_term"))
+        if self._pairs:
+            model.add_coord(f"{stem}_pair", self._pair_names())
+            correlations = pt.stack([correlation(factor, *pair) for pair in self._pairs])
+            pm.Deterministic(f"{stem}_corr", correlations, dims=f"{stem}_pair")
+
+    def value(self, source: Source) -> Any:
+        effects, frame = source[self._effect], source.frame
+        if source.groups is not None and self.grouping.name not in source.groups:
+            return np.zeros((*effects.shape[:2], len(frame.index)))
+        positions = self.grouping.positions(frame, allow_new=source.rng is not None)
+        if source.rng is not None and (new := positions.max() + 1 - effects.shape[2]) > 0:
+            effects = np.concatenate([effects, self._draw(source, source.rng, new)], axis=2)
+        index = source.data(f"{self._stem}_index", positions)
+        if self._is_plain:
+            return effects[..., index]
+        matrix = self.grouping.matrix(frame)
+        Z = source.data(f"{self._stem}_Z", matrix, ("row", f"{self._stem}_term"))
+        return sum(effects[..., at][..., index] * Z[:, at] for at in range(matrix.shape[1]))
+
+    def pilot(self, frame: Frame) -> Floats:
+        positions, Z = self.grouping.positions(frame), self.grouping.matrix(frame)
+        groups, sizes = np.unique(positions, return_counts=True)
+        members = positions[:, None] == groups[sizes > Z.shape[1]]
+        return (members[:, :, None] * Z[:, None]).reshape(len(Z), -1)
+
+    def quantities(self, source: Source) -> dict[str, Floats]:
+        sd, corr = f"{self._stem}_sd", f"{self._stem}_corr"
+        if self._is_plain:
+            return {sd: source[sd]}
+        labels = {sd: self.grouping.effects, corr: self._pair_names()}
+        return {
+            f"{name}[{label}]": source[name][..., at]
+            for name in labels
+            for at, label in enumerate(labels[name])
+        }
+
+    def _intercepts(self, frame: Frame, sd: Any, information: Floats) -> Any:
+        return declare_effects(self._stem, [sd], {(0, 0): 1.0}, information, self._dim)[0]
+
+    def _pair_names(self) -> list[str]:
+        effects = self.grouping.effects
+        return [f"{effects[j]}, {effects[i]}" for i, j in self._pairs]
+
+    def _draw(self, source: Source, rng: np.random.Generator, count: int) -> Floats:
+        """The effects of new groups, (chain, draw, count[, effect])."""
+        sd = source[f"{self._stem}_sd"][:, :, None]
+        standard = rng.standard_normal((*sd.shape[:2], count, *sd.shape[3:]))
+        if self._pairs:
+            matrix = np.tile(np.eye(sd.shape[-1]), (*sd.shape[:2], 1, 1))
+            i, j = np.transpose(self._pairs)
+            matrix[..., i, j] = matrix[..., j, i] = source[f"{self._stem}_corr"]
+            standard = standard @ np.linalg.cholesky(matrix).swapaxes(-1, -2)
+        return sd * standard
