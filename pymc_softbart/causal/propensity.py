@@ -18,8 +18,10 @@ def estimate_propensity(X: pd.DataFrame, treated: Floats, rough: bool | int | No
     The seed is fixed, so that the same data give the same causal model. It has a rough part only
     if `rough` asks for one, which would follow single rows' treatments.
     """
-    options = {"draws": 100, "tune": 500, "thin": 10, "rough": rough or False}
-    trace = sample_forest(X, treated, binary=True, rng=np.random.default_rng(0), **options)
+    rng = np.random.default_rng(0)
+    trace = sample_forest(
+        X, treated, binary=True, draws=100, tune=500, thin=10, rough=rough or False, rng=rng
+    )
     description = group(trace, "constant_data").drop_vars(f"f{DATA_SUFFIX}")
     return group(trace, "posterior").merge(description)
 

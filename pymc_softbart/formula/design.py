@@ -38,7 +38,7 @@ class Design:
             values = variable.read_as(role, frame).column.values
             check_varies(values, variable.name, role)
         self._encoding = Encoding.learn(to_table(self.variables, frame), "minmax")
-        present = {frozenset(term) for term in terms} | ({frozenset()} if intercept else set())
+        present = {frozenset(term) for term in terms + [()] * intercept}
         # Each column is a product of factors: a variable's position, and a level's or None.
         self._columns: list[tuple[tuple[int, int | None], ...]] = []
         for term in terms:

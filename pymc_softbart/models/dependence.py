@@ -47,7 +47,7 @@ class _OnGrid(Draws):
         if len(features) < len(self._values) or not held[others].equals(moved[others]):
             return super().forest(name, table)
         is_pair, grids = len(features) == 2, list(self._values.values())
-        feature, grid = (features, grids) if is_pair else (features[0], grids[0])
+        feature, grid = ((features[0], features[1]), grids) if is_pair else (features[0], grids[0])
         curves = by_chain(conditional_expectation(self.idata, X, feature, grid, name)).values
         return curves.reshape(*curves.shape[: -1 - len(features)], -1)
 

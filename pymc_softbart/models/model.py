@@ -112,7 +112,7 @@ class Model:
         self._declare_terms(self._mean, {}, weights * information)
         if self._noise:
             defaults = {"loc": float(np.log(guess)), "scale": _LOG_SD_SCALE}
-            self._declare_terms(self._noise, defaults, 2.0 * (weights > 0))
+            self._declare_terms(self._noise, defaults, np.where(weights > 0, 2.0, 0.0))
         elif family.dispersion == "sigma":
             asked = self._arguments.get("noise_prior") or NOISE_PRIORS[0]
             prior = frame.settle("noise_prior", lambda: asked)

@@ -90,7 +90,7 @@ class Regression(ReadyMade):
         mean: list[Term] = [make.forest("f", x), *fixed, *groups]
         mean += make.varying(design, x, forest_settings(varying_forest)) if design else []
         mean += [response.offset] if response.offset else []
-        own = {"family": response.family.name, "link": response.family.link.name}
+        own: dict[str, Any] = {"family": response.family.name, "link": response.family.link.name}
         own |= columns | {"linear": linear, "varying": varying, "sd": sd}
         others = {"min_sigma": min_sigma, "noise_prior": noise_prior}
         forests = {"varying_forest": varying_forest, "sd_forest": sd_forest}

@@ -1,11 +1,18 @@
 """One small fit of each ready-made model, shared because compiling a model takes seconds."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 from scipy.special import ndtr
 
 import pymc_softbart as psb
+from benchmarks import multilevel_cases
+from pymc_softbart.adapter.compat import as_trace
+from pymc_softbart.models.fit import Fit
+from pymc_softbart.posterior.trace import group
 
 QUIET = {"cores": 1, "progressbar": False, "compute_convergence_checks": False}
 
@@ -96,3 +103,50 @@ def causal(train, sample):
 @pytest.fixture(params=["regression", "probit", "varying", "partial", "causal"])
 def any_fit(request):
     return request.getfixturevalue(request.param)
+
+
+@pytest.fixture(scope="session")
+def fitted(sample, interpreter):
+    """A case of `benchmarks.multilevel_cases` by name, and its fit."""
+
+    @cache
+    def run(name):
+        case = multilevel_cases.simulate(name, 300, 0)
+        model = psb.Regression(case.formula, case.data, **case.arguments)
+        options = {"compile_kwargs": {"mode": interpreter}, "softbart": {"sweeps": 1}}
+        return case, sample(model, draws=60, tune=80, nuts={"max_treedepth": 4}, **options)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def from_prior():
+    """A fit whose draws come from the prior, for checks of arithmetic."""
+
+    def run(model, draws=20):
+        names = [each.name for each in model.model.free_RVs + model.model.deterministics]
+        with model.model:
+            options = {"var_names": names, "compile_kwargs": {"mode": "FAST_COMPILE"}}
+            trace = pm.sample_prior_predictive(draws, random_seed=0, **options)
+        groups = {
+            "posterior": group(trace, "prior"),
+            "constant_data": group(trace, "constant_data"),
+        }
+        return Fit(model, as_trace(groups))
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def log_likelihood_of_graph():
+    """What PyMC computes for each row at a fit's last draw."""
+
+    def run(fit):
+        model, last = fit.model, group(fit.idata, "posterior").isel(chain=0, draw=-1)
+        density = pm.logp(model["y"], model.rvs_to_values[model["y"]])
+        function = pm.compile(
+            model.free_RVs, density, mode="FAST_COMPILE", on_unused_input="ignore"
+        )
+        return function(*(last[each.name].values for each in model.free_RVs))
+
+    return run

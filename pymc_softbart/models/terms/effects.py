@@ -53,7 +53,8 @@ def declare_effects(
     pivot = int(np.argsort(information[:, 0])[count // 2]) if count > _MANY else None
     if pivot is not None:
         information[pivot] = information.mean(axis=0)
-    effects, standard = [], []
+    effects: list[Any] = []
+    standard: list[Any] = []
     for i, sd in enumerate(sds):
         # The prior of this effect given the earlier ones, and its posterior's share of that sd.
         centre = sum(factor[i, j] * standard[j] for j in range(i) if (i, j) in factor)

@@ -1,0 +1,185 @@
+"""Every family and kind of term: it finds a known truth, agrees with its graph, and is saved."""
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+import xarray as xr
+from matplotlib.figure import Figure
+from scipy import stats
+
+import pymc_softbart as psb
+from benchmarks.multilevel_cases import CASES, simulate
+from pymc_softbart.models.families import FAMILIES
+from pymc_softbart.models.noise import noise_guess
+
+DRAWS = ("chain", "draw")
+
+
+def test_every_family_has_a_case():
+    assert set(FAMILIES) <= set(CASES)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_known_truth_is_found(name, fitted):
+    """The error is about the posterior's own spread, which is less than that of the truth."""
+    case, fit = fitted(name)
+    mean = fit.predict()
+    standard = (mean.mean(DRAWS) - case.mean) / mean.std(DRAWS)
+    assert np.median(np.abs(standard)) < 2 * 0.6745
+    assert mean.std(DRAWS).mean() < 0.75 * case.mean.std(axis=-1).mean()
+    summary = fit.summary()
+    for row, truth in case.parameters.items():
+        assert abs(summary.loc[row, "mean"] - truth) < 4 * summary.loc[row, "sd"], row
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_draws_and_graph_have_one_likelihood(name, fitted, log_likelihood_of_graph):
+    _, fit = fitted(name)
+    np.testing.assert_allclose(fit.log_likelihood()[0, -1], log_likelihood_of_graph(fit), atol=1e-8)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_new_outcomes_centre_on_the_mean(name, fitted):
+    _, fit = fitted(name)
+    outcomes, mean = fit.predict(kind="outcome", random_seed=0), fit.predict()
+    if "category" in mean.dims:
+        outcomes = outcomes == mean["category"]
+    gaps = (outcomes - mean).stack(each=(*DRAWS, "row"))
+    assert (abs(gaps.mean("each")) < 4.5 * gaps.std("each") / gaps.sizes["each"] ** 0.5).all()
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_fit_is_saved_and_plotted(name, fitted, tmp_path):
+    case, fit = fitted(name)
+    fit.save(tmp_path / "fit.nc")
+    loaded, options = psb.load(tmp_path / "fit.nc"), {"kind": "outcome", "random_seed": 0}
+    xr.testing.assert_equal(loaded.predict(case.data, **options), fit.predict(**options))
+    xr.testing.assert_equal(loaded.log_likelihood(), fit.log_likelihood())
+    pd.testing.assert_frame_equal(loaded.summary(), fit.summary())
+    assert set(loaded.model.named_vars) == set(fit.model.named_vars)
+    trace, panel = psb.plot_fit(loaded, ax=Figure().subplots(2))
+    assert len(trace.lines) == 1
+    assert all(np.isfinite(line.get_xydata()).all() for line in panel.lines)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("gaussian", {"link": "log"}),
+        ("bernoulli", {"link": "cloglog", "weights": "h"}),
+        ("binomial", {"link": "probit", "offset": "z"}),
+        ("beta", {"link": "probit", "sd": "x + (1 | h)"}),
+        ("ordinal", {"link": "probit", "weights": "h", "varying": "z"}),
+        ("categorical", {"weights": "h", "varying": "size"}),
+        ("weibull", {"sd": "x", "weights": "h / 2"}),
+        ("negative_binomial", {"sd": "x"}),
+    ],
+)
+def test_arguments_combine(name, options, from_prior, log_likelihood_of_graph):
+    case = simulate(name, 60, 0)
+    data = case.data.assign(y=case.data["y"].abs()) if name == "gaussian" else case.data
+    fit = from_prior(psb.Regression(case.formula, data, **case.arguments | options, scale=0.2))
+    np.testing.assert_allclose(fit.log_likelihood()[0, -1], log_likelihood_of_graph(fit), rtol=1e-6)
+
+
+def test_a_weight_counts_how_often_a_row_occurs(from_prior):
+    data = simulate("poisson", 40, 0).data
+    fit = from_prior(psb.Regression("y ~ x", data, family="poisson", weights="h"))
+    once = fit.log_likelihood(data.assign(h=1))
+    np.testing.assert_allclose(fit.log_likelihood(), once * data["h"].to_numpy())
+
+
+def test_the_noise_forest_finds_the_noise(fitted):
+    case, fit = fitted("sd_and_weights")
+    log_sd = fit.predict(term="log_sd")
+    error = log_sd.mean(DRAWS) - (2 * case.data["idle"].to_numpy() - 2)
+    assert np.sqrt(np.mean(error**2)) < 2 * log_sd.std(DRAWS).mean() < 0.5
+
+
+def test_each_varying_column_has_a_slope_of_its_own(fitted):
+    case, fit = fitted("varying_and_offset")
+    for name, truth in {"beta_z": case.data["x"].to_numpy() - 0.5, "beta_u": -0.3}.items():
+        slope = psb.predict(fit.idata, fit.predictors(), name)
+        assert abs(slope.mean(DRAWS) - truth).mean() < 2 * slope.std(DRAWS).mean() < 0.15
+
+
+DATA = pd.DataFrame({"x": np.arange(6.0), "y": [0, 1, 2, 3, 1, 2], "n": 2, "text": list("abcabc")})
+
+
+@pytest.mark.parametrize(
+    ("outcome", "options", "message"),
+    [
+        ("y", {"family": "poison"}, "Did you mean 'poisson'"),
+        ("y", {"family": "poisson", "link": "logit"}, "no link 'logit'"),
+        ("I(y / 2)", {"family": "poisson"}, "is 0.5 at row position 1, but must be a count"),
+        ("I(y - 1)", {"family": "negative_binomial"}, "is -1 at row position 0"),
+        ("y", {"family": "gamma"}, "is 0 at row position 0, but must be positive"),
+        ("I(y / 3)", {"family": "beta"}, "above 0 and below 1"),
+        ("y", {"family": "bernoulli"}, "must have two values"),
+        ("y", {"family": "binomial"}, "needs `trials`"),
+        ("y", {"family": "binomial", "trials": "n"}, "exceeds the trials at row position 3"),
+        ("y", {"family": "binomial", "trials": "n * 1.75"}, "must be a whole number"),
+        ("y", {"trials": "n"}, "`trials` needs the family 'binomial'"),
+        ("y", {"event": "n"}, "`event` needs the family 'weibull' or 'lognormal'"),
+        ("y", {"family": "weibull"}, "must be positive"),
+        ("I(y + 1)", {"family": "weibull", "event": "n"}, "status == 2"),
+        ("I(y + 1)", {"family": "lognormal", "event": "n > 5"}, "every time is censored"),
+        ("text", {"family": "ordinal"}, "no declared order"),
+        ("I(y > 1)", {"family": "categorical"}, 'Use "bernoulli"'),
+        ("text", {"family": "categorical", "offset": "n"}, "offset cancels"),
+        ("text", {}, '"categorical"'),
+        ("y", {"family": "poisson", "sd": "x"}, "no noise of its own"),
+        ("y", {"family": "poisson", "offset": "100 * x"}, r"log\(exposure\)"),
+        ("y", {"sd": "x", "min_sigma": 1}, "no noise sd"),
+        ("y", {"sd_forest": {"m": 5}}, "Give `sd` too"),
+        ("y", {"noise_prior": "flat"}, "`noise_prior` must be one of"),
+        ("y", {"weights": "x - 1"}, "must be positive or 0"),
+        ("y", {"varying": "x"}, "both the varying term and a predictor"),
+        ("cbind(y, n)", {}, 'family="binomial"'),
+        ("Surv(y, n)", {}, 'event="status"'),
+    ],
+)
+def test_what_does_not_suit_a_family_is_refused(outcome, options, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        psb.Regression(f"{outcome} ~ x", DATA, **options)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    ("model", "arguments"),
+    [
+        (psb.Regression, {}),
+        (psb.VaryingCoefficient, {"covariate": "weight"}),
+        (psb.PartialLinear, {"linear": "weight"}),
+        (psb.CausalForest, {"treatment": "arm", "propensity": "true_propensity"}),
+    ],
+)
+def test_a_binary_outcome_is_never_gaussian_in_silence(model, arguments, train):
+    with pytest.warns(UserWarning, match="only two values"):
+        model("I(y > 1) ~ x", train, **arguments)
+    assert model("I(y > 1) ~ x", train, family="gaussian", **arguments).family == "gaussian"
+
+
+def test_ordered_classes_keep_their_order_and_labels(from_prior):
+    levels = ["low", "medium", "high"]
+    data = DATA.assign(y=pd.Categorical(levels * 2, [*levels, "unused"], ordered=True))
+    fit = from_prior(psb.Regression("y ~ x", data, family="ordinal"))
+    assert list(fit.predict()["category"].values) == levels
+    assert set(np.unique(fit.predict(kind="outcome"))) == set(levels)
+
+
+@pytest.mark.parametrize("lowest", [None, 0.4])
+def test_the_noise_prior_is_barts(lowest, train, interpreter):
+    sigma = psb.Regression("y ~ x", train, min_sigma=lowest).model["sigma"]
+    guess = noise_guess(train[["x"]], train["y"].to_numpy())
+    variance = stats.invgamma(1.5, scale=guess**2 * stats.chi2.ppf(0.1, 3) / 2)
+    assert variance.cdf(guess**2) == pytest.approx(0.9)
+    kept, at = variance.sf((lowest or 0) ** 2), np.array([0.5, 1.0, 9.0])
+    expected = variance.logpdf(at**2) + np.log(2 * at / kept)
+    np.testing.assert_allclose(pm.logp(sigma, at).eval(mode=interpreter), expected)
+    draws = pm.draw(sigma, 300, random_seed=0, mode=interpreter)
+    assert stats.kstest(variance.sf(draws**2) / kept, "uniform").pvalue > 1e-4
+    earlier = psb.Regression("y ~ x", train, noise_prior="half_cauchy").model["sigma"]
+    expected = stats.halfcauchy.logpdf(at, scale=guess)
+    np.testing.assert_allclose(pm.logp(earlier, at).eval(mode=interpreter), expected)
