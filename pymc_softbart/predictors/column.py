@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .levels import LONG_INTEGER, MAX_LEVELS, Level, canonical_level, ordered_levels, preview
+from .levels import LONG_INTEGER, Level, canonical_level, ordered_levels, preview
 
 Floats = NDArray[np.float64]
 Kind = Literal["numeric", "boolean", "datetime", "duration", "categorical"]
@@ -99,7 +99,7 @@ def _read_pandas(series: pd.Series, name: str) -> Column:
         return _read_array(series.to_numpy(), name)
     if isinstance(dtype, pd.CategoricalDtype):
         positions, ordered = series.cat.codes.to_numpy(), bool(dtype.ordered)
-        return categories(positions, dtype.categories, name, declared=True, ordered=ordered)
+        return categories(positions, dtype.categories, declared=True, ordered=ordered)
     if isinstance(dtype, pd.DatetimeTZDtype):
         return _read_array(series.dt.tz_convert(None).to_numpy(), name)
     if isinstance(dtype, pd.PeriodDtype):
@@ -123,11 +123,11 @@ def _read_narwhals(series: nw.Series, name: str) -> Column:
     if isinstance(dtype, nw.Enum):
         labels = pd.Index(list(dtype.categories), dtype=object)
         positions = labels.get_indexer(series.cast(nw.String).to_numpy())
-        return categories(positions, labels, name, declared=True, ordered=True)
+        return categories(positions, labels, declared=True, ordered=True)
     if dtype == nw.Categorical:
         # polars shares one list of categories among all such columns, so only the cells count.
         positions, labels = pd.factorize(series.cast(nw.String).to_numpy())
-        return categories(positions, labels, name, declared=True)
+        return categories(positions, labels, declared=True)
     return _read_array(series.to_numpy(), name)
 
 
@@ -164,7 +164,7 @@ def _read_objects(cells: NDArray[np.object_], name: str) -> Column:
     kinds = {_kind_of_type(cell_type, name) for cell_type in set(map(type, cells))}
     if "categorical" in kinds:
         positions, labels = pd.factorize(cells)
-        return categories(positions, labels, name, declared=False)
+        return categories(positions, labels, declared=False)
     if kinds <= {"boolean", "numeric"}:
         return _read_numbers(cells, "boolean" if kinds == {"boolean"} else "numeric")
     if kinds == {"datetime"}:
@@ -199,16 +199,9 @@ def _kind_of_type(cell_type: type, name: str) -> Kind:
 
 
 def categories(
-    positions: NDArray[Any], labels: Any, name: str, *, declared: bool, ordered: bool = False
+    positions: NDArray[Any], labels: Any, *, declared: bool, ordered: bool = False
 ) -> Column:
     """Renumber `positions` in `labels` (-1 where missing) to follow the canonical order."""
-    if len(labels) > MAX_LEVELS:
-        first = preview([canonical_level(label) for label in labels[:3]])
-        raise ValueError(
-            f"Column {name!r} has {len(labels):,} levels ({first}, ...), "
-            f"and the limit is {MAX_LEVELS:,}. Convert it if it is numbers or dates read as "
-            "text; otherwise remove unused levels, group rare ones or drop the column."
-        )
     given = [canonical_level(label) for label in labels]
     levels = ordered_levels(given)
     rank = {level: position for position, level in enumerate(levels)}

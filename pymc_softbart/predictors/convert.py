@@ -32,7 +32,7 @@ def as_category(column: Column, name: str) -> Column:
         return column._replace(declared=True)
     if column.kind == "numeric":
         labels, positions = column.distinct()
-        return categories(positions, labels, name, declared=True)
+        return categories(positions, labels, declared=True)
     return read_column(pd.Series(to_cells(column)).astype("category"), name)
 
 

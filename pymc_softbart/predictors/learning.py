@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .column import Column, read_column
 from .curve import MAX_MAGNITUDE
-from .levels import preview
+from .levels import MAX_LEVELS, preview
 from .predictor import Predictor, check_no_infinity
 from .scaling import SCALINGS, learn_curve
 from .table import Table, check_unique
@@ -57,6 +57,12 @@ def _learn_predictor(column: Column, name: str, scaling: str) -> Predictor:
     has_missing = len(present) < len(column.values)
     if len(present) == 0:
         raise ValueError(f"Column {name!r} is empty: all its values are missing. Drop it.")
+    if len(column.levels) > MAX_LEVELS:
+        raise ValueError(
+            f"Column {name!r} has {len(column.levels):,} levels ({preview(column.levels[:3])}, "
+            f"...), and the limit is {MAX_LEVELS:,}. Convert it if it is numbers or dates read as "
+            "text; otherwise remove unused levels, group rare ones or drop the column."
+        )
     if column.kind == "categorical":
         if not column.declared:
             check_text(name, column.levels, len(present))

@@ -106,15 +106,16 @@ def any_fit(request):
 
 
 @pytest.fixture(scope="session")
-def fitted(sample, interpreter):
-    """A case of `benchmarks.multilevel_cases` by name, and its fit."""
+def drawn(from_prior):
+    """A case of `benchmarks.multilevel_cases` by name, and a fit with draws from a tame prior."""
 
     @cache
-    def run(name):
-        case = multilevel_cases.simulate(name, 300, 0)
-        model = psb.Regression(case.formula, case.data, **case.arguments)
-        options = {"compile_kwargs": {"mode": interpreter}, "softbart": {"sweeps": 1}}
-        return case, sample(model, draws=60, tune=80, nuts={"max_treedepth": 4}, **options)
+    def run(name, **changes):
+        case, tame = multilevel_cases.simulate(name, 80, 0), {"m": 3, "leaf_scale": 0.2}
+        arguments = case.arguments | changes
+        arguments |= {f"{role}_forest": tame for role in ("sd", "varying") if role in arguments}
+        model = psb.Regression(case.formula, case.data, **arguments, **tame, scale=0.3)
+        return case, from_prior(model)
 
     return run
 

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
+from scipy.special import softmax
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import cross_val_score
-from sklearn.multiclass import OneVsRestClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
@@ -43,13 +44,19 @@ def test_classifier_has_the_posterior_of_the_probit_model(probit, train, new):
     assert np.sqrt(np.mean(gap**2)) < 0.5 * expected.std(("chain", "draw")).mean()
 
 
-def test_noise_has_its_posterior_where_the_trees_cannot_help():
-    """With a constant predictor and 6 rows, the half-Cauchy prior of sigma matters."""
+@pytest.mark.parametrize("prior", [None, "half_cauchy"])
+def test_noise_has_its_posterior_where_the_trees_cannot_help(prior):
+    """With a constant predictor and 6 rows, the prior of sigma matters."""
     y = np.array([-1.5, -1.0, 0.0, 0.0, 1.0, 1.5])
-    regressor = SoftBARTRegressor(m=1, alpha=1e-9, draws=4000, tune=50, random_state=0)
+    regressor = SoftBARTRegressor(
+        m=1, alpha=1e-9, noise_prior=prior, draws=4000, tune=50, random_state=0
+    )
     draws = np.log(regressor.fit(np.ones((6, 1)), y).idata_["posterior/sigma"].values.ravel())
     sigma, leaf = np.geomspace(1e-2, 1e2, 400)[:, None], np.geomspace(1e-5, 1e4, 400)
-    density = sigma / (1 + (sigma / y.std()) ** 2) * leaf / (1 + (leaf / 0.75) ** 2)
+    guess = y.std(ddof=1)
+    density = sigma**2 * stats.invgamma.pdf(sigma**2, 1.5, scale=guess**2 * 0.292)
+    density = sigma / (1 + (sigma / guess) ** 2) if prior else density
+    density = density * leaf / (1 + (leaf / 0.75) ** 2)
     density *= sigma**-5 * np.exp(-(y @ y) / 2 / sigma**2) / np.sqrt(sigma**2 + 6 * leaf**2)
     expected = (density * np.log(sigma)).sum() / density.sum()
     batches = draws.reshape(40, -1).mean(axis=1)
@@ -99,7 +106,27 @@ def test_pipelines_and_cross_validation(train):
     pipeline = make_pipeline(StandardScaler(), SoftBARTRegressor(**SHORT))
     assert cross_val_score(pipeline, X, train["true_chance"], cv=3).min() > 0.95
     thirds = np.digitize(train["x"], [1 / 3, 2 / 3])
-    with pytest.raises(ValueError, match="OneVsRestClassifier"):
-        SoftBARTClassifier().fit(X, thirds)
-    several = OneVsRestClassifier(SoftBARTClassifier(**SHORT))
-    assert cross_val_score(several, X, thirds, cv=2).min() > 0.9
+    assert cross_val_score(SoftBARTClassifier(**SHORT), X, thirds, cv=2).min() > 0.9
+
+
+def test_class_probabilities_follow_the_weights():
+    """Each class is seen once at each x, so that all that is known of it lies in the weights."""
+    x = np.linspace(0, 1, 30)
+    truth = softmax([0 * x, 3 * x - 1.5, np.sin(4 * x)], axis=0)
+    for shares in (truth, truth[:2] / truth[:2].sum(axis=0)):
+        X, y = np.tile(x, len(shares))[:, None], np.repeat(["b", "c", "d"][: len(shares)], 30)
+        classifier = SoftBARTClassifier(**SHORT).fit(X, y, 100 * shares.ravel())
+        assert np.abs(classifier.predict_proba(x[:, None]) - shares.T).max() < 0.5 / np.sqrt(100)
+
+
+def test_a_regressors_weight_counts_rows():
+    x, noise = np.linspace(0, 1, 50), np.tile([-1.0, 1.0], 25)
+    X, y = np.append(x, 0.5)[:, None], np.append(noise, 1e6)
+    weights = np.append(np.where(noise > 0, 7.5, 2.5), 0)
+    regressor = SoftBARTRegressor(**SHORT, m=1, alpha=1e-9).fit(X, y, weights)
+    mean, sd = regressor.predict([[0.5]], return_std=True)
+    np.testing.assert_allclose([*mean, *sd], [0.5, 0.75**0.5], atol=1 / np.sqrt(250))
+    with pytest.warns(UserWarning, match="count as only 1. If the weights are relative"):
+        regressor.fit(X, y, weights / weights.sum())
+    with pytest.raises(ValueError, match="must not be negative"):
+        regressor.fit(X, y, -weights)

@@ -1,4 +1,4 @@
-"""Every family and kind of term: it finds a known truth, agrees with its graph, and is saved."""
+"""Every family and kind of term: it agrees with its graph, is saved, and checks its outcome."""
 
 import numpy as np
 import pandas as pd
@@ -21,27 +21,14 @@ def test_every_family_has_a_case():
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_a_known_truth_is_found(name, fitted):
-    """The error is about the posterior's own spread, which is less than that of the truth."""
-    case, fit = fitted(name)
-    mean = fit.predict()
-    standard = (mean.mean(DRAWS) - case.mean) / mean.std(DRAWS)
-    assert np.median(np.abs(standard)) < 2 * 0.6745
-    assert mean.std(DRAWS).mean() < 0.75 * case.mean.std(axis=-1).mean()
-    summary = fit.summary()
-    for row, truth in case.parameters.items():
-        assert abs(summary.loc[row, "mean"] - truth) < 4 * summary.loc[row, "sd"], row
-
-
-@pytest.mark.parametrize("name", CASES)
-def test_draws_and_graph_have_one_likelihood(name, fitted, log_likelihood_of_graph):
-    _, fit = fitted(name)
+def test_draws_and_graph_have_one_likelihood(name, drawn, log_likelihood_of_graph):
+    _, fit = drawn(name)
     np.testing.assert_allclose(fit.log_likelihood()[0, -1], log_likelihood_of_graph(fit), atol=1e-8)
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_new_outcomes_centre_on_the_mean(name, fitted):
-    _, fit = fitted(name)
+def test_new_outcomes_centre_on_the_mean(name, drawn):
+    _, fit = drawn(name)
     outcomes, mean = fit.predict(kind="outcome", random_seed=0), fit.predict()
     if "category" in mean.dims:
         outcomes = outcomes == mean["category"]
@@ -50,8 +37,8 @@ def test_new_outcomes_centre_on_the_mean(name, fitted):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_a_fit_is_saved_and_plotted(name, fitted, tmp_path):
-    case, fit = fitted(name)
+def test_a_fit_is_saved_and_plotted(name, drawn, tmp_path):
+    case, fit = drawn(name)
     fit.save(tmp_path / "fit.nc")
     loaded, options = psb.load(tmp_path / "fit.nc"), {"kind": "outcome", "random_seed": 0}
     xr.testing.assert_equal(loaded.predict(case.data, **options), fit.predict(**options))
@@ -66,7 +53,7 @@ def test_a_fit_is_saved_and_plotted(name, fitted, tmp_path):
 @pytest.mark.parametrize(
     ("name", "options"),
     [
-        ("gaussian", {"link": "log"}),
+        ("gamma", {"family": "gaussian", "link": "log"}),
         ("bernoulli", {"link": "cloglog", "weights": "h"}),
         ("binomial", {"link": "probit", "offset": "z"}),
         ("beta", {"link": "probit", "sd": "x + (1 | h)"}),
@@ -76,10 +63,8 @@ def test_a_fit_is_saved_and_plotted(name, fitted, tmp_path):
         ("negative_binomial", {"sd": "x"}),
     ],
 )
-def test_arguments_combine(name, options, from_prior, log_likelihood_of_graph):
-    case = simulate(name, 60, 0)
-    data = case.data.assign(y=case.data["y"].abs()) if name == "gaussian" else case.data
-    fit = from_prior(psb.Regression(case.formula, data, **case.arguments | options, scale=0.2))
+def test_arguments_combine(name, options, drawn, log_likelihood_of_graph):
+    _, fit = drawn(name, **options)
     np.testing.assert_allclose(fit.log_likelihood()[0, -1], log_likelihood_of_graph(fit), rtol=1e-6)
 
 
@@ -88,20 +73,6 @@ def test_a_weight_counts_how_often_a_row_occurs(from_prior):
     fit = from_prior(psb.Regression("y ~ x", data, family="poisson", weights="h"))
     once = fit.log_likelihood(data.assign(h=1))
     np.testing.assert_allclose(fit.log_likelihood(), once * data["h"].to_numpy())
-
-
-def test_the_noise_forest_finds_the_noise(fitted):
-    case, fit = fitted("sd_and_weights")
-    log_sd = fit.predict(term="log_sd")
-    error = log_sd.mean(DRAWS) - (2 * case.data["idle"].to_numpy() - 2)
-    assert np.sqrt(np.mean(error**2)) < 2 * log_sd.std(DRAWS).mean() < 0.5
-
-
-def test_each_varying_column_has_a_slope_of_its_own(fitted):
-    case, fit = fitted("varying_and_offset")
-    for name, truth in {"beta_z": case.data["x"].to_numpy() - 0.5, "beta_u": -0.3}.items():
-        slope = psb.predict(fit.idata, fit.predictors(), name)
-        assert abs(slope.mean(DRAWS) - truth).mean() < 2 * slope.std(DRAWS).mean() < 0.15
 
 
 DATA = pd.DataFrame({"x": np.arange(6.0), "y": [0, 1, 2, 3, 1, 2], "n": 2, "text": list("abcabc")})

@@ -7,15 +7,19 @@ from pathlib import Path
 import h5netcdf
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 import xarray as xr
+from scipy import stats
 
 import pymc_softbart as psb
-from pymc_softbart import loading
+from pymc_softbart import loading, spec
+from pymc_softbart.models import priors
 from pymc_softbart.models.fit import Fit
 from pymc_softbart.models.gibbs import sample_forest
 from pymc_softbart.models.saving import storage
 from pymc_softbart.models.saving.seal import sealed_replacement
+from pymc_softbart.posterior.trace import group, read_term
 
 FIXTURE = Path(__file__).with_name("format_1.nc")
 UNTIDY = FIXTURE.with_name("format_1_untidy.nc")
@@ -132,9 +136,46 @@ def test_a_file_cannot_run_code(tmp_path, monkeypatch):
         {"formula": f"{code} ~ x"},
         {"arguments": saved.arguments | {"linear": code}},
         {"arguments": saved.arguments | {"group_intercepts": code}},
+        {"formula": f"y ~ x + ({code} | clinic)"},
+        {"formula": f"y ~ x + (1 | {code})"},
+        *(
+            {"model": "Regression", "arguments": {"family": family, role: code}}
+            for family, role in [
+                *((None, role) for role in ("varying", "sd", "offset", "weights", "link")),
+                *[("binomial", "trials"), ("weibull", "event"), (code, "linear")],
+            ]
+        ),
         {"model": "open"},
     ]:
         monkeypatch.setattr(loading, "read", {"fit.nc": saved._replace(**change)}.get)
         with pytest.raises(ValueError, match="no valid fit"):
             psb.load("fit.nc")
     assert not marker.exists()
+
+
+@pytest.mark.parametrize("path", [FIXTURE, UNTIDY], ids=lambda path: path.stem)
+def test_the_first_format_rebuilds_its_own_model(path, monkeypatch):
+    """Whatever the defaults have become."""
+    monkeypatch.setattr(spec, "_ROUGH_FROM", 1)
+    monkeypatch.setattr(priors, "outcome_prior", lambda y: {"loc": 9.0, "scale": 9.0})
+    monkeypatch.setattr(priors, "BINARY_PRIOR", {"loc": 9.0, "scale": 9.0})
+    fit = psb.load(path)
+    rebuilt = spec.Spec.from_bytes(fit.model["f_spec"].get_value())
+    assert rebuilt.priors == read_term(fit.idata).spec.priors
+    assert set(fit.model.named_vars) >= set(group(fit.idata, "posterior"))
+    assert "intercept_standard" in [variable.name for variable in fit.model.free_RVs]
+    if path == FIXTURE:  # the scale is the one that the first release gave it
+        density = pm.logp(fit.model["sigma"], 1.0).eval(mode="FAST_COMPILE")
+        assert density == pytest.approx(stats.halfcauchy.logpdf(1.0, scale=0.9383578070660019))
+
+
+def test_a_saved_noise_prior_outlasts_the_default(drawn, tmp_path, monkeypatch):
+    _, fit = drawn("slopes")
+    fit.save(tmp_path / "fit.nc")
+    monkeypatch.setattr("pymc_softbart.models.model.NOISE_PRIORS", ("half_cauchy",))
+    monkeypatch.setattr("pymc_softbart.models.model.noise_guess", lambda *_, **__: 99.0)
+    before, after = (
+        pm.logp(each.model["sigma"], 1.0).eval(mode="FAST_COMPILE")
+        for each in (fit, psb.load(tmp_path / "fit.nc"))
+    )
+    assert before == after
