@@ -33,7 +33,7 @@ def recover(name, seed):
     }
 
 
-def coverage(replicates=2):
+def coverage(replicates=3):
     """Of 90% intervals, for the mean at each row and for the parameters."""
     runs = pd.DataFrame([recover(name, seed) for seed in range(replicates) for name in CASES])
     how = {"error_over_sd": "mean", "coverage": "mean", "parameters": "sum", "covered": "sum"}

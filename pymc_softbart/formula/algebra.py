@@ -123,6 +123,7 @@ def _read_token(kind: str, word: str, names: tuple[str, ...], role: str) -> Vari
         return column_variable(word)
     if word == "in":
         return "%in%"
+    word = {"[": "(", "]": ")"}.get(word, word)
     if not re.fullmatch(r"[-+*/:^().\d\s]+", word, re.ASCII):
         raise ValueError(
             f"`{role}` cannot hold {word!r} here. Put odd names in backticks, and add each group "

@@ -5,17 +5,21 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ..formula.algebra import check_apart
 from ..formula.design import Design
 from ..formula.expression import Variable, to_table
 from ..formula.frame import Frame
 from ..formula.groups import Grouping
 from ..formula.reader import Reader
+from ..posterior.trace import free_name
 from ..predictors.column import Floats
 from .priors import forest_prior, forest_settings
 from .response import Response
 from .terms import ByClass, ForestTerm, GroupNames, GroupTerm, LinearTerm, Names, Term
 
+_OTHER_TERMS = ("f", "alpha", "beta", "linear", "offset", "log_sd")
 _FAR_FROM_ZERO = 5  # standard deviations
 
 
@@ -25,6 +29,8 @@ class Assembly:
     def __init__(self, reader: Reader, response: Response, forest: Mapping[str, Any]) -> None:
         self._reader, self._names, self._given = reader, Names(), forest_settings(forest)
         self._prior = response.family.prior(response.seen)
+        self._has_sigma = response.family.dispersion == "sigma"
+        self._dims: dict[str, str] = {}  # of each grouping
         is_softmax = response.family.link.name == "softmax"
         self._classes = (response.family.levels or ())[1:] if is_softmax else ()
 
@@ -43,7 +49,7 @@ class Assembly:
         design = self._reader.design(text, "linear", "linear term")
 
         def make(label: str) -> Term:
-            name = self._names(f"coefficient{label}", "_standard") if label else "coefficient"
+            name = self._names(f"coefficient{label}", "", "_standard") if label else "coefficient"
             return LinearTerm(design, name)
 
         return self._by_class("linear", make)
@@ -56,7 +62,7 @@ class Assembly:
             check_apart(variables, variable, "varying term")
 
         def make(position: int, stem: str, label: str) -> Term:
-            name = self._names(stem + label, "_forest", "_spec", "_X", "_z")
+            name = self._names(stem + label, "", "_forest", "_spec", "_X", "_z")
             multiplier = f"{name}_z", partial(_column, design, position)
             return self.coefficient(name, variables, given, multiplier, design.names[position])
 
@@ -87,14 +93,25 @@ class Assembly:
         return [forest, *(self._groups(grouping, "log_sd_") for grouping in groupings)]
 
     def _groups(self, grouping: Grouping, prefix: str = "") -> Term:
-        name = self._names.label(prefix + grouping.name)
+        name = str(free_name(prefix + grouping.name, _OTHER_TERMS))
+        if grouping.name not in self._dims:
+            self._dims[grouping.name] = self._names(grouping.name, "")
+        dim, frame = self._dims[grouping.name], self._reader.frame
+        if self._has_sigma and len(np.unique(grouping.positions(frame))) == len(frame.index):
+            warnings.warn(
+                f"Each group of {grouping.name!r} has one row, so its effects cannot be told from "
+                "the noise. Leave the term out, or check the column.",
+                stacklevel=2,
+            )
         for block in grouping.blocks:
             for at in block[1:]:
-                z = grouping.matrix(self._reader.frame)[:, at]
+                z = grouping.matrix(frame)[:, at]
                 _warn_if_far(z, f"The slope {grouping.effects[at]!r}", "a group's level and slope")
 
         def make(label: str) -> Term:
-            return GroupTerm(name, grouping, GroupNames.free(name + label, self._names))
+            return GroupTerm(
+                name, grouping, GroupNames.free(dim, prefix + grouping.name + label, self._names)
+            )
 
         return self._by_class(name, make)
 

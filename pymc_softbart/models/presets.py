@@ -127,6 +127,11 @@ class PartialLinear(ReadyMade):
         make = Assembly(reader, response, forest)
         rest, groups = make.formula_groups()
         if group_intercepts is not None:
+            if groups:
+                raise ValueError(
+                    f"The formula has group terms already. Add (1 | {group_intercepts}) to it, in "
+                    "place of `group_intercepts`."
+                )
             grouping = reader.intercepts(group_intercepts, "group_intercepts")
             groups.append(
                 _Intercepts("intercept", grouping, GroupNames("group", "group", "intercept"))

@@ -2,27 +2,19 @@
 
 import warnings
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 
 from ..formula.frame import Frame
 from ..formula.reader import Reader
 from ..predictors.column import Floats
 from ..predictors.roles import RoleColumn, check_varies
+from .counted import Counted
 from .families import FAMILIES, Law, Observed, Survival, find_family
 from .source import Source
 from .terms import Offset
-
-
-class Given(NamedTuple):
-    """A `Law` whose parts are at hand."""
-
-    eta: Any
-    dispersion: Any
-    extra: Any
 
 
 class Response:
@@ -139,21 +131,15 @@ class Response:
             kind("y", **arguments, observed=y, dims="row")
             return
 
-        def draw(eta: Any, dispersion: Any, extra: Any, event: Any, power: Any, size: Any) -> Any:
-            return kind.dist(**family.pymc(Given(eta, dispersion, extra))[1], size=size)
-
-        def logp(value: Any, eta: Any, dispersion: Any, extra: Any, event: Any, power: Any) -> Any:
-            given = Given(eta, dispersion, extra)
-            density = pm.logp(kind.dist(**family.pymc(given)[1]), value)
-            if isinstance(family, Survival):
-                density = pt.switch(event, density, family.log_survival(given, value))
-            return pt.switch(power > 0, power * density, 0.0)
-
-        event = 1 if self._event is None else source.data("event", self.events(source.frame))
-        weights = 1 if self._weights is None else source.data("weights", self.weights(source.frame))
-        parts = [0.0 if part is None else part for part in (law.eta, law.dispersion, law.extra)]
-        options = {"dist": draw, "logp": logp, "class_name": kind.__name__, "dims": "row"}
-        pm.CustomDist("y", *parts, event, self._power(weights), observed=y, **options)
+        event, tail, power = 1, 0.0, 1.0
+        if self._event is not None and isinstance(family, Survival):
+            event, tail = (
+                source.data("event", self.events(source.frame)),
+                family.log_survival(law, y),
+            )
+        if self._weights is not None:
+            power = self._power(source.data("weights", self.weights(source.frame)))
+        Counted("y", kind.dist(**arguments), event, tail, power, observed=y, dims="row")
 
     def log_likelihood(self, frame: Frame, law: Law) -> Floats:
         """What each row adds to the model's log-density, at draws."""

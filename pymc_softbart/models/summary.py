@@ -26,6 +26,8 @@ class Summary(pd.DataFrame):
     _metadata: ClassVar[list[str]] = ["_header", "_headings"]
 
     def __repr__(self) -> str:
+        if self.empty:
+            return f"{self._header}\n\nThe model has no parameters beside its forests."
         formats = dict.fromkeys(_COLUMNS, "{:.4g}".format)
         formats |= {"ess": "{:.0f}".format, "r_hat": "{:.2f}".format}
         columns, *rows = self.to_string(formatters=formats, col_space=7).splitlines()

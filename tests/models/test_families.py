@@ -1,5 +1,9 @@
 """Every family and kind of term: it agrees with its graph, is saved, and checks its outcome."""
 
+import subprocess
+import sys
+
+import cloudpickle
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -154,3 +158,17 @@ def test_the_noise_prior_is_barts(lowest, train, interpreter):
     earlier = psb.Regression("y ~ x", train, noise_prior="half_cauchy").model["sigma"]
     expected = stats.halfcauchy.logpdf(at, scale=guess)
     np.testing.assert_allclose(pm.logp(earlier, at).eval(mode=interpreter), expected)
+
+
+def test_a_model_keeps_its_density_in_another_process():
+    """As on a cluster. It has weights, censoring, and the prior of sigma."""
+    case = simulate("lognormal", 40, 0)
+    model = psb.Regression("y ~ x", case.data, **case.arguments, weights="h", min_sigma=0.1).model
+    point = model.initial_point()
+    script = (
+        "import pickle, sys; model, point = pickle.load(sys.stdin.buffer); "
+        "print(model.compile_logp(mode='FAST_COMPILE')(point))"
+    )
+    sent = cloudpickle.dumps((model, point))
+    found = subprocess.check_output([sys.executable, "-c", script], input=sent)
+    assert float(found) == pytest.approx(model.compile_logp(mode="FAST_COMPILE")(point))

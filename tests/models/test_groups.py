@@ -44,11 +44,17 @@ def test_nested_and_crossed_groups_and_the_dot():
     assert list(cells) == [f"{g}:{h}" for g, h in zip(DATA["g"], DATA["h"], strict=True)]
 
 
-@pytest.mark.parametrize("name", ["f", "row", "sigma", "a/b | c", "chain"])
+@pytest.mark.parametrize("name", ["f", "row", "sigma", "a/b | c", "group"])
 def test_a_grouping_may_have_any_name(name):
     model = psb.Regression(f"y ~ x + (1 | `{name}`)", DATA.rename(columns={"h": name})).model
     (effect,) = [each.name for each in model.deterministics if each.name.endswith("_effect")]
     assert model.coords[model.named_vars_to_dims[effect][0]] == (0, 1, 2, 3, 4)
+    assert effect == f"{name.replace('/b | ', '_b_')}_effect"
+
+
+def test_groups_of_one_row_are_pointed_out():
+    with pytest.warns(UserWarning, match="cannot be told from the noise"):
+        coords("y ~ x + (1 | idle)")
 
 
 def test_groups_may_outnumber_the_levels_of_a_predictor():

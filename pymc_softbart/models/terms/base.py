@@ -14,10 +14,9 @@ from ..source import Source
 
 # What families, and the terms with fixed names, call their variables and dimensions.
 _RESERVED = (
-    *("chain", "draw", "row", "term", "category", "cut", "time", "grid", "y", "f", "Z", "log_sd"),
-    *("linear", "coefficient", "offset", "weights", "trials", "event", "cutpoint", "cutpoint_gap"),
-    *("z", "group", "intercept", "f_forest", "f_spec", "f_X", "coefficient_standard"),
-    *("sigma", "nu", "alpha", "beta", "shape", "precision", "prognostic", "effect", "treated"),
+    *("chain", "draw", "row", "term", "category", "cut", "y", "f", "Z", "z", "log_sd"),
+    *("coefficient", "offset", "weights", "trials", "event", "cutpoint"),
+    *("sigma", "nu", "alpha", "beta", "shape", "precision"),
 )
 
 
@@ -76,14 +75,10 @@ class Names:
     def __init__(self) -> None:
         self._taken = set(_RESERVED)
 
-    def label(self, label: str) -> str:
-        """A term's name, which may be any text but that of another kind of term."""
-        return f"{label}_" if label in _RESERVED else label
-
     def __call__(self, label: str, *suffixes: str) -> str:
-        """A name that is free alone, and with each of `suffixes` after it."""
+        """A name that is free with each of `suffixes` after it."""
         name = re.sub(r"[^\w.]+", "_", label).strip("_.") or "unnamed"
-        while self._taken & (wanted := {name + suffix for suffix in ("", *suffixes)}):
+        while self._taken & (wanted := {name + suffix for suffix in suffixes}):
             name += "_"
         self._taken |= wanted
         return name

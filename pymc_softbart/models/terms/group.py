@@ -25,9 +25,9 @@ class GroupNames(NamedTuple):
     effect: str
 
     @classmethod
-    def free(cls, label: str, names: Names) -> "GroupNames":
+    def free(cls, dim: str, label: str, names: Names) -> "GroupNames":
         stem = names(label, *_SUFFIXES)
-        return cls(stem, stem, f"{stem}_effect")
+        return cls(dim, stem, f"{stem}_effect")
 
 
 class GroupTerm(Term):
