@@ -109,7 +109,7 @@ class SoftBARTStep(compat.ChainAwareStep):
         if not is_cached(sweep):
             _say("Compiling the SoftBART kernel. This happens once, and takes up to a minute.")
         sampler, rng = self._start(point, point.keys()), np.random.default_rng(0)
-        state = self._density.read(point)
+        state = self._density.read(point, rng)
         with np.errstate(all="ignore"):
             check_density_repeats(self._density, state)
             for term in self._data:
@@ -119,8 +119,7 @@ class SoftBARTStep(compat.ChainAwareStep):
         for term, monitor in self._monitors.items():
             self.routes[term.name] = "gaussian" if monitor.is_gaussian else "general"
             _say(f"SoftBART {term.name!r} takes the {self.routes[term.name]} route")
-            monitor.updates[0].chain.sweep(rng, np.arange(0))
-            monitor.updates[0].chain.update_hyperparameters(rng)
+            monitor.updates[0].chain.rehearse(rng)
         self._begin_chain()
 
     def _begin_chain(self) -> None:
@@ -165,12 +164,12 @@ class SoftBARTStep(compat.ChainAwareStep):
             np.array_equal(point[name][: len(head)], head) for name, head in self._written.items()
         ):
             sampler = self._start(point, compat.sampled_by_pymc())
-        state = self._density.read(point)
+        state = self._density.read(point, self.rng)
         with np.errstate(all="ignore"):
             sampler.step(state, self.rng, self.tune)
 
         point = dict(point)
-        for name in sampler.moved_parameters():
+        for name in sampler.moved_parameters:
             values = state[self._density.parameters[name]]
             point[name] = values.reshape(np.shape(point[name])).astype(point[name].dtype)
         self._turn = (self._turn + _GOLDEN_RATIO) % 1.0
