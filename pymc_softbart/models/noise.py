@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 from numpy.typing import NDArray
 from scipy import stats
 
 from ..predictors import Encoding
 from ..predictors.column import Floats
 from ..predictors.levels import preview
+from .distributions import Root
 
 NOISE_PRIORS = ("inverse_gamma", "half_cauchy")  # the first is the default
 PILOT_ROWS = 1_000  # plenty for the scale of a prior
@@ -33,30 +33,12 @@ def declare_sigma(guess: float, prior: str, lowest: float | None) -> None:
         else:
             pm.Truncated("sigma", pm.HalfCauchy.dist(guess), lower=lowest)
         return
-    bound = ((lowest or 0.0) / guess) ** 2
-    constant = np.log(2) - stats.invgamma.logsf(bound, VARIANCE_SHAPE, scale=VARIANCE_SCALE)
-
-    def draw(unit: Any, size: Any) -> Any:
-        variance = pm.InverseGamma.dist(VARIANCE_SHAPE, VARIANCE_SCALE, size=size)
-        return unit * pt.sqrt(pm.Truncated.dist(variance, lower=bound) if lowest else variance)
-
-    def logp(sigma: Any, unit: Any) -> Any:
-        variance = pm.InverseGamma.dist(VARIANCE_SHAPE, VARIANCE_SCALE)
-        density = pm.logp(variance, (sigma / unit) ** 2) + pt.log(sigma / unit**2) + constant
-        return pt.switch(sigma >= (lowest or 0.0), density, -np.inf)
-
-    transforms = pm.distributions.transforms
-    transform = transforms.Interval(lowest, None) if lowest else transforms.log
-    start = guess + (lowest or 0.0)
-    pm.CustomDist(
-        "sigma",
-        guess,
-        dist=draw,
-        logp=logp,
-        support_point=lambda rv, size, unit: pt.full_like(rv, start),
-        default_transform=transform,
-        class_name="RootInverseGamma",
-    )
+    variance = pm.InverseGamma.dist(VARIANCE_SHAPE, VARIANCE_SCALE)
+    transform = pm.distributions.transforms.log
+    if lowest is not None:
+        variance = pm.Truncated.dist(variance, lower=(lowest / guess) ** 2)
+        transform = pm.distributions.transforms.Interval(lowest, None)
+    Root("sigma", variance, np.float64(lowest or 0), np.float64(guess), default_transform=transform)
 
 
 def pilot_rows(count: int) -> NDArray[np.intp]:

@@ -19,7 +19,17 @@ from .saving.storage import FORESTS
 _SETTINGS = sorted(
     set(inspect.signature(SoftBART).parameters) - {"name", "X", "Y", "dims", "shape"}
 )
-_STORED = ("m", "rough", "max_leaves", "alpha", "beta", "leaf_scale", "bandwidth", "bandwidth_mean")
+_STORED = (
+    "m",
+    "rough",
+    "max_leaves",
+    "alpha",
+    "beta",
+    "leaf_scale",
+    "leaf_scale_df",
+    "bandwidth",
+    "bandwidth_mean",
+)
 
 
 def continuous_prior(values: Floats) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from ..formula.frame import Frame
 from ..formula.reader import Reader
 from ..predictors.column import Floats
 from ..predictors.roles import RoleColumn, check_varies
-from .counted import Counted
+from .distributions import Counted
 from .families import FAMILIES, Law, Observed, Survival, find_family
 from .source import Source
 from .terms import Offset
