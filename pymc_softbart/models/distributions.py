@@ -49,27 +49,27 @@ class Counted(pm.Distribution):
         return pt.switch(power > 0, power * pt.switch(event, pm.logp(dist, value), tail), 0.0)
 
 
-class RootRV(_OfAnotherRV):
+class InverseRootRV(_OfAnotherRV):
     extended_signature = "(),(),()->()"
-    _print_name = ("Root", "\\operatorname{Root}")
+    _print_name = ("InverseRoot", "\\operatorname{InverseRoot}")
 
     @staticmethod
-    def of(variance: Any, _lowest: Any, unit: Any) -> Any:
-        return unit * pt.sqrt(variance)
+    def of(precision: Any, _lowest: Any, unit: Any) -> Any:
+        return unit / pt.sqrt(precision)
 
 
-class Root(pm.Distribution):
-    """`unit` times the square root of a variance, which keeps it above `lowest`."""
+class InverseRoot(pm.Distribution):
+    """`unit` over the square root of a precision, which keeps it above `lowest`."""
 
-    rv_type, rv_op = RootRV, RootRV.rv_op
+    rv_type, rv_op = InverseRootRV, InverseRootRV.rv_op
 
     @classmethod
-    def dist(cls, variance: Any, lowest: Any, unit: Any, **options: Any) -> Any:
-        return super().dist([variance, lowest, unit], **options)
+    def dist(cls, precision: Any, lowest: Any, unit: Any, **options: Any) -> Any:
+        return super().dist([precision, lowest, unit], **options)
 
-    def support_point(rv: Any, variance: Any, lowest: Any, unit: Any) -> Any:
+    def support_point(rv: Any, precision: Any, lowest: Any, unit: Any) -> Any:
         return pt.full_like(rv, lowest + unit)
 
-    def logp(value: Any, variance: Any, lowest: Any, unit: Any) -> Any:
-        density = pm.logp(variance, (value / unit) ** 2) + pt.log(2 * value / unit**2)
+    def logp(value: Any, precision: Any, lowest: Any, unit: Any) -> Any:
+        density = pm.logp(precision, (unit / value) ** 2) + pt.log(2 * unit**2 / value**3)
         return pt.switch(value > 0, density, -np.inf)

@@ -10,7 +10,7 @@ from scipy import stats
 from ..predictors import Encoding
 from ..predictors.column import Floats
 from ..predictors.levels import preview
-from .distributions import Root
+from .distributions import InverseRoot
 
 NOISE_PRIORS = ("inverse_gamma", "half_cauchy")  # the first is the default
 PILOT_ROWS = 1_000  # plenty for the scale of a prior
@@ -33,12 +33,14 @@ def declare_sigma(guess: float, prior: str, lowest: float | None) -> None:
         else:
             pm.Truncated("sigma", pm.HalfCauchy.dist(guess), lower=lowest)
         return
-    variance = pm.InverseGamma.dist(VARIANCE_SHAPE, VARIANCE_SCALE)
+    precision = pm.Gamma.dist(VARIANCE_SHAPE, VARIANCE_SCALE)
     transform = pm.distributions.transforms.log
     if lowest is not None:
-        variance = pm.Truncated.dist(variance, lower=(lowest / guess) ** 2)
+        precision = pm.Truncated.dist(precision, upper=(guess / lowest) ** 2)
         transform = pm.distributions.transforms.Interval(lowest, None)
-    Root("sigma", variance, np.float64(lowest or 0), np.float64(guess), default_transform=transform)
+    InverseRoot(
+        "sigma", precision, np.float64(lowest or 0), np.float64(guess), default_transform=transform
+    )
 
 
 def pilot_rows(count: int) -> NDArray[np.intp]:

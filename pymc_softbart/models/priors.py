@@ -13,7 +13,7 @@ from ..adapter.term import SoftBART
 from ..formula.frame import Frame
 from ..predictors.column import Floats
 from ..predictors.text import suggestion
-from ..spec import BINARY_PRIOR, Spec, outcome_prior
+from ..spec import BINARY_PRIOR, LIGHT_TAIL, Spec, outcome_prior
 from .saving.storage import FORESTS
 
 _SETTINGS = sorted(
@@ -51,9 +51,9 @@ def class_shares(codes: Any, weights: Floats, count: int = 0) -> Floats:
 
 
 def class_prior(codes: Any, weights: Floats, count: int = 0) -> dict[str, Any]:
-    """`loc` and `scale` of the forests under a softmax."""
+    """The forests under a softmax. Some of several classes are often separated."""
     logs = np.log(class_shares(codes, weights, count))
-    return {"loc": (logs - logs.mean()).tolist(), "scale": 2.0}
+    return {"loc": (logs - logs.mean()).tolist(), "scale": 2.0, "leaf_scale_df": LIGHT_TAIL}
 
 
 def link_scale(values: Floats) -> float:
