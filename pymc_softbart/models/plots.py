@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import stats
 
 from ..posterior import drawing
 from ..posterior.effect_plots import _draw_curve, _draw_pair
@@ -12,7 +11,7 @@ from ..posterior.grid import Grid
 from ..posterior.summary_plots import MAX_DOTS, draw_scatter, draw_trace
 from ..posterior.training import spread_rows
 from ..predictors.column import Floats
-from .families import Survival
+from .families import Observed, Survival
 from .model import Model, Rows
 from .source import Draws
 
@@ -38,26 +37,29 @@ def draw_fit(model: Model, idata: Any, ax: Any) -> Any:
     response, name = model._response, model._response.variable.name
     some = spread_rows(len(response.counted), MAX_DOTS)
     source = Draws(idata, model._data.take(response.counted[some]))
-    family, law, y = response.family, Rows(model, source), response.seen.y[some]
+    seen = Observed(*(column[some] for column in response.seen))
+    family, law, y = response.family, Rows(model, source), seen.y
     trace, panel = axes = drawing.panels(ax, ["", ""])
     link = law.eta if law.eta.ndim == 3 else law.eta[:, :, -1] - law.eta[:, :, 0]
     draw_trace(trace, source.posterior, link, "mean predictor", family.dispersion)
     if isinstance(family, Survival):
-        _draw_survival(panel, family.scipy(law), law.eta, y, response.seen.event[some])
+        _draw_survival(panel, family.scipy(law), law.eta, seen)
         panel.set_xlabel(drawing.plain(name))
         return axes
     mean = family.mean(law)
     if mean.ndim == 4:
         for code, level in enumerate(model.levels or ()):
-            _draw_calibration(panel, mean[:, :, code], y == code, drawing.plain(level))
+            _draw_calibration(
+                panel, mean[:, :, code], y == code, seen.weights, drawing.plain(level)
+            )
         panel.plot([0, 1], [0, 1], color="0.3", linewidth=0.8, linestyle="--")
         panel.set(xlabel="observed share", ylabel="fitted probability")
         panel.legend(title=drawing.plain(name), fontsize="small")
         return axes
     draw_scatter(panel, y, mean, name, drawing.plain(name))
     if model.levels:
-        _draw_calibration(panel, mean, y, "share of events among rows with a like fit")
-        panel.legend(fontsize="small", loc="lower right")
+        _draw_calibration(panel, mean, y, seen.weights, "share of events at a like fit")
+        panel.legend(fontsize="small", loc="upper center")
     elif family.link.name == "log":
         options = {"value": "log"} if y.min() > 0 else {"value": "symlog", "linthresh": 1}
         panel.set_xscale(**options)
@@ -65,26 +67,33 @@ def draw_fit(model: Model, idata: Any, ax: Any) -> Any:
     return axes
 
 
-def _draw_calibration(panel: Any, draws: Floats, events: Any, label: str) -> None:
+def _draw_calibration(panel: Any, draws: Floats, events: Any, counts: Floats, label: str) -> None:
     """Rows are sorted by their fitted probability, and put into bins of equal size."""
     fitted = draws.mean(axis=(0, 1))
     bins = np.array_split(np.argsort(fitted), max(min(_BINS, len(fitted) // 20), 1))
-    points = np.array([(events[rows].mean(), fitted[rows].mean()) for rows in bins])
-    panel.plot(*points.T, "o-", markersize=4, label=label, zorder=4)
+    points = [np.average([events[rows], fitted[rows]], 1, counts[rows]) for rows in bins]
+    panel.plot(*np.transpose(points), "o-", markersize=4, label=label, zorder=4)
 
 
-def _draw_survival(panel: Any, distribution: Any, eta: Floats, y: Floats, event: Floats) -> None:
+def _draw_survival(panel: Any, distribution: Any, eta: Floats, seen: Observed) -> None:
     """The model's mean curve over the Kaplan-Meier estimate, for rows of like risk."""
-    times = np.linspace(0, y.max(), _TIMES)
-    parts = np.array_split(np.argsort(eta.mean(axis=(0, 1))), min(_RISK_GROUPS, len(y)))
+    times, counts = np.linspace(0, seen.y.max(), _TIMES), seen.weights
+    parts = np.array_split(np.argsort(eta.mean(axis=(0, 1))), min(_RISK_GROUPS, len(counts)))
     curves = np.empty((len(parts), eta[..., 0].size, _TIMES))
     for at, time in enumerate(times):
-        surviving = distribution.sf(time).reshape(-1, len(y))
-        curves[..., at] = [surviving[:, rows].mean(axis=1) for rows in parts]
+        surviving = distribution.sf(time).reshape(-1, len(counts))
+        curves[..., at] = [np.average(surviving[:, rows], 1, counts[rows]) for rows in parts]
     for rows, draws, risk in zip(parts, curves, ("high", "middle", "low"), strict=False):
         drawing.draw_band(panel, times, draws, f"{risk} risk")
-        steps = stats.ecdf(stats.CensoredData.right_censored(y[rows], event[rows] == 0)).sf
-        x, share = np.append(0, steps.quantiles), np.append(1, steps.probabilities)
-        panel.step(x, share, where="post", color=panel.lines[-1].get_color(), linewidth=1)
-    panel.set(ylim=(0, 1.02), ylabel="share with no event; steps are Kaplan-Meier")
-    panel.legend(fontsize="small")
+        steps = kaplan_meier(seen.y[rows], seen.event[rows], counts[rows])
+        panel.step(*steps, where="post", color=panel.lines[-1].get_color(), linewidth=1)
+    panel.set(ylim=(0, 1.02), ylabel="share with no event")
+    panel.legend(title="steps: Kaplan-Meier", fontsize="small", title_fontsize="small")
+
+
+def kaplan_meier(y: Floats, event: Floats, counts: Floats) -> tuple[Floats, Floats]:
+    """Times from 0, and the share that outlasts each."""
+    times, positions = np.unique(y, return_inverse=True)
+    at_risk = np.bincount(positions, counts)[::-1].cumsum()[::-1]
+    shares = np.cumprod(1 - np.bincount(positions, counts * event) / at_risk)
+    return np.append(0, times), np.append(1, shares)

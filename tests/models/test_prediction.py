@@ -5,9 +5,11 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import pymc_softbart as psb
 from benchmarks.multilevel_cases import simulate
+from pymc_softbart.models.plots import kaplan_meier
 from pymc_softbart.posterior.trace import group
 
 DRAWS = ("chain", "draw")
@@ -119,3 +121,16 @@ def test_a_known_truth_is_found(name, sample, interpreter):
             < 2 * draws.std(DRAWS).mean()
             < 0.4
         )
+
+
+def test_plots_count_a_row_as_often_as_its_weight(drawn):
+    data = simulate("weibull", 40, 0).data.query("h > 0")
+    y, seen, counts = data["y"].round(1).to_numpy(), data["seen"].to_numpy(), data["h"].to_numpy()
+    repeated = stats.CensoredData.right_censored(y.repeat(counts), ~seen.repeat(counts))
+    assert_allclose(kaplan_meier(y, seen, counts)[1][1:], stats.ecdf(repeated).sf.probabilities)
+
+    case, fit = drawn("bernoulli", weights="h")
+    shares = psb.plot_fit(fit, ax=Figure().subplots(2))[1].lines[-1].get_xdata()
+    data = case.data.assign(p=fit.predict().mean(DRAWS)).query("h > 0").sort_values("p")
+    lowest = data[: -(-len(data) // len(shares))]
+    assert shares[0] == pytest.approx(np.average(lowest["y"], weights=lowest["h"]))
