@@ -147,5 +147,6 @@ def many_groups():
             "f_ess": ess["f"],
             "sd_ess": ess.get("g_sd", np.nan),
         }
+        found["divergences"] = int(fit.idata.sample_stats["diverging"].sum())
         rows.append({"model": name, **found})
     return pd.DataFrame(rows).assign(time_ratio=lambda table: table["cpu_s"] / rows[0]["cpu_s"])

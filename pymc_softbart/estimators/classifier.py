@@ -11,10 +11,11 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 
 from ..models.gibbs import run_chains, sample_forest
-from ..models.priors import binary_prior, class_prior
+from ..models.priors import class_prior
 from ..predictors.column import Floats
 from ..predictors.levels import preview
 from ..predictors.text import check_spellings
+from ..spec import binary_prior
 from .base import SoftBARTEstimator
 from .likelihoods import general_sweeps, probit, softmax
 
@@ -49,7 +50,7 @@ class SoftBARTClassifier(ClassifierMixin, SoftBARTEstimator):
         if len(classes) > 2:
             likelihood, prior = softmax, class_prior(codes, counts)
         elif (counts != 1).any():
-            likelihood, prior = probit, binary_prior(codes)
+            likelihood, prior = probit, binary_prior(codes * counts / counts.mean())
         else:
             return self._keep(sample_forest(X, codes.astype(np.float64), binary=True, **options))
         sweeps = partial(general_sweeps, likelihood, codes, counts, self.tune)

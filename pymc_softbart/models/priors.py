@@ -13,7 +13,7 @@ from ..adapter.term import SoftBART
 from ..formula.frame import Frame
 from ..predictors.column import Floats
 from ..predictors.text import suggestion
-from ..spec import BINARY_PRIOR, LIGHT_TAIL, Spec, outcome_prior
+from ..spec import LIGHT_TAIL, Spec, outcome_prior
 from .saving.storage import FORESTS
 
 _SETTINGS = sorted(
@@ -37,11 +37,6 @@ def continuous_prior(values: Floats) -> dict[str, Any]:
     if not np.ptp(values):
         raise ValueError("Less its offset, the outcome is constant at the rows that count.")
     return dict(outcome_prior(values))
-
-
-def binary_prior(events: Any) -> dict[str, Any]:
-    """`loc` and `scale` of a probit forest for outcomes of 0 and 1."""
-    return dict(BINARY_PRIOR)
 
 
 def class_shares(codes: Any, weights: Floats, count: int = 0) -> Floats:

@@ -2,10 +2,15 @@
 
 from typing import Any, ClassVar
 
+import numpy as np
 import pymc as pm
+from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt
 
+from ..adapter.distribution import term_of
 from .fit import Fit
 from .model import Model
+from .terms import GroupTerm
+from .terms.effects import is_raw_effect
 
 
 class ReadyMade(Model):
@@ -32,5 +37,22 @@ class ReadyMade(Model):
             ]
             asked = [asked] if isinstance(asked, str) else asked
             sample_kwargs["var_names"] = list(dict.fromkeys([*asked, *needed]))
+        nuts = sample_kwargs.get("nuts", {})
+        is_set = "step" in sample_kwargs or {"potential", "scaling"} & set(nuts)
+        if not is_set and any(term.has_many for term in self._parts(GroupTerm)):
+            sample_kwargs["nuts"] = nuts | {"potential": self._first_mass_matrix()}
         with self.model:
             return self._fit_class(self, pm.sample(**sample_kwargs))
+
+    def _first_mass_matrix(self) -> QuadPotentialDiagAdapt:
+        """Where NUTS starts to adapt: raw effects have an sd near 1, and the rest far less.
+
+        From its own start, with all alike, the first hundred draws take hundreds of tiny steps.
+        """
+        point, rows, variances = self.model.initial_point(), len(self._data.index), []
+        for variable in self.model.free_RVs:
+            if term_of(variable) is None:
+                size = point[self.model.rvs_to_values[variable].name].size
+                variances += [1.0 if is_raw_effect(variable.name) else 1 / rows] * size
+        diagonal = np.array(variances)
+        return QuadPotentialDiagAdapt(len(diagonal), np.zeros_like(diagonal), diagonal, 10)

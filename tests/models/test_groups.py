@@ -86,16 +86,17 @@ def test_mistakes_are_named(formula, message):
         coords(formula)
 
 
-@pytest.mark.parametrize("many", [200, 2])
-def test_the_coordinates_leave_the_prior_as_it_is(many, monkeypatch):
+@pytest.mark.parametrize("many", [False, True])
+def test_the_coordinates_leave_the_prior_as_it_is(many):
     """The effects are linear in the raw variables, so the density of either gives the other's."""
-    monkeypatch.setattr(effects, "_MANY", many)
     rng, sds = np.random.default_rng(0), np.array([0.5, 2.0, 1.0])
     correlation = np.array([[1, 0.6, -0.3], [0.6, 1, 0.2], [-0.3, 0.2, 1]])
     lower = np.linalg.cholesky(correlation)
     factor = {(i, j): lower[i, j] for i in range(3) for j in range(i + 1)}
     with pm.Model(coords={"g": range(4)}) as model:
-        found = effects.declare_effects("g", list(sds), factor, rng.exponential(5, (4, 3)), "g")
+        found = effects.declare_effects(
+            "g", list(sds), factor, rng.exponential(5, (4, 3)), "g", many=many
+        )
     outputs = [*model.replace_rvs_by_values(found), model.logp()]
     function = pm.compile(model.value_vars, outputs, mode="FAST_COMPILE")
     prior, gaps = stats.multivariate_normal(cov=correlation * np.outer(sds, sds)), []

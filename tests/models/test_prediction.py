@@ -102,8 +102,9 @@ def test_rows_of_weight_zero_are_left_out_of_loo(drawn):
 
 
 @pytest.mark.parametrize("name", ["slopes", "varying_and_offset", "sd_and_weights"])
-def test_a_known_truth_is_found(name, sample, interpreter):
+def test_a_known_truth_is_found(name, sample, interpreter, monkeypatch):
     """The error is about the posterior's spread. `benchmarks.multilevel` has every family."""
+    monkeypatch.setattr("pymc_softbart.models.terms.group._MANY", 10)  # as with thousands
     case = simulate(name, 300, 0)
     options = {} if case.parameters else {"compile_kwargs": {"mode": interpreter}}
     model = psb.Regression(case.formula, case.data, **case.arguments)

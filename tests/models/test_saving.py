@@ -158,7 +158,7 @@ def test_the_first_format_rebuilds_its_own_model(path, monkeypatch):
     """Whatever the defaults have become."""
     monkeypatch.setattr(spec, "_ROUGH_FROM", 1)
     monkeypatch.setattr(priors, "outcome_prior", lambda y: {"loc": 9.0, "scale": 9.0})
-    monkeypatch.setattr(priors, "BINARY_PRIOR", {"loc": 9.0, "scale": 9.0})
+    monkeypatch.setattr(spec, "BINARY_PRIOR", {"loc": 9.0, "scale": 9.0})
     fit = psb.load(path)
     rebuilt = spec.Spec.from_bytes(fit.model["f_spec"].get_value())
     assert rebuilt.priors == read_term(fit.idata).spec.priors

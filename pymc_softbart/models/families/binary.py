@@ -9,7 +9,8 @@ from scipy import special
 
 from ...predictors.column import Floats
 from ...predictors.roles import RoleColumn
-from ..priors import binary_prior, link_scale
+from ...spec import binary_prior
+from ..priors import link_scale
 from ..source import NUMPY
 from .base import Family, Law, Observed
 
@@ -24,7 +25,7 @@ class Bernoulli(Family):
         return column.codes(self.levels or ())
 
     def prior(self, seen: Observed) -> dict[str, Any]:
-        probit = binary_prior(seen.y)
+        probit = binary_prior(seen.y * seen.weights / seen.weights.mean())
         loc = self.link.forward(special.ndtr(probit["loc"])) - seen.offset.mean()
         return {"loc": float(loc), "scale": float(probit["scale"] * self.link.noise.std())}
 

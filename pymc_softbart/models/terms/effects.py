@@ -6,6 +6,7 @@ a group with little data is non-centred, one with much is centred, and the two b
 (compare Papaspiliopoulos, Roberts and Skold 2007). A wrong guess of I leaves the model as it is.
 """
 
+import re
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,6 @@ from ...predictors.column import Floats
 Factor = dict[tuple[int, int], Any]  # the entries of a lower triangle that are not 0
 
 _LKJ_ETA = 2.0
-_MANY = 200  # groups, beyond which the forests' step may not probe every effect
 
 
 def correlation_factor(name: str, blocks: list[range]) -> Factor:
@@ -41,16 +41,16 @@ def correlation(factor: Factor, i: int, j: int) -> Any:
 
 
 def declare_effects(
-    stem: str, sds: list[Any], factor: Factor, information: Floats, dim: str
+    stem: str, sds: list[Any], factor: Factor, information: Floats, dim: str, *, many: bool
 ) -> list[Any]:
     """Each effect of all groups, given the `information` on it, shape (groups, effects).
 
-    Of many groups the mean effect is a variable of its own, which the step draws together with
+    Of `many` groups the mean effect is a variable of its own, which the step draws together with
     the forest that it trades off against. A reflection, which leaves the prior as it is, puts it
     in the place of a group of middling size.
     """
     count, information = len(information), information.copy()
-    pivot = int(np.argsort(information[:, 0])[count // 2]) if count > _MANY else None
+    pivot = int(np.argsort(information[:, 0])[count // 2]) if many else None
     if pivot is not None:
         information[pivot] = information.mean(axis=0)
     effects: list[Any] = []
@@ -66,6 +66,11 @@ def declare_effects(
         standard.append((_normal(name, mean, ratio, pivot, dim) - mean) / ratio)
         effects.append(_reflect(width * (centre + standard[i]), count, pivot))
     return effects
+
+
+def is_raw_effect(name: str) -> bool:
+    """Whether `declare_effects` gives a free variable such a name."""
+    return re.search(r"(?<!_corr)_raw(_\d+)?(_mean)?$", name) is not None
 
 
 def _normal(name: str, mean: Any, sd: Any, pivot: int | None, dim: str) -> Any:

@@ -15,6 +15,8 @@ from .base import Names, Scale, Term
 from .effects import correlation, correlation_factor, declare_effects
 
 _SUFFIXES = ("_effect", "_sd", "_corr", "_index", "_Z", "_term", "_pair", "_raw")
+# Effects, and effects times rows, beyond which the forests' step may not probe every one.
+_MANY, _MANY_CELLS = 1_000, 10**7
 
 
 class GroupNames(NamedTuple):
@@ -33,7 +35,8 @@ class GroupNames(NamedTuple):
 class GroupTerm(Term):
     """``Z @ effect[group]``, where each group's effects are Normal around 0.
 
-    With only an intercept, the effects and their sd have no dimension for the term.
+    With only an intercept, the effects and their sd have no dimension for the term. Once it is
+    declared, `has_many` says whether the mean effect is a variable of its own.
     """
 
     section = "Group effects"
@@ -46,6 +49,7 @@ class GroupTerm(Term):
 
     def declare(self, model: pm.Model, frame: Frame, scale: Scale) -> None:
         stem, Z, count = self._stem, self.grouping.matrix(frame), len(self.grouping.labels)
+        self.has_many = count * Z.shape[1] > min(_MANY, _MANY_CELLS / len(Z))
         model.add_coord(self._dim, storable_labels(self.grouping.labels))
         positions, squares = self.grouping.positions(frame), Z.T**2 * scale.information
         information = np.column_stack([np.bincount(positions, each, count) for each in squares])
@@ -58,7 +62,9 @@ class GroupTerm(Term):
         sd = pm.HalfNormal(f"{stem}_sd", scale.spread / size, dims=f"{stem}_term")
         factor = correlation_factor(f"{stem}_corr_raw", self.grouping.blocks)
         sds = [sd[at] for at in range(len(size))]
-        effects = pt.stack(declare_effects(stem, sds, factor, information, self._dim), axis=1)
+        effects = pt.stack(
+            declare_effects(stem, sds, factor, information, self._dim, many=self.has_many), axis=1
+        )
         pm.Deterministic(self._effect, effects, dims=(self._dim, f"{stem}_term"))
         if self._pairs:
             model.add_coord(f"{stem}_pair", self._pair_names())
@@ -97,7 +103,9 @@ class GroupTerm(Term):
         }
 
     def _intercepts(self, frame: Frame, sd: Any, information: Floats) -> Any:
-        return declare_effects(self._stem, [sd], {(0, 0): 1.0}, information, self._dim)[0]
+        return declare_effects(
+            self._stem, [sd], {(0, 0): 1.0}, information, self._dim, many=self.has_many
+        )[0]
 
     def _pair_names(self) -> list[str]:
         effects = self.grouping.effects
