@@ -10,7 +10,9 @@ import pandas as pd
 PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
 TABLES = (
     "friedman.error",
+    "friedman.selection",
     "friedman.sparsity",
+    "release.run",
     "friedman.convergence",
     "friedman.speed",
     "large.run",
@@ -31,6 +33,7 @@ TABLES = (
     "multilevel.mixing",
     "multilevel.many_groups",
     "scale.growth",
+    "scale.boxes",
     "scale.large",
     "scale.startup",
 )
