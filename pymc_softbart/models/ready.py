@@ -1,0 +1,58 @@
+"""What the ready-made classes share: sampling."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import pymc as pm
+from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt
+
+from ..adapter.distribution import term_of
+from .fit import Fit
+from .model import Model
+from .terms import GroupTerm
+from .terms.effects import is_raw_effect
+
+
+class ReadyMade(Model):
+    """A model that a user builds from arguments, and fits."""
+
+    _fit_class: ClassVar[type[Fit]] = Fit
+
+    def fit(self, **sample_kwargs: Any) -> Fit:
+        """Sample the posterior.
+
+        Parameters
+        ----------
+        **sample_kwargs
+            Passed to `pm.sample`. What the fit needs is added to `var_names`, so that
+            ``var_names=[]`` leaves out just the draws at every row.
+        """
+        if not sample_kwargs.get("return_inferencedata", True):
+            raise ValueError("A fit needs the whole trace. Leave `return_inferencedata` out.")
+        if (asked := sample_kwargs.get("var_names")) is not None:
+            dims = self.model.named_vars_to_dims
+            needed = [variable.name for variable in self.model.free_RVs]
+            needed += [
+                v.name for v in self.model.deterministics if "row" not in dims.get(v.name, ())
+            ]
+            asked = [asked] if isinstance(asked, str) else asked
+            sample_kwargs["var_names"] = list(dict.fromkeys([*asked, *needed]))
+        nuts = sample_kwargs.get("nuts", {})
+        is_set = "step" in sample_kwargs or {"potential", "scaling"} & set(nuts)
+        if not is_set and any(term.has_many for term in self._parts(GroupTerm)):
+            sample_kwargs["nuts"] = nuts | {"potential": self._first_mass_matrix()}
+        with self.model:
+            return self._fit_class(self, pm.sample(**sample_kwargs))
+
+    def _first_mass_matrix(self) -> QuadPotentialDiagAdapt:
+        """Where NUTS starts to adapt: raw effects have an sd near 1, and the rest far less.
+
+        From its own start, with all alike, the first hundred draws take hundreds of tiny steps.
+        """
+        point, rows, variances = self.model.initial_point(), len(self._data.index), []
+        for variable in self.model.free_RVs:
+            if term_of(variable) is None:
+                size = point[self.model.rvs_to_values[variable].name].size
+                variances += [1.0 if is_raw_effect(variable.name) else 1 / rows] * size
+        diagonal = np.array(variances)
+        return QuadPotentialDiagAdapt(len(diagonal), np.zeros_like(diagonal), diagonal, 10)
