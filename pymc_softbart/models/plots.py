@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..posterior import drawing
-from ..posterior.effect_plots import _draw_curve, _draw_pair
+from ..posterior import drawing, effect_plots
 from ..posterior.grid import Grid
 from ..posterior.summary_plots import MAX_DOTS, draw_scatter, draw_trace
 from ..posterior.training import spread_rows
@@ -20,16 +19,8 @@ _BINS, _RISK_GROUPS, _TIMES = 10, 3, 30
 
 def draw_dependence(grid: Grid, values: xr.DataArray, ax: Any) -> Any:
     """A panel for each class or time, as `plot_partial_dependence` draws a term's outputs."""
-    outputs = drawing.by_output(values, len(grid.shape))
-    axes = drawing.panels(ax, list(outputs))
-    label = drawing.plain(f"mean of {values.attrs.get('long_name', values.name)}")
-    for panel, draws in zip(axes, outputs.values(), strict=True):
-        if len(grid.shape) == 2:
-            _draw_pair(panel, grid, draws, label)
-        else:
-            _draw_curve(panel, grid, 0, draws)
-            panel.set_ylabel(label)
-    return drawing.one_or_all(axes)
+    quantity = drawing.plain(values.attrs.get("long_name", values.name))
+    return effect_plots.draw_dependence(grid, values, quantity, ax)
 
 
 def draw_fit(model: Model, idata: Any, ax: Any) -> Any:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
 from . import drawing
@@ -72,6 +73,19 @@ def _draw_pair(ax: Any, grid: Grid, draws: NDArray[Any], label: str) -> None:
     ax.set_ylabel(label)
 
 
+def draw_dependence(grid: Grid, values: xr.DataArray, quantity: str, ax: Any) -> Any:
+    """Draws of the mean of a quantity on a grid, with a panel for each output."""
+    outputs = drawing.by_output(values, len(grid.shape))
+    axes, label = drawing.panels(ax, list(outputs)), f"mean of {quantity}"
+    for panel, draws in zip(axes, outputs.values(), strict=True):
+        if len(grid.shape) == 2:
+            _draw_pair(panel, grid, draws, label)
+        else:
+            _draw_curve(panel, grid, 0, draws)
+            panel.set_ylabel(label)
+    return drawing.one_or_all(axes)
+
+
 def plot_partial_dependence(
     idata: Any,
     X: Any,
@@ -100,18 +114,8 @@ def plot_partial_dependence(
     term = read_term(idata, var_name)
     codes = term.spec.encoding.codes(X)
     points = make_grid(term.spec.encoding, codes, feature, grid)
-    outputs = drawing.by_output(average_curves(term, codes, points, transform), len(points.shape))
-    axes, label = (
-        drawing.panels(ax, list(outputs)),
-        f"mean of {drawing.quantity(term.name, transform)}",
-    )
-    for panel, draws in zip(axes, outputs.values(), strict=True):
-        if len(points.shape) == 2:
-            _draw_pair(panel, points, draws, label)
-        else:
-            _draw_curve(panel, points, 0, draws)
-            panel.set_ylabel(label)
-    return drawing.one_or_all(axes)
+    values = average_curves(term, codes, points, transform)
+    return draw_dependence(points, values, drawing.quantity(term.name, transform), ax)
 
 
 def plot_conditional_expectation(

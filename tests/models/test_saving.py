@@ -72,6 +72,15 @@ def test_the_first_format_still_loads():
     np.testing.assert_allclose(fit.summary()["mean"], expected["summary"], rtol=1e-9)
 
 
+def test_a_committed_fit_of_the_second_format_predicts():
+    """Counts with an offset, correlated group effects and a rough part."""
+    path = FIXTURE.with_name("format_2.nc")
+    expected, fit = json.loads(path.with_suffix(".json").read_text()), psb.load(path)
+    np.testing.assert_allclose(fit.predict(expected["data"]), expected["mean"], rtol=1e-9)
+    np.testing.assert_allclose(fit.summary()["mean"], expected["summary"], rtol=1e-9)
+    assert (psb.hyperparameters(fit)["rough_scale"] > 1e-3).all()
+
+
 def test_the_first_format_is_read_by_its_own_rules(tmp_path):
     """Stray spellings, a sum of groups, rounded identifiers and an order that was ignored."""
     expected = json.loads(UNTIDY.with_suffix(".json").read_text(encoding="utf-8"))
