@@ -58,17 +58,16 @@ def multiplier(rng):
 CASES = (upper_quantile, hawk_species, steep_probit, uncentred_slope, multiplier)
 
 
-def measure(case, **options):
+def measure(case):
     with pm.Model():
         judged = case(np.random.default_rng(0))
-        idata, seconds = sample(**{"chains": 4, "random_seed": 0} | options)
-    rows = [
+        idata, seconds = sample(chains=4, random_seed=0)
+    return [
         {"model": case.__name__, "quantity": name, "cpu_s": seconds}
         | mixing(draws.reshape(*draws.shape[:2], -1))
         for name, draws in judged(idata.posterior).items()
     ]
-    return rows, idata
 
 
 def run():
-    return pd.DataFrame([row for case in CASES for row in measure(case)[0]])
+    return pd.DataFrame([row for case in CASES for row in measure(case)])

@@ -27,14 +27,14 @@ def parameter(fit, name, truth):
 
 
 def function(draws, name, truth):
-    """Error and correlation of the posterior median, and 95% coverage, at held-out rows."""
-    lower, median, upper = draws.quantile([0.025, 0.5, 0.975], DRAWS).values
+    """Error and correlation of the posterior mean, and 95% coverage, at held-out rows."""
+    (lower, upper), mean = draws.quantile([0.025, 0.975], DRAWS).values, draws.mean(DRAWS).values
     return {
         "quantity": name,
         "r_hat": mixing(draws)["rhat_median"],
         "truth_sd": truth.std(),
-        "rmse": np.sqrt(np.mean((median - truth) ** 2)),
-        "correlation": np.corrcoef(median, truth)[0, 1] if truth.any() else np.nan,
+        "rmse": np.sqrt(np.mean((mean - truth) ** 2)),
+        "correlation": np.corrcoef(mean, truth)[0, 1] if truth.any() else np.nan,
         "coverage": np.mean((lower <= truth) & (truth <= upper)),
     }
 
@@ -50,12 +50,7 @@ def probit(X, y, X_test, r_test, rng, options):
     event = 3 * (friedman_mean(X) - 14) / 5 + rng.normal(size=len(X)) > 0
     data, new, truth = as_frame(X).assign(y=event), as_frame(X_test), 3 * (r_test - 14) / 5
     fit = psb.Probit("y ~ .", data).fit(**options)
-    advised = float(fit.idata.sample_stats["f_leaf_scale"].quantile(0.1))  # as by `diagnose`
-    held = psb.Probit("y ~ .", data, leaf_scale=advised).fit(**options)
-    return [
-        function(fit.predict(new, kind="link"), "f", truth),
-        function(held.predict(new, kind="link"), "f, with the leaf scale held", truth),
-    ]
+    return [function(fit.predict(new, kind="link"), "f", truth)]
 
 
 def varying_coefficient(X, y, X_test, r_test, rng, options):

@@ -46,7 +46,7 @@ _SHARED_FIELDS = (
 _FORMAT_1 = {"leaf_scale_df": 1.0, "rough": 0, "rough_weight": ()}  # what it leaves unsaid
 
 _TREES = 20
-LIGHT_TAIL = 5.0  # a `leaf_scale_df` under which f has a mean even if classes are separated
+_LIGHT_TAIL = 5.0  # a `leaf_scale_df` under which f has a mean even if classes are separated
 _ROUGH_FROM, _MOST_BOXES = 500, 2_400  # rows; and boxes, of which a draw then takes about 30 kB
 
 Groups = Sequence[Hashable] | Mapping[str, Hashable] | None
@@ -273,7 +273,9 @@ def make_spec(
         "m": m,
         "max_leaves": default_max_leaves(m, len(codes)) if max_leaves is None else max_leaves,
         "concentration": concentration if sparse else math.inf,
-        "leaf_scale_df": (LIGHT_TAIL if boxes else 1.0) if leaf_scale_df is None else leaf_scale_df,
+        "leaf_scale_df": (_LIGHT_TAIL if boxes else 1.0)
+        if leaf_scale_df is None
+        else leaf_scale_df,
         "rough": boxes,
         **hyperparameters,
     }

@@ -1,6 +1,7 @@
 """What the estimators share."""
 
 import warnings
+from collections.abc import Mapping
 from typing import Any, Self
 
 import narwhals as nw
@@ -12,6 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_array, check_consistent_length, check_random_state, column_or_1d
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from ..models.priors import forest_settings
 from ..models.reduction import reduce_any_rows
 from ..models.summary import warn_of_disagreement
 from ..predictors import row_labels
@@ -47,6 +49,7 @@ class SoftBARTEstimator(BaseEstimator):
         *,
         rough: bool | int | None = None,
         sparse: bool = True,
+        prior: Mapping[str, Any] | None = None,
         draws: int = 1000,
         tune: int = 1000,
         chains: int = 1,
@@ -57,6 +60,7 @@ class SoftBARTEstimator(BaseEstimator):
         self.beta = beta
         self.rough = rough
         self.sparse = sparse
+        self.prior = prior
         self.draws = draws
         self.tune = tune
         self.chains = chains
@@ -91,6 +95,7 @@ class SoftBARTEstimator(BaseEstimator):
     def _options(self) -> dict[str, Any]:
         """The parameters, as the samplers take them."""
         settings = self.get_params()
+        settings |= forest_settings(settings.pop("prior"))
         seed = settings.pop("random_state")
         if not isinstance(seed, np.random.Generator):
             seed = check_random_state(seed).randint(2**31 - 1, size=4)

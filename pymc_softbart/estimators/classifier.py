@@ -11,11 +11,10 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 
 from ..models.gibbs import run_chains, sample_forest
-from ..models.priors import class_prior
+from ..models.priors import class_prior, event_prior
 from ..predictors.column import Floats
 from ..predictors.levels import preview
 from ..predictors.text import check_spellings
-from ..spec import binary_prior
 from .base import SoftBARTEstimator
 from .likelihoods import general_sweeps, probit, softmax
 
@@ -25,7 +24,7 @@ class SoftBARTClassifier(ClassifierMixin, SoftBARTEstimator):
 
     Parameters
     ----------
-    m, alpha, beta, rough, sparse, draws, tune, chains, random_state
+    m, alpha, beta, rough, sparse, prior, draws, tune, chains, random_state
         As for `SoftBARTRegressor`.
 
     Attributes
@@ -50,11 +49,13 @@ class SoftBARTClassifier(ClassifierMixin, SoftBARTEstimator):
         if len(classes) > 2:
             likelihood, prior = softmax, class_prior(codes, counts)
         elif (counts != 1).any():
-            likelihood, prior = probit, binary_prior(codes * counts / counts.mean())
+            likelihood, prior = probit, event_prior(codes * counts / counts.mean())
         else:
             return self._keep(sample_forest(X, codes.astype(np.float64), binary=True, **options))
         sweeps = partial(general_sweeps, likelihood, codes, counts, self.tune)
-        return self._keep(run_chains(X, sweeps, **prior, **options))
+        options = prior | options
+        options["loc"] = np.broadcast_to(options["loc"], np.shape(prior["loc"]))
+        return self._keep(run_chains(X, sweeps, **options))
 
     def predict_proba(self, X: Any) -> Floats:
         """The posterior probability of each of `classes_`, shape (n, classes)."""

@@ -1,5 +1,6 @@
 """The regressor."""
 
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +20,8 @@ class SoftBARTRegressor(RegressorMixin, SoftBARTEstimator):
     ----------
     m, alpha, beta, rough, sparse
         As for `SoftBART`.
+    prior : mapping, optional
+        Further settings of `SoftBART`, such as `loc` or `split_prior`.
     noise_prior : {"inverse_gamma", "half_cauchy"}, optional
         As for `Regression`.
     draws, tune : int
@@ -42,16 +45,15 @@ class SoftBARTRegressor(RegressorMixin, SoftBARTEstimator):
         *,
         rough: bool | int | None = None,
         sparse: bool = True,
+        prior: Mapping[str, Any] | None = None,
         noise_prior: str | None = None,
         draws: int = 1000,
         tune: int = 1000,
         chains: int = 1,
         random_state: Any = None,
     ) -> None:
-        lengths = {"draws": draws, "tune": tune, "chains": chains}
-        super().__init__(
-            m, alpha, beta, rough=rough, sparse=sparse, random_state=random_state, **lengths
-        )
+        run = {"draws": draws, "tune": tune, "chains": chains, "random_state": random_state}
+        super().__init__(m, alpha, beta, rough=rough, sparse=sparse, prior=prior, **run)
         self.noise_prior = noise_prior
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:

@@ -16,9 +16,9 @@ from ..forest import Forest
 from ..kernel.packing import pack_forest
 from ..kernel.settings import check_count
 from ..predictors.column import Floats
-from ..spec import DATA_SUFFIX, FOREST_SUFFIX, SPEC_SUFFIX, binary_prior, mark_gaps
+from ..spec import DATA_SUFFIX, FOREST_SUFFIX, SPEC_SUFFIX, mark_gaps
 from .noise import VARIANCE_SCALE, VARIANCE_SHAPE, check_noise_prior, noise_guess
-from .priors import continuous_prior
+from .priors import continuous_prior, event_prior
 
 Sweeps = Callable[[list[Forest], Generator], Iterator[None]]  # one draw at each turn
 
@@ -62,7 +62,7 @@ def sample_forest(
     `counts` says how often each row of a continuous outcome occurs.
     """
     if binary:
-        settings: dict[str, Any] = binary_prior(y) | options
+        settings: dict[str, Any] = event_prior(y) | options
         return run_chains(X, lambda each, rng: probit_sweeps(each[0], y, rng), **settings)
     check_noise_prior(noise_prior)
     times = np.ones(len(y)) if counts is None else counts

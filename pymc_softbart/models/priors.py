@@ -13,9 +13,10 @@ from ..adapter.term import SoftBART
 from ..formula.frame import Frame
 from ..predictors.column import Floats
 from ..predictors.text import suggestion
-from ..spec import LIGHT_TAIL, Spec, outcome_prior
+from ..spec import Spec, binary_prior, outcome_prior
 from .saving.storage import FORESTS
 
+_CLASS_TAIL = 8.0  # `leaf_scale_df` where classes may be separated
 _SETTINGS = sorted(
     set(inspect.signature(SoftBART).parameters) - {"name", "X", "Y", "dims", "shape"}
 )
@@ -39,6 +40,11 @@ def continuous_prior(values: Floats) -> dict[str, Any]:
     return dict(outcome_prior(values))
 
 
+def event_prior(events: Floats) -> dict[str, Any]:
+    """The forest under a probit. With a half-Cauchy, separated classes would leave f no mean."""
+    return binary_prior(events) | {"leaf_scale_df": _CLASS_TAIL}
+
+
 def class_shares(codes: Any, weights: Floats, count: int = 0) -> Floats:
     """Each class's share of the rows, with half a row added to each."""
     sizes = np.bincount(codes.astype(int), weights / weights.mean(), count) + 0.5
@@ -48,7 +54,7 @@ def class_shares(codes: Any, weights: Floats, count: int = 0) -> Floats:
 def class_prior(codes: Any, weights: Floats, count: int = 0) -> dict[str, Any]:
     """The forests under a softmax. Some of several classes are often separated."""
     logs = np.log(class_shares(codes, weights, count))
-    return {"loc": (logs - logs.mean()).tolist(), "scale": 2.0, "leaf_scale_df": LIGHT_TAIL}
+    return {"loc": (logs - logs.mean()).tolist(), "scale": 2.0, "leaf_scale_df": _CLASS_TAIL}
 
 
 def link_scale(values: Floats) -> float:

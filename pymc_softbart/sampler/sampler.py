@@ -94,6 +94,8 @@ class Sampler:
             update.survey(state, rng)
         trades = Trades(self.density, self._forests, state)
         tied = [self.updates[index] for index in trades.forests]
+        for update in self.updates:
+            update.effort.is_tied = update in tied and update.is_gaussian
         free = [(u.chain, u.target) for u in tied if u.chain.prior.leaf_scale is None]
         multipliers = [m for u in self.updates for m in find_multipliers(u.chain, u.target, state)]
         ridges = [u.anchor.ridge.entries for u in self.updates if u.anchor.ridge is not None]

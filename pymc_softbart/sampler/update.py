@@ -28,7 +28,7 @@ class ForestUpdate:
     """
 
     def __init__(self, chain: Chain, target: Target, others: list[slice], effort: Effort) -> None:
-        self.chain, self.target, self._effort = chain, target, effort
+        self.chain, self.target, self.effort = chain, target, effort
         self.anchor = Anchor(target, others)
         self._climb, self._stretch = Climb(chain, target), Stretch([(chain, target)])
         self._gaussian, self.general = GaussianRoute(chain, target), GeneralRoute(chain, target)
@@ -37,7 +37,7 @@ class ForestUpdate:
 
     @property
     def sweeps(self) -> float:
-        return self._effort.sweeps
+        return self.effort.planned
 
     @property
     def is_gaussian(self) -> bool:
@@ -79,7 +79,7 @@ class ForestUpdate:
         )
         self.route(position, surrogate, share * self.sweeps, rng, draw)
         if draw is not None:
-            self._effort.learn((count_changes(chain) - earlier) / (share * chain.prior.m), draw)
+            self.effort.learn((count_changes(chain) - earlier) / (share * chain.prior.m), draw)
             if not self.is_gaussian:
                 self.anchor.learn_spread(position.state, surrogate, learning_rate(draw))
         # With separated classes a few stretches are vast, and would spoil the anchor being learned.

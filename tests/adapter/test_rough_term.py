@@ -46,7 +46,7 @@ def test_a_predictor_without_weight_is_in_no_box():
 
 @pytest.fixture(scope="module")
 def tiles():
-    """A 6 x 6 floor of random heights, which three soft trees cannot follow."""
+    """A 6 x 6 floor of random heights, which a few soft leaves cannot follow."""
     rng = np.random.default_rng(0)
     X, heights = rng.random((1300, 3)), rng.normal(size=(6, 6))
     truth = heights[tuple((6 * X[:, :2]).astype(int).T)]
@@ -57,7 +57,7 @@ def test_it_learns_fine_detail_and_predicts_as_it_was_sampled(tiles, build, samp
     X, truth, y = tiles
     errors = {}
     for rough in (False, True):
-        model = build(X[:1000], y[:1000], 0.3, m=3, rough=rough)
+        model = build(X[:1000], y[:1000], 0.3, m=3, max_leaves=9, rough=rough)
         idata = sample(model, 40, tune=200)
         found = psb.predict(idata, X).values
         assert_allclose(found[..., :1000], idata.posterior["f"], atol=1e-9)

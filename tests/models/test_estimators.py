@@ -13,6 +13,7 @@ from sklearn.utils.estimator_checks import check_estimator
 
 import pymc_softbart as psb
 from pymc_softbart import SoftBARTClassifier, SoftBARTRegressor
+from pymc_softbart.posterior.trace import read_term
 
 SHORT = {"draws": 100, "tune": 150, "random_state": 0}
 
@@ -130,3 +131,12 @@ def test_a_regressors_weight_counts_rows():
         regressor.fit(X, y, weights / weights.sum())
     with pytest.raises(ValueError, match="must not be negative"):
         regressor.fit(X, y, -weights)
+
+
+@pytest.mark.parametrize("classes", [2, 3])
+def test_the_prior_of_the_classifier_can_be_set(classes):
+    X, y = np.random.default_rng(0).random((24, 2)), np.arange(24) % classes
+    for prior, expected in [(None, 8), ({"loc": 0.25, "leaf_scale_df": 1}, 1)]:
+        fitted = psb.SoftBARTClassifier(m=2, draws=2, tune=2, prior=prior).fit(X, y)
+        found = read_term(fitted.idata_).spec.priors[0]
+        assert (found.leaf_scale_df, found.loc) == (expected, pytest.approx(0.25 * bool(prior)))

@@ -55,7 +55,7 @@ def prior_draws(count=15_000):
 def run(likelihood, blocks=1, draws=4000, before_draw=None):
     rng, chain, state, found = np.random.default_rng(1), Chain(PRIOR, X), np.zeros(ROWS), []
     sampler = Sampler(Density(likelihood), [(chain, slice(0, ROWS))], None)
-    sampler.updates[0]._effort.sweeps = sampler.updates[0]._effort._most = 1
+    sampler.updates[0].effort.sweeps = sampler.updates[0].effort._most = 1
     with np.errstate(all="ignore"):
         for draw in range(200 + draws):
             sampler.updates[0].rough._blocks = blocks

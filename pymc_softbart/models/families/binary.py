@@ -9,8 +9,7 @@ from scipy import special
 
 from ...predictors.column import Floats
 from ...predictors.roles import RoleColumn
-from ...spec import binary_prior
-from ..priors import link_scale
+from ..priors import event_prior, link_scale
 from ..source import NUMPY
 from .base import Family, Law, Observed
 
@@ -25,9 +24,9 @@ class Bernoulli(Family):
         return column.codes(self.levels or ())
 
     def prior(self, seen: Observed) -> dict[str, Any]:
-        probit = binary_prior(seen.y * seen.weights / seen.weights.mean())
+        probit = event_prior(seen.y * seen.weights / seen.weights.mean())
         loc = self.link.forward(special.ndtr(probit["loc"])) - seen.offset.mean()
-        return {"loc": float(loc), "scale": float(probit["scale"] * self.link.noise.std())}
+        return probit | {"loc": float(loc), "scale": float(probit["scale"] * self.link.noise.std())}
 
     def information(self, seen: Observed, noise: float) -> Any:
         share = self._share(seen)
