@@ -52,7 +52,8 @@ class GroupTerm(Term):
         self.has_many = count * Z.shape[1] > min(_MANY, _MANY_CELLS / len(Z))
         model.add_coord(self._dim, storable_labels(self.grouping.labels))
         positions, squares = self.grouping.positions(frame), Z.T**2 * scale.information
-        information = np.column_stack([np.bincount(positions, each, count) for each in squares])
+        sums = [np.bincount(positions, each, count) for each in squares]
+        information = np.column_stack(sums).astype(np.float64)
         if self._is_plain:
             sd = pm.HalfNormal(f"{stem}_sd", scale.spread)
             pm.Deterministic(self._effect, self._intercepts(frame, sd, information), dims=self._dim)
