@@ -5,7 +5,7 @@ from typing import Any
 import pymc as pm
 from numpy.typing import NDArray
 from pymc.pytensorf import find_rng_nodes, rvs_in_graph
-from pytensor.graph.traversal import graph_inputs
+from pytensor.graph.traversal import ancestors, graph_inputs
 
 from .ops import Evaluate, Term
 
@@ -40,6 +40,10 @@ def current_value(variable: Any, label: str = "X") -> NDArray[Any]:
             "array, a frame, pm.Data or an expression of pm.Data, and no pm.Minibatch."
         )
     return variable.eval(mode="FAST_COMPILE")
+
+
+def depends_on_forest(variable: Any) -> bool:
+    return any(isinstance(getattr(v.owner, "op", None), Evaluate) for v in ancestors([variable]))
 
 
 def term_data(model: pm.Model) -> dict[Term, Any]:

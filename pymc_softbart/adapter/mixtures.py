@@ -13,10 +13,9 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from numpy.random import Generator
-from pytensor.graph.traversal import ancestors
 
 from ..kernel.chain import Vector
-from .ops import Evaluate
+from .graph import depends_on_forest
 
 
 class Mixture(NamedTuple):
@@ -64,17 +63,13 @@ _KINDS: tuple[tuple[Any, int, Callable[..., Mixture]], ...] = (
 )
 
 
-def _has_forest(variable: Any) -> bool:
-    return any(isinstance(getattr(v.owner, "op", None), Evaluate) for v in ancestors([variable]))
-
-
 def find_mixtures(model: pm.Model) -> Iterator[Mixture]:
     """One for each observed variable of these kinds whose location depends on a forest."""
     for observed in model.observed_RVs:
         for kind, location, make in _KINDS:
             if isinstance(observed.owner.op, kind):
                 parameters = list(observed.owner.op.dist_params(observed.owner))
-                if _has_forest(parameters[location]):
+                if depends_on_forest(parameters[location]):
                     precisions = pt.tensor(dtype="float64", shape=(None,) * observed.ndim)
                     values = model.replace_rvs_by_values(parameters)
                     yield make(precisions, model.rvs_to_values[observed], *values)

@@ -9,10 +9,9 @@ from typing import Any
 import pytensor.scalar as ps
 import pytensor.tensor as pt
 from pytensor.graph.rewriting.basic import GraphRewriter
-from pytensor.graph.traversal import ancestors
 from pytensor.tensor.rewriting.basic import register_canonicalize
 
-from .ops import Evaluate
+from .graph import depends_on_forest
 
 
 def _operands(variable: Any, scalar_op: type) -> list[Any]:
@@ -53,7 +52,7 @@ class StabiliseProbit(GraphRewriter):
             u, complement = _match(node.outputs[0])
             if u is None or node not in fgraph.apply_nodes:
                 continue
-            if not any(isinstance(getattr(v.owner, "op", None), Evaluate) for v in ancestors([u])):
+            if not depends_on_forest(u):
                 continue
             size = pt.switch(u > 0, u, -u)
             smaller = pt.log(0.5 * pt.erfcx(size)) - size**2
