@@ -5,59 +5,58 @@ from functools import partial
 from typing import Any, cast
 
 import numpy as np
-import pandas as pd
 
 from ..formula.algebra import check_apart
-from ..formula.expression import to_table
-from ..formula.frame import Frame
+from ..formula.expression import Variable, to_table
+from ..formula.groups import Grouping, split_groups
 from ..formula.reader import Reader
 from ..models.assembly import Assembly
-from ..models.presets import preset_response
 from ..models.priors import forest_prior, forest_settings
 from ..models.ready import ReadyMade
-from ..models.saving.storage import LEARNED
-from ..models.terms import ForestTerm
-from ..posterior.trace import free_name
+from ..models.response import Response
+from ..models.terms import ConstantTerm, ForestTerm, Term
 from ..predictors.column import Floats
-from .effects import CausalFit
-from .propensity import estimate_propensity, propensity_at
-from .treatment import Treatment
+from .checks import Checks, warn_of_no_overlap
+from .fit import CausalFit
+from .priors import EffectPrior
+from .propensity import ArmPropensity, DosePropensity, Propensity
+from .study import Study
+from .treatment import Arms, Dose, Treatment
 
-_EFFECT_TREES = 50
-
-
-def effect_prior(y: Floats, given: dict[str, Any]) -> dict[str, Any]:
-    """Shallow trees and half the prognostic scale, so that an effect is near constant a priori.
-
-    Neither the split probabilities nor the leaf scale is learned: where the effect is weak, the
-    first would lock its moderators out, and the second shrink all of it to zero.
-    """
-    scale, m = given.get("scale") or float(np.ptp(y) / 8), given.get("m") or _EFFECT_TREES
-    prior = {"alpha": 0.25, "beta": 3.0, "sparse": False, "leaf_scale": scale / max(m, 1) ** 0.5}
-    return {"m": m, **prior, "scale": scale}
+_OF_A_FOREST = ("", "_forest", "_spec", "_X", "_standard")  # the endings of an effect's names
 
 
-class CausalForest(ReadyMade):
-    """``y ~ Normal(prognostic(x, propensity) + (a - 1/2) * effect(x), sigma)``.
+class CausalForest(ReadyMade, Checks):
+    """``link(mean of y) = prognostic(x, propensity) + (a - centre) * effect(x) + group effects``.
 
     Parameters
     ----------
     formula : str
-        The outcome, and the confounders x.
+        The outcome, the confounders x, and any group terms. With the treatment as a slope, as in
+        ``(1 + drug | clinic)``, each group has an effect of its own.
     data : pandas or polars frame
     treatment : str
         The column a: booleans, or two numbers of which the larger means treated. Text needs an
-        order, a level "no" or "control", or a comparison: ``"arm == 'drug'"``.
-    propensity : str, optional
-        The column with each row's probability of treatment. By default it is estimated from x
-        by a probit forest, the same way each time.
+        order, a level "no" or "control", a comparison such as ``"arm == 'drug'"``, or `control`.
+    control : optional
+        The value of `treatment` that the others are compared with. It allows several arms.
+    dose : str
+        In place of `treatment`, a column of amounts. The effect is then a slope, which may vary
+        with the dose too.
+    propensity : str, float or mapping, optional
+        The probability of treatment, as a column or one number; a mapping of those for several
+        arms; or the expected dose. By default a forest estimates it from x, the same each time.
     moderators : str, optional
-        What the effect may vary with, as the right side of a formula. By default all of x.
+        What the effect may vary with, as the right side of a formula. By default all of x; "1"
+        for a constant effect.
+    survey_weights : str, optional
+        A column that says how much of the population each row stands for. It weighs the averages,
+        and is added to x.
+    effect_prior : {"adaptive", "fixed"}
+        "fixed" shrinks the effect hard towards a constant, however much it varies.
     effect_forest : mapping, optional
         Settings of `SoftBART` for the effect.
-    family : {"gaussian"}, optional
-        Confirms that an outcome with two values is meant to be Gaussian.
-    min_sigma, noise_prior
+    family, link, trials, event, offset, weights, min_sigma, noise_prior
         As for `Regression`.
     **forest
         Settings of `SoftBART` for the prognostic forest.
@@ -65,7 +64,9 @@ class CausalForest(ReadyMade):
     Attributes
     ----------
     treatment_levels : tuple
-        The values that mean untreated and treated.
+        The values of the treatment, the control first; empty for a dose.
+    centre : tuple of float
+        What is subtracted from the dose, or from the indicator of each arm but the control.
     """
 
     _fit_class = CausalFit
@@ -75,54 +76,173 @@ class CausalForest(ReadyMade):
         formula: str,
         data: Any,
         *,
-        treatment: str,
-        propensity: str | None = None,
+        treatment: str | None = None,
+        control: Any = None,
+        dose: str | None = None,
+        propensity: str | float | Mapping[Any, str | float] | None = None,
         moderators: str | None = None,
+        survey_weights: str | None = None,
+        effect_prior: str = "adaptive",
         effect_forest: Mapping[str, Any] | None = None,
         family: str | None = None,
+        link: str | None = None,
+        trials: str | int | None = None,
+        event: str | None = None,
+        offset: str | None = None,
+        weights: str | None = None,
         min_sigma: float | None = None,
         noise_prior: str | None = None,
         **forest: Any,
     ) -> None:
         reader, given = Reader(formula, data), forest_settings(effect_forest)
-        response, frame = preset_response(reader, family, "gaussian"), reader.frame
+        columns: dict[str, Any] = {"trials": trials, "event": event}
+        columns |= {"offset": offset, "weights": weights}
+        response, frame = Response(reader, family, link, **columns), reader.frame
         make = Assembly(reader, response, forest)
-        self._treatment = Treatment(reader.column(treatment, "treatment"), frame)
-        self.treatment_levels = self._treatment.levels
-        self._score = None if propensity is None else reader.column(propensity, "propensity")
+        assigned, score = _read_treatment(reader, treatment, control, dose, propensity)
+        survey = None if survey_weights is None else reader.column(survey_weights, "survey_weights")
+        make.names("prognostic", *_OF_A_FOREST)
+        names = {
+            ending: (
+                make.names(f"effect{ending}", *_OF_A_FOREST),
+                make.names(f"treated{ending}", ""),
+            )
+            for ending in assigned.coding()
+        }
         rest, groups = make.formula_groups()
-        if groups:
-            raise ValueError("CausalForest takes no group terms. Make the group a predictor.")
-        x = reader.predictors(rest, "formula")
-        moderating = x if moderators is None else reader.predictors(moderators, "moderators")
+        x = reader.predictors(rest, "formula") + ([survey] if survey else [])
+        moderating = list(dict.fromkeys(_read_moderators(reader, moderators, x, assigned)))
         # Whatever changes the effect can change the mean, which must not pass for an effect.
-        self._confounders = list(dict.fromkeys(x + moderating))
-        check_apart(self._confounders, self._treatment.variable, "treatment")
-        if self._score is None:
-            X, treated = to_table(self._confounders, frame), self._treatment.treated(frame)
-            estimate = partial(estimate_propensity, X, treated, forest.get("rough"))
-            self._estimate = frame.settle(LEARNED, estimate)
+        confounders = list(dict.fromkeys(x + moderating))
+        check_apart(confounders, assigned.variable, assigned.role)
+        sloped = _moving_groups(reader, response, groups, assigned)
 
-        prognostic = make.forest("prognostic", self._confounders)
-        prognostic.table = self._with_propensity
-        settings = forest_prior(frame, "effect", effect_prior(response.seen.y, given), given)
-        table, multiplier = partial(to_table, moderating), ("treated", self._treatment.treated)
-        self._effect = ForestTerm("effect", table, settings, multiplier=multiplier, centre=0.5)
-        own = {"treatment": treatment, "moderators": moderators, "propensity": propensity}
-        others = {"family": family, "min_sigma": min_sigma, "noise_prior": noise_prior}
-        arguments = own | others | {"effect_forest": given} | forest
-        super().__init__(reader, response, [prognostic, self._effect], [], arguments)
+        counts = response.counts(frame) * response.trials(frame)
+        score.prepare(
+            frame, confounders, _evidence(counts, groups, assigned, reader), forest.get("rough")
+        )
+        prognostic = make.forest("prognostic", confounders)
+        prognostic.table = score.table
+        shaping = moderating + ([] if assigned.levels else [assigned.variable])
+        if given and not shaping:
+            raise ValueError("A constant effect has no forest. Leave `effect_forest` out.")
+        prior = EffectPrior(effect_prior, frame, response, assigned, score.table, shaping)
+        self.centre = tuple(prior.centres)
+
+        def effect(at: int, ending: str, label: str) -> Term:
+            (stem, column), centre = names[ending], self.centre[at]
+            name = make.names(stem + label, *_OF_A_FOREST) if label else stem
+            multiplier = column, assigned.coding()[ending]
+            if not shaping:
+                return ConstantTerm(name, prior.constant_sd, multiplier, centre)
+            settings = forest_prior(frame, name, prior.forest(at, given), given)
+            table = partial(to_table, shaping)
+            return ForestTerm(name, table, settings, multiplier=multiplier, centre=centre)
+
+        effects = [
+            make.by_class(names[ending][0], partial(effect, at, ending))
+            for at, ending in enumerate(names)
+        ]
+        self.treatment_levels = assigned.levels
+        self._study = Study(
+            self, assigned, score, confounders, moderating, effects + sloped, survey
+        )
+        own = {"treatment": treatment, "dose": dose, "moderators": moderators}
+        own |= {"control": None if control is None else assigned.levels[0]}
+        own |= {"survey_weights": survey_weights, "effect_prior": prior.name}
+        others = {
+            "family": family,
+            "link": link,
+            "min_sigma": min_sigma,
+            "noise_prior": noise_prior,
+        }
+        arguments = own | columns | others | {"propensity": score.argument, "effect_forest": given}
+        mean = [prognostic, *effects, *groups, *([response.offset] if response.offset else [])]
+        super().__init__(reader, response, mean, [], arguments | forest)
+        self._study.sizes(self._data)  # checks the survey weights
 
     def fit(self, **sample_kwargs: Any) -> CausalFit:
-        """Sample the posterior; the arguments are those of `Regression.fit`."""
+        """Sample the posterior; the arguments are those of `Regression.fit`.
+
+        Warns
+        -----
+        UserWarning
+            If 1% of the rows or more lack overlap.
+        """
+        warn_of_no_overlap(self._study)
         return cast(CausalFit, super().fit(**sample_kwargs))
 
-    def _with_propensity(self, frame: Frame) -> pd.DataFrame:
-        X = to_table(self._confounders, frame)
-        if self._score is None:
-            X[free_name("propensity", X.columns)] = propensity_at(self._estimate, X)
-        else:
-            column = self._score.read_as("propensity", frame)
-            score = column.numbers()
-            X[self._score.name] = column.checked((score >= 0) & (score <= 1), "a probability")
-        return X
+
+def _read_treatment(
+    reader: Reader, treatment: Any, control: Any, dose: Any, propensity: Any
+) -> tuple[Treatment, Propensity]:
+    if (treatment is None) == (dose is None):
+        raise TypeError(
+            "Give either `treatment`, a column of arms, or `dose`, a column of amounts."
+        )
+    if dose is None:
+        arms = Arms(reader.column(treatment, "treatment"), reader.frame, control)
+        return arms, ArmPropensity(arms, reader, propensity)
+    if control is not None:
+        raise ValueError("A dose has no `control`. Name two doses in an effect's `contrast`.")
+    amounts = Dose(reader.column(dose, "dose"), reader.frame)
+    return amounts, DosePropensity(amounts, reader, propensity)
+
+
+def _read_moderators(
+    reader: Reader, text: Any, x: list[Variable], treatment: Treatment
+) -> list[Variable]:
+    if text is None:
+        return x
+    if split_groups(text, reader.frame.names, "moderators")[1]:
+        raise ValueError(
+            "`moderators` takes no group term. For an effect in each group, make the treatment a "
+            f"slope in the formula, as in (1 + {treatment.spelling} | group)."
+        )
+    return [] if text.strip() == "1" else reader.predictors(text, "moderators")
+
+
+def _grouping(term: Any) -> Grouping:
+    return next(term.parts()).grouping
+
+
+def _moving_groups(
+    reader: Reader, response: Response, groups: list[Term], treatment: Treatment
+) -> list[Term]:
+    """The group terms with the treatment in a slope. Nothing else may depend on it."""
+    own, moving = treatment.variable, []
+    if response.offset:
+        check_apart([response.offset.variable], own, treatment.role)
+    for term in groups:
+        grouping = _grouping(term)
+        if own.columns <= grouping.columns or any(
+            own.columns <= slope.columns_beside(own) for slope in grouping.slopes
+        ):
+            raise ValueError(
+                f"The group term of {grouping.name!r} uses the {treatment.role} in a form of its "
+                f"own. It can only be a slope, written as in (1 + {treatment.spelling} | group)."
+            )
+        if any(slope.columns & own.columns for slope in grouping.slopes):
+            moving.append(term)
+            if _is_assigned_to(grouping, treatment, reader):
+                raise ValueError(
+                    f"Each group of {grouping.name!r} has one value of the {treatment.role}, so "
+                    f"none shows an effect of its own. Write (1 | {grouping.name})."
+                )
+    return moving
+
+
+def _is_assigned_to(grouping: Grouping, treatment: Treatment, reader: Reader) -> bool:
+    positions = grouping.positions(reader.frame)
+    cells = np.unique([positions, treatment.read(reader.frame)], axis=1)
+    return cells.shape[1] == len(np.unique(positions))
+
+
+def _evidence(counts: Floats, groups: list[Term], treatment: Treatment, reader: Reader) -> Floats:
+    """What each row tells about who is treated. A group that is treated as a whole counts once."""
+    groupings = (_grouping(term) for term in groups)
+    clusters = [each for each in groupings if _is_assigned_to(each, treatment, reader)]
+    if not clusters:
+        return counts
+    positions = min(clusters, key=lambda each: len(each.labels)).positions(reader.frame)
+    return counts / np.bincount(positions, counts).clip(1e-300)[positions]

@@ -8,7 +8,7 @@ import ast
 import re
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -55,6 +55,7 @@ _SEVERAL = {
     "covariate": 'For a slope of each, use Regression with varying="a + b".',
     "group_intercepts": "For several groupings, add (1 | a) + (1 | b) to the formula.",
     "treatment": "",
+    "dose": "",
     "event": "",
 }
 _MAX_LENGTH = 500  # keeps the tree shallower than Python's recursion limit
@@ -82,6 +83,14 @@ class Variable:
     def columns(self) -> set[str]:
         """The columns of the frame that it needs."""
         return _columns(self.tree)
+
+    def columns_beside(self, other: "Variable") -> set[str]:
+        """The columns that it still needs while `other` is held."""
+        return _columns(self.tree, _bare(other.tree))
+
+    def hold(self, frame: Frame, value: Column) -> Frame:
+        """The frame in which this is `value` at every row, inside other variables too."""
+        return replace(frame, held=frame.held | {_bare(self.tree): value})
 
     def read(self, frame: Frame) -> Column:
         """Its values at the rows of a frame; missing wherever one of its columns is."""
@@ -193,14 +202,23 @@ def _translate(node: ast.expr, names: tuple[str, ...], quoted: dict[str, str]) -
     raise SyntaxError(type(node).__name__)
 
 
-def _columns(tree: Tree) -> set[str]:
-    if tree[0] in ("column", "constant"):
-        return {tree[1]} if tree[0] == "column" else set()
-    return set().union(*map(_columns, tree[1:]))
+def _bare(tree: Tree) -> Tree:
+    """Without an outer I()."""
+    return _bare(tree[1]) if tree[0] is np.positive else tree
+
+
+def _columns(tree: Tree, skipped: Tree | None = None) -> set[str]:
+    if tree == skipped or tree[0] == "constant":
+        return set()
+    if tree[0] == "column":
+        return {tree[1]}
+    return set().union(*(_columns(operand, skipped) for operand in tree[1:]))
 
 
 def _evaluate(tree: Tree, frame: Frame, name: str) -> Column:
     operation, *operands = tree
+    if tree in frame.held:
+        return frame.held[tree].take(np.zeros(len(frame.index), dtype=np.intp))
     if operation == "column":
         return frame[operands[0]]
     if operation == "constant":

@@ -38,6 +38,8 @@ class Frame:
         Read as fits of that format were: with long integers rounded, and levels sorted.
     settled : dict
         The defaults that a model has derived from these rows. A saved fit brings them back.
+    held : dict
+        From expressions' trees to one-row columns: the values that all rows get in their place.
     """
 
     names: tuple[str, ...]
@@ -48,6 +50,7 @@ class Frame:
     accepted: bool = False
     format_1: bool = False
     settled: dict[str, Any] = field(default_factory=dict)
+    held: dict[tuple[Any, ...], Column] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Column:
         if name not in self.columns:

@@ -27,7 +27,7 @@ class Assembly:
     """Makes the terms of one model. Whatever a dot should leave out must be read before it."""
 
     def __init__(self, reader: Reader, response: Response, forest: Mapping[str, Any]) -> None:
-        self._reader, self._names, self._given = reader, Names(), forest_settings(forest)
+        self._reader, self.names, self._given = reader, Names(), forest_settings(forest)
         self._prior = response.family.prior(response.seen)
         self._has_sigma = response.family.dispersion == "sigma"
         self._dims: dict[str, str] = {}  # of each grouping
@@ -49,10 +49,10 @@ class Assembly:
         design = self._reader.design(text, "linear", "linear term")
 
         def make(label: str) -> Term:
-            name = self._names(f"coefficient{label}", "", "_standard") if label else "coefficient"
+            name = self.names(f"coefficient{label}", "", "_standard") if label else "coefficient"
             return LinearTerm(design, name)
 
-        return self._by_class("linear", make)
+        return self.by_class("linear", make)
 
     def varying(
         self, design: Design, variables: list[Variable], given: Mapping[str, Any]
@@ -62,12 +62,12 @@ class Assembly:
             check_apart(variables, variable, "varying term")
 
         def make(position: int, stem: str, label: str) -> Term:
-            name = self._names(stem + label, "", "_forest", "_spec", "_X", "_z")
+            name = self.names(stem + label, "", "_forest", "_spec", "_X", "_z")
             multiplier = f"{name}_z", partial(_column, design, position)
             return self.coefficient(name, variables, given, multiplier, design.names[position])
 
         stems = [f"beta_{column}" for column in design.names]
-        return [self._by_class(stem, partial(make, at, stem)) for at, stem in enumerate(stems)]
+        return [self.by_class(stem, partial(make, at, stem)) for at, stem in enumerate(stems)]
 
     def coefficient(
         self,
@@ -95,7 +95,7 @@ class Assembly:
     def _groups(self, grouping: Grouping, prefix: str = "") -> Term:
         name = str(free_name(prefix + grouping.name, _OTHER_TERMS))
         if grouping.name not in self._dims:
-            self._dims[grouping.name] = self._names(grouping.name, "")
+            self._dims[grouping.name] = self.names(grouping.name, "")
         dim, frame = self._dims[grouping.name], self._reader.frame
         if self._has_sigma and len(np.unique(grouping.positions(frame))) == len(frame.index):
             warnings.warn(
@@ -110,12 +110,13 @@ class Assembly:
 
         def make(label: str) -> Term:
             return GroupTerm(
-                name, grouping, GroupNames.free(dim, prefix + grouping.name + label, self._names)
+                name, grouping, GroupNames.free(dim, prefix + grouping.name + label, self.names)
             )
 
-        return self._by_class(name, make)
+        return self.by_class(name, make)
 
-    def _by_class(self, name: str, make: Callable[[str], Term]) -> Term:
+    def by_class(self, name: str, make: Callable[[str], Term]) -> Term:
+        """One term, or under a softmax one for each class; `make` gets the ending of its name."""
         if not self._classes:
             return make("")
         return ByClass(name, [make(f"_{level}") for level in self._classes])

@@ -72,7 +72,7 @@ def average(
     if rows is None:
         rows = model._data.take(counted[spread_rows(len(counted), _DEFAULT_ROWS)])
     else:  # one draw reads, and so checks, all that is needed of the user's rows
-        predicted(model, _OneDraw(idata, rows, groups), kind, term, times, rng)
+        predicted(model, OneDraw(idata, rows, groups), kind, term, times, rng)
     sizes = chains_of(idata).sizes
     width = sizes["chain"] * sizes["draw"] * points.unit.shape[1]
     width *= len(model.levels or [0]) * np.size(times)
@@ -85,7 +85,9 @@ def average(
     return points, xr.DataArray(total / len(rows.index), coords, dims, values.name, values.attrs)
 
 
-class _OneDraw(Draws):
+class OneDraw(Draws):
+    """The first draw alone."""
+
     def __init__(self, idata: Any, frame: Frame, groups: Any) -> None:
         first = chains_of(idata).isel(chain=[0], draw=[0])
         trace = {"posterior": first, "constant_data": group(idata, "constant_data")}

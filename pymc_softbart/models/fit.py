@@ -168,7 +168,7 @@ class Fit:
             With the columns `mean`, `sd`, `lower`, `upper`, `ess` (bulk) and `r_hat`. It prints
             in sections, under the formula, the family and the numbers of rows and groups.
         """
-        table = summarise(self.definition, self._sections(), prob)
+        table = summarise(self.definition, self._sections(), prob, self._notes())
         warn_of_disagreement(self.idata, "fit.idata")
         return table
 
@@ -190,6 +190,10 @@ class Fit:
 
     def _sections(self) -> Sections:
         return model_sections(self.definition, self.idata)
+
+    def _notes(self) -> list[str]:
+        """Further lines for the header of the summary."""
+        return []
 
     def _plot_fit(self, ax: Any) -> Any:
         """What `psb.plot_fit` draws of a whole fit."""

@@ -175,7 +175,7 @@ def _warn_if_binary(column: RoleColumn, y: Floats) -> None:
     if len(values) == 2 and (len(y) > 2 or values.tolist() == [0, 1]):
         warnings.warn(
             f"{column} has only two values, but is fitted as Gaussian, so its mean can leave their "
-            'range. For a binary outcome use Regression with family="bernoulli"; if Gaussian noise '
-            'is meant, say family="gaussian".',
+            'range. For a binary outcome give Regression or CausalForest family="bernoulli"; if '
+            'Gaussian noise is meant, say family="gaussian".',
             stacklevel=4,
         )

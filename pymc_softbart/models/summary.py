@@ -17,7 +17,7 @@ from .terms import GroupTerm
 
 Sections = dict[str, dict[str, Floats]]  # from headings to quantities, each (chain, draw)
 
-_COLUMNS = ["mean", "sd", "lower", "upper", "ess", "r_hat"]
+COLUMNS = ["mean", "sd", "lower", "upper", "ess", "r_hat"]
 
 
 class Summary(pd.DataFrame):
@@ -28,7 +28,7 @@ class Summary(pd.DataFrame):
     def __repr__(self) -> str:
         if self.empty:
             return f"{self._header}\n\nThe model has no parameters beside its forests."
-        formats = dict.fromkeys(_COLUMNS, "{:.4g}".format)
+        formats = dict.fromkeys(COLUMNS, "{:.4g}".format)
         formats |= {"ess": "{:.0f}".format, "r_hat": "{:.2f}".format}
         columns, *rows = self.to_string(formatters=formats, col_space=7).splitlines()
         lines, last = [self._header, "", columns], None
@@ -67,18 +67,24 @@ def _r_squared(model: Model, idata: Any) -> dict[str, Floats]:
     return {"r_squared": (square - mean**2) / (square - mean**2 + noise)}
 
 
-def summarise(model: Model, sections: Sections, prob: float) -> pd.DataFrame:
-    """Mean, sd, equal-tailed interval, bulk ESS and R-hat of each quantity."""
+def describe(draws: Floats, prob: float) -> tuple[float, ...]:
+    """Mean, sd, equal-tailed interval, bulk ESS and R-hat of (chain, draw) draws."""
+    check_number("prob", prob, 0, 1)
+    interval = np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2])
+    mixing = convergence.summarise(np.atleast_2d(draws)[..., None])
+    return (draws.mean(), draws.std(), *interval, mixing.ess_min, mixing.rhat_max)
+
+
+def summarise(model: Model, sections: Sections, prob: float, notes: list[str]) -> pd.DataFrame:
+    """`describe` each quantity. `notes` are further lines of the header."""
     check_number("prob", prob, 0, 1)
     rows, headings = [], {}
     for heading, quantities in sections.items():
         for name, draws in quantities.items():
-            interval = np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2])
-            mixing = convergence.summarise(np.atleast_2d(draws)[..., None])
-            rows.append((draws.mean(), draws.std(), *interval, mixing.ess_min, mixing.rhat_max))
+            rows.append(describe(draws, prob))
             headings[name] = heading
-    table = Summary(rows, index=list(headings), columns=_COLUMNS)
-    table._header, table._headings = _header(model), headings
+    table = Summary(rows, index=list(headings), columns=COLUMNS)
+    table._header, table._headings = "\n".join([_header(model), *notes]), headings
     return table
 
 

@@ -32,6 +32,10 @@ class Survival(Family):
         return None
 
     @abstractmethod
+    def restricted_mean(self, law: Law, horizon: float) -> Floats:
+        """The mean of the smaller of the time and `horizon`, at draws."""
+
+    @abstractmethod
     def log_survival(self, law: Law, time: Any) -> Any:
         """In the graph. PyMC's own goes by way of the cdf, and is not finite in the tail."""
 
@@ -53,6 +57,13 @@ class Weibull(Survival):
     def mean(self, law: Law) -> Floats:
         return np.exp(law.eta + special.gammaln(1 + 1 / law.dispersion))
 
+    def restricted_mean(self, law: Law, horizon: float) -> Floats:
+        log_hazard = law.dispersion * (np.log(horizon) - law.eta)
+        hazard = np.exp(log_hazard.clip(-700, 700))
+        share = special.gammainc(1 / law.dispersion, hazard)
+        with np.errstate(over="ignore", invalid="ignore"):  # where the mean itself is vast
+            return np.where(hazard < 1e-12, horizon, self.mean(law) * share)
+
     def log_survival(self, law: Law, time: Any) -> Any:
         return -pt.exp(law.dispersion * (pt.log(time) - law.eta))
 
@@ -70,6 +81,10 @@ class LogNormal(Survival):
 
     def mean(self, law: Law) -> Floats:
         return np.exp(law.eta + law.dispersion**2 / 2)
+
+    def restricted_mean(self, law: Law, horizon: float) -> Floats:
+        sd, z = law.dispersion, (np.log(horizon) - law.eta) / law.dispersion
+        return np.exp(law.eta + sd**2 / 2 + special.log_ndtr(z - sd)) + horizon * special.ndtr(-z)
 
     def log_survival(self, law: Law, time: Any) -> Any:
         return pm.logcdf(pm.Normal.dist(), (law.eta - pt.log(time)) / law.dispersion)

@@ -2,12 +2,14 @@
 
 from .base import Names, Scale, Term
 from .classes import ByClass
+from .constant import ConstantTerm
 from .forest import ForestTerm
 from .group import GroupNames, GroupTerm
 from .linear import LinearTerm, Offset
 
 __all__ = [
     "ByClass",
+    "ConstantTerm",
     "ForestTerm",
     "GroupNames",
     "GroupTerm",

@@ -45,10 +45,10 @@ class Offset(Term):
     name = "offset"
 
     def __init__(self, variable: Variable) -> None:
-        self._variable = variable
+        self.variable = variable
 
     def read(self, frame: Frame) -> Floats:
-        return self._variable.read_as("offset", frame).numbers()
+        return self.variable.read_as("offset", frame).numbers()
 
     def value(self, source: Source) -> Any:
         return source.data("offset", self.read(source.frame))

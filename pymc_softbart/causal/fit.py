@@ -1,0 +1,270 @@
+"""The fit of a causal model: what it says about the treatment's effects."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..models.fit import Fit, Groups, Seed
+from ..models.summary import Sections
+from ..posterior.training import spread_rows
+from ..predictors import storable_labels
+from . import moderation, plots, tables
+from .averages import Averages
+from .checks import Checks, lacking_overlap
+from .outcomes import Outcomes
+
+_PLOTTED_ROWS = 1_000
+
+
+class CausalFit(Fit, Checks):
+    """The fit of a `CausalForest`. Several arms add a dimension `arm`, and classes `category`."""
+
+    def __init__(self, definition: Any, idata: Any) -> None:
+        super().__init__(definition, idata)
+        self._study = definition._study
+
+    def conditional_effect(
+        self,
+        data: Any = None,
+        *,
+        scale: str = "difference",
+        horizon: float | None = None,
+        contrast: Any = None,
+        groups: Groups = True,
+        new_groups: bool = False,
+        random_seed: Seed = None,
+    ) -> xr.DataArray:
+        """Draws of the effect at each row, (chain, draw[, arm][, category], row).
+
+        Parameters
+        ----------
+        data : pandas or polars frame, optional
+            By default the training rows. For a difference under the identity link, or on the
+            scale of the link, the moderators are enough.
+        scale : {"difference", "ratio", "link"}
+            Of the expected outcomes or probabilities; or the difference of the predictors.
+        horizon : float, optional
+            For survival, the time up to which the mean is taken. With censoring, by default the
+            longest time for which every arm was followed.
+        contrast : pair, optional
+            Two values of the treatment, from and to. By default the control and each other arm,
+            or the quartiles of the dose.
+        groups, new_groups, random_seed
+            As for `predict`.
+        """
+        outcomes = Outcomes(
+            self._study,
+            self.idata,
+            self._frame(data),
+            scale=scale,
+            horizon=horizon,
+            contrast=contrast,
+            groups=groups,
+            new_groups=new_groups,
+            random_seed=random_seed,
+        )
+        return outcomes.as_given(outcomes.by_row())
+
+    def average_effect(
+        self,
+        data: Any = None,
+        *,
+        over: str = "all",
+        trim: bool = False,
+        population: bool = False,
+        treated: bool = False,
+        **options: Any,
+    ) -> xr.DataArray:
+        """Draws of the contrast of the rows' mean outcomes, (chain, draw[, arm][, category]).
+
+        Parameters
+        ----------
+        data : pandas or polars frame, optional
+            By default the training rows. Each counts by its weight, trials and survey weight.
+        over : {"all", "treated", "untreated", "overlap"}
+            Which rows. "overlap" weighs each by how likely it is to get either treatment.
+        trim : bool
+            Leave out the rows that lack overlap.
+        population : bool
+            Allow for the rows, or their groups, being a sample, by the Bayesian bootstrap.
+        treated : bool
+            Short for ``over="treated"``.
+        **options
+            Those of `conditional_effect`.
+        """
+        if treated and over not in ("all", "treated"):
+            raise ValueError(f"treated=True contradicts over={over!r}. Give `over` alone.")
+        over = "treated" if treated else over
+        averages = self._averages(data, over=over, trim=trim, population=population, **options)
+        effect = averages.outcomes.by_pair(averages.effect, {})
+        effect = effect.assign_attrs(long_name=f"average {effect.attrs['long_name']}")
+        name = "average_effect" if over == "all" else f"average_effect_{over}"
+        return averages.outcomes.as_given(effect.rename(name))
+
+    def average_outcome(self, data: Any = None, grid: Any = None, **options: Any) -> xr.DataArray:
+        """Draws of the rows' mean outcome if all got one arm or dose: the dose-response curve.
+
+        Parameters
+        ----------
+        data : pandas or polars frame, optional
+        grid : sequence, optional
+            Values of the treatment. By default all arms, or doses across their range.
+        **options
+            Those of `average_effect`.
+
+        Returns
+        -------
+        DataArray
+            (chain, draw[, category], arm or dose). Its coordinate `overlap` is the share of the
+            rows that could well get each value.
+        """
+        averages = self._averages(data, **options)
+        return averages.outcomes.as_given(self._curve(averages, grid))
+
+    def effect_table(
+        self, by: Any = None, data: Any = None, *, prob: float = 0.95, **options: Any
+    ) -> pd.DataFrame:
+        """The average effect in each subgroup, or in all rows.
+
+        Parameters
+        ----------
+        by : str or list of str, optional
+            Columns or expressions, such as ``"age > 60"``. Numbers with more than ten values are
+            cut at their quartiles.
+        data : pandas or polars frame, optional
+        prob : float
+            The probability of the equal-tailed interval.
+        **options
+            Those of `average_effect`.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `summary`, after the number of `rows`. A subgroup with none is left out.
+        """
+        draws, labels, counts = tables.subgroups(self._averages(data, **options), by)
+        table = tables.tabulate(draws, prob, labels)
+        table.insert(0, "rows", counts)
+        return table[counts > 0]
+
+    def effect_projection(
+        self, terms: str, data: Any = None, *, prob: float = 0.95, **options: Any
+    ) -> pd.DataFrame:
+        """The best linear projection of the rows' effects on `terms`, such as ``"age + sex"``.
+
+        It has a row for the intercept and each slope. The rest is as for `effect_table`.
+        """
+        draws, labels = tables.projection(self._averages(data, **options), terms)
+        return tables.tabulate(draws, prob, labels)
+
+    def top_effects(
+        self,
+        shares: Any = (0.1, 0.25, 0.5, 1.0),
+        data: Any = None,
+        *,
+        priority: str | None = None,
+        lowest: bool = False,
+        prob: float = 0.95,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """The average effect among those who would be treated first.
+
+        Parameters
+        ----------
+        shares : float or sequence of float
+            Of the rows; each gives a row of the table.
+        priority : str, optional
+            A column or expression that ranks the rows. By default their estimated effects do.
+        lowest : bool
+            Begin with the lowest, as where the outcome is a harm.
+        data, prob, **options
+            As for `effect_table`.
+        """
+        averages = self._averages(data, **options)
+        draws, labels = tables.top_shares(averages, shares, priority, lowest)
+        return tables.tabulate(draws, prob, labels)
+
+    def moderation(self, *, contrast: Any = None, prob: float = 0.95) -> pd.DataFrame:
+        """How much the effect varies between training rows, on the scale of the link.
+
+        Returns
+        -------
+        DataFrame
+            The row "(all)" is the effect's sd, and each other row the sd that one moderator
+            causes. Beside the columns of `summary`, `certainty` is the probability that the
+            variation goes the way it is estimated to, and `varies` marks 0.95 or more.
+        """
+        sizes, leans, labels = moderation.variation(self._study, self.idata, contrast)
+        certainty = leans.mean(("chain", "draw")).values.ravel()
+        table = tables.tabulate(sizes, prob, labels, warn=False)
+        return table.assign(certainty=certainty, varies=certainty >= moderation.CERTAIN)
+
+    def plot_effects(self, data: Any = None, *, ax: Any = None, **options: Any) -> Any:
+        """Plot the rows' effects in order, with 50% and 90% intervals; return the axes.
+
+        By default it shows up to 1,000 training rows, and marks those that lack overlap.
+        `options` are those of `conditional_effect`.
+        """
+        study, frame = self._study, self._frame(data)
+        if data is None:
+            counted = np.flatnonzero(study.units(frame))
+            frame = frame.take(counted[spread_rows(len(counted), _PLOTTED_ROWS)])
+        outcomes = Outcomes(study, self.idata, frame, **options)
+        lacking = np.zeros(len(frame.index), bool)
+        if data is None:
+            lacking = ~study.propensity.overlaps(frame, outcomes.compared)
+        return plots.draw_sorted(outcomes.by_row(), lacking, outcomes.null, ax)
+
+    def plot_subgroups(self, by: Any, data: Any = None, *, ax: Any = None, **options: Any) -> Any:
+        """Plot `effect_table`, with 50% and 90% intervals; return the axes."""
+        averages = self._averages(data, **options)
+        draws, labels, _ = tables.subgroups(averages, by)
+        return plots.draw_subgroups(draws, labels, averages.outcomes.null, ax)
+
+    def plot_dose_response(
+        self, data: Any = None, grid: Any = None, *, ax: Any = None, **options: Any
+    ) -> Any:
+        """Plot `average_outcome`, with 50% and 90% intervals; return the axes."""
+        curve = self._curve(self._averages(data, **options), grid)
+        return plots.draw_dose_response(self._study, curve, ax)
+
+    def _averages(self, data: Any, **options: Any) -> Averages:
+        return Averages(self._study, self.idata, self._frame(data), **options)
+
+    def _curve(self, averages: Averages, grid: Any) -> xr.DataArray:
+        study, outcomes = self._study, averages.outcomes
+        values = study.treatment.grid() if grid is None else np.ravel(np.array(grid, dtype=object))
+        values = [study.treatment.checked(value) for value in values]
+        dim = "arm" if study.treatment.levels else "dose"
+        curve = outcomes.label(averages.curve(values), {dim: storable_labels(values)})
+        weights, propensity = averages.weights(outcomes.pairs[0]), study.propensity
+        overlaps = propensity.chances(averages.frame, values) >= propensity.limits(values)
+        curve = curve.assign_coords(overlap=(dim, weights @ overlaps / weights.sum()))
+        return curve.rename("average_outcome").assign_attrs(long_name=outcomes.quantity)
+
+    def _sections(self) -> Sections:
+        draws = [self._averages(None)]
+        names = ["average_effect"]
+        if self._study.treatment.levels:
+            draws.append(self._averages(None, over="treated"))
+            names.append("average_effect_treated")
+        if self.definition.link != "identity":
+            draws.append(self._averages(None, scale="ratio"))
+            names.append("average_ratio")
+        quantities = {}
+        for name, averages in zip(names, draws, strict=True):
+            effect = averages.outcomes.by_pair(averages.effect, {})
+            for cell in np.ndindex(*effect.shape[2:]):
+                entry = effect[:, :, *cell]
+                labels = ", ".join(str(entry[dim].item()) for dim in effect.dims[2:])
+                quantities[f"{name}[{labels}]" if labels else name] = entry.values
+        return {"Treatment": quantities} | super()._sections()
+
+    def _notes(self) -> list[str]:
+        description = self._averages(None).outcomes.description.removeprefix("effect of ")
+        lacking = int(lacking_overlap(self._study).sum())
+        return [f" Effect: {description}"] + [f"Overlap: lacking in {lacking:,} row(s)"] * (
+            lacking > 0
+        )

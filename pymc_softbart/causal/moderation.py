@@ -1,0 +1,67 @@
+"""Whether an effect varies, and with which predictors."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..formula.frame import Frame
+from ..posterior.training import spread_rows
+from ..predictors.column import Floats
+from .outcomes import Outcomes
+from .study import Study
+from .treatment import Pair
+
+CERTAIN = 0.95
+
+_ROWS = 500
+_EVERYTHING = "(all)"
+
+
+def variation(
+    study: Study, idata: Any, contrast: Any
+) -> tuple[xr.DataArray, xr.DataArray, pd.Index]:
+    """Draws of the effect's sd over rows and of each moderator's part in it, and their certainty.
+
+    A moderator's part is the root of Jansen's (1999) total effect: half the mean squared change
+    of the effect when that column is shuffled.
+    """
+    training = study.model._data
+    counted = np.flatnonzero(study.sizes(training))
+    frame = training.take(counted[spread_rows(len(counted), _ROWS)])
+    weights = study.sizes(frame) / study.sizes(frame).sum()
+    order = np.random.default_rng(0).permutation(len(weights))
+
+    def outcomes(rows: Frame, groups: bool) -> Outcomes:
+        return Outcomes(study, idata, rows, scale="link", contrast=contrast, groups=groups)
+
+    def effects(pair: Pair, rows: Frame, groups: bool = False) -> Floats:
+        return np.concatenate([each for _, each in outcomes(rows, groups).effects(pair)], axis=-1)
+
+    def measure(pair: Pair) -> Floats:
+        whole, own = effects(pair, frame, groups=True), effects(pair, frame)
+        whole = whole - whole[..., :1]  # so that a constant leaves no rounding error
+        found = [_size_and_sign(whole - (whole @ weights)[..., None], weights)]
+        for variable in study.moderators:
+            shuffled = {name: frame[name].take(order) for name in variable.columns}
+            changed = effects(pair, replace(frame, columns=frame.columns | shuffled))
+            found.append(_size_and_sign((own - changed) / np.sqrt(2), weights))
+        return np.stack(found, axis=-1)
+
+    names = pd.Index([_EVERYTHING, *(each.name for each in study.moderators)], name="moderator")
+    both = outcomes(frame, True).by_pair(measure, {"kind": [0, 1], "cell": np.arange(len(names))})
+    return both.isel(kind=0, drop=True), both.isel(kind=1, drop=True), names
+
+
+def _size_and_sign(changes: Floats, weights: Floats) -> Floats:
+    """The root mean square over rows, and whether a draw leans the way that the others do.
+
+    The way is the mean of the other half of the draws, so that no draw vouches for itself.
+    """
+    flat = changes.reshape(-1, *changes.shape[2:])
+    halves = np.array_split(flat, 2) if len(flat) > 1 else [flat]
+    ways = [half.mean(axis=0) for half in reversed(halves)]
+    leans = np.concatenate([(half * way) @ weights for half, way in zip(halves, ways, strict=True)])
+    return np.stack([np.sqrt(changes**2 @ weights), leans.reshape(changes.shape[:-1]) > 0], axis=-1)

@@ -1,0 +1,205 @@
+"""What some rows' outcomes would be under a value of the treatment, and their contrasts."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..formula.frame import CHUNK_ROWS, Frame
+from ..models.dependence import OneDraw
+from ..models.families import Survival
+from ..models.model import Rows
+from ..models.prediction import chosen_groups
+from ..models.source import Draws, Table
+from ..posterior.trace import chains_of, group
+from ..predictors import storable_labels
+from ..predictors.column import Floats
+from ..predictors.levels import preview
+from .study import Study
+from .treatment import Pair
+
+SCALES = ("difference", "ratio", "link")
+
+Under = Callable[[Any], Floats]  # from a value of the treatment to (chain, draw[, category], row)
+
+
+class _Remembering(Draws):
+    """Evaluates a forest again only if its predictors have changed."""
+
+    known: dict[str, tuple[pd.DataFrame, Floats]]
+
+    def forest(self, name: str, table: Table) -> Any:
+        X = table(self.frame)
+        if name not in self.known or not X.equals(self.known[name][0]):
+            self.known[name] = X, super().forest(name, lambda _: X)
+        return self.known[name][1]
+
+
+class Outcomes:
+    """The expected outcomes of some rows. The keywords are those of `conditional_effect`.
+
+    Attributes
+    ----------
+    study : Study
+    frame : Frame
+    pairs : list of pairs
+        The values of the treatment that are compared.
+    compared : list
+        Each of those once.
+    rng : numpy.random.Generator
+    groups : collection of str, or None
+        The groupings that count; None for all.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        idata: Any,
+        frame: Frame,
+        *,
+        scale: str = "difference",
+        horizon: float | None = None,
+        contrast: Any = None,
+        groups: Any = True,
+        new_groups: bool = False,
+        random_seed: Any = None,
+    ) -> None:
+        if scale not in SCALES:
+            raise ValueError(f"`scale` must be one of {preview(SCALES)}, not {scale!r}.")
+        self.study, self.frame, self.scale, self._idata = study, frame, scale, idata
+        self.pairs, self.groups = (
+            study.treatment.pairs(contrast),
+            chosen_groups(study.model, groups),
+        )
+        self.compared, self._family = (
+            study.treatment.compared(contrast),
+            study.model._response.family,
+        )
+        self._horizon = self._time_limit(horizon)
+        self.rng = np.random.default_rng(random_seed)
+        self._group_seed = self.rng.integers(2**63) if new_groups else None
+        is_identity = self._family.link.name == "identity"
+        self._is_additive = scale == "link" or (scale == "difference" and is_identity)
+
+    @property
+    def draws(self) -> tuple[int, int]:
+        """The numbers of chains and of draws."""
+        sizes = chains_of(self._idata).sizes
+        return sizes["chain"], sizes["draw"]
+
+    @property
+    def null(self) -> float:
+        """No effect."""
+        return float(self.scale == "ratio")
+
+    def chunks(self, *, whole: bool = False) -> Iterator[tuple[slice, Under]]:
+        """Some rows at a time. Unless `whole`, what cancels in a contrast may be left out."""
+        measure = self._moving if self._is_additive and not whole else self._expected
+        # One draw reads, and so checks, all that is needed of the user's rows.
+        first = OneDraw(self._idata, self.frame, self.groups).idata
+        self._under(measure, first, self.frame, {}, self.pairs[0][0])
+        rows = len(self.frame.index)
+        size = CHUNK_ROWS if self._group_seed is None else rows  # a new group is drawn once
+        for start, part in zip(range(0, rows, size), self.frame.chunks(size), strict=True):
+            yield slice(start, start + size), partial(self._under, measure, self._idata, part, {})
+
+    def contrast(self, before: Floats, after: Floats) -> Floats:
+        if self.scale != "ratio":
+            return after - before
+        if self._family.link.name == "identity" and min(before.min(), after.min()) <= 0:
+            raise ValueError(
+                "A ratio needs positive means, and some draws of these are not. Ask for the "
+                'difference, or fit the model with link="log".'
+            )
+        return after / before
+
+    def effects(self, pair: Pair) -> Iterator[tuple[slice, Floats]]:
+        """Each row's effect, some rows at a time."""
+        for rows, under in self.chunks():
+            yield rows, self.contrast(*map(under, pair))
+
+    def by_row(self) -> xr.DataArray:
+        def join(pair: Pair) -> Floats:
+            return np.concatenate([each for _, each in self.effects(pair)], axis=-1)
+
+        return self.by_pair(join, {"row": self.frame.index.to_numpy()}).rename("effect")
+
+    def by_pair(self, answer: Callable[[Pair], Floats], coords: dict[str, Any]) -> xr.DataArray:
+        """Label answers of shape (chain, draw[, category], *coords); several pairs add `arm`."""
+        parts = [self.label(answer(pair), coords) for pair in self.pairs]
+        if len(parts) > 1:
+            arms = storable_labels([pair[1] for pair in self.pairs]).rename("arm")
+            parts = [xr.concat(parts, arms).transpose("chain", "draw", "arm", ...)]
+        return parts[0].assign_attrs(long_name=self.description)
+
+    def label(self, values: Floats, coords: dict[str, Any]) -> xr.DataArray:
+        posterior = chains_of(self._idata)
+        leading = {dim: posterior[dim].values for dim in ("chain", "draw")}
+        if values.ndim > 2 + len(coords):
+            leading["category"] = storable_labels(self._family.levels)
+        return xr.DataArray(values, leading | coords, (*leading, *coords))
+
+    def as_given(self, values: xr.DataArray) -> xr.DataArray:
+        """Without the dimension of a chain or draw that was picked from the trace."""
+        sizes = group(self._idata, "posterior").sizes
+        return values.squeeze([dim for dim in ("chain", "draw") if dim not in sizes])
+
+    @property
+    def quantity(self) -> str:
+        """What is averaged over rows."""
+        name, levels = self.study.model._response.variable.name, self._family.levels
+        if self.scale == "link":
+            return f"{self._family.link.name} predictor of {name}"
+        if hasattr(self._family, "probability"):
+            return f"P({name} is {levels[1]!r})" if levels and len(levels) == 2 else f"P({name})"
+        return f"mean {name}" + (f" up to {self._horizon:g}" if self._horizon < np.inf else "")
+
+    @property
+    def description(self) -> str:
+        effect = f"effect of {self.study.treatment.describe(self.pairs)}"
+        if self._is_additive and self._family.link.name == "identity":
+            return effect
+        return f"{effect} ({'ratio of' if self.scale == 'ratio' else 'change in'} {self.quantity})"
+
+    def _under(self, measure: Any, idata: Any, frame: Frame, known: Any, value: Any) -> Floats:
+        rng = None if self._group_seed is None else np.random.default_rng(self._group_seed)
+        source = _Remembering(idata, self.study.treatment.hold(frame, value), self.groups, rng)
+        source.known = known
+        return measure(source)
+
+    def _moving(self, source: Draws) -> Any:
+        return sum(term.value(source) for term in self.study.moving)
+
+    def _expected(self, source: Draws) -> Floats:
+        family, law = self._family, Rows(self.study.model, source)
+        if self.scale == "link":
+            return law.eta
+        if isinstance(family, Survival) and self._horizon < np.inf:
+            return family.restricted_mean(law, self._horizon)
+        return getattr(family, "probability", family.mean)(law)
+
+    def _time_limit(self, horizon: Any) -> float:
+        """With censoring, by default the longest time that every arm was followed for."""
+        response = self.study.model._response
+        if not isinstance(self._family, Survival) or self.scale == "link":
+            if horizon is not None:
+                raise ValueError(
+                    '`horizon` restricts a mean time, so it needs the family "weibull" or '
+                    '"lognormal", and a `scale` other than "link". Leave it out.'
+                )
+            return np.inf
+        if horizon is not None:
+            if not (isinstance(horizon, Real) and float(horizon) > 0):
+                raise ValueError(f"`horizon` must be a positive time, not {horizon!r}.")
+            return float(horizon)
+        times, treatment = response.seen.y, self.study.treatment
+        if response.seen.event.all():
+            return np.inf
+        arms: Sequence[Any] | Floats = treatment.read(self.study.model._data)[response.counted]
+        return float(
+            pd.Series(times).groupby(arms).max().min() if treatment.levels else times.max()
+        )

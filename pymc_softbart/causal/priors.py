@@ -1,0 +1,90 @@
+"""The prior of the effect, and how it adapts to the data."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..formula.expression import Variable, to_table
+from ..formula.frame import Frame
+from ..models.response import Response
+from ..models.source import Table
+from ..posterior.training import spread_rows
+from ..predictors.levels import preview
+from .pilot import Pilot
+from .treatment import Treatment
+
+EFFECT_PRIORS = ("adaptive", "fixed")
+
+_FREE = {"m": 20, "leaf_scale_df": 5.0}
+_SHRUNK = {"m": 50, "alpha": 0.25, "beta": 3.0, "sparse": False}  # most trees are constants
+_FLAT = 0.2  # noise sds: an effect whose sd over rows is below that gets the shrunk prior
+_PILOT_ROWS = 5_000
+
+
+class EffectPrior:
+    """The centres and the default settings of a model's effects.
+
+    A forest with a learned leaf scale follows differences of any size. But where it has nothing
+    else to explain, it takes single outliers for vast effects, and pulls a weak effect towards 0.
+    So an effect that the pilot finds flat gets shallow trees of a fixed size.
+
+    Parameters
+    ----------
+    name : str
+        One of `EFFECT_PRIORS`.
+    frame, response, treatment
+    prognostic : callable
+        Gives the predictors of that forest.
+    shaping : list of Variable
+        The predictors of the effect.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        frame: Frame,
+        response: Response,
+        treatment: Treatment,
+        prognostic: Table,
+        shaping: list[Variable],
+    ) -> None:
+        if name not in EFFECT_PRIORS:
+            raise ValueError(
+                f"`effect_prior` must be one of {preview(EFFECT_PRIORS)}, not {name!r}."
+            )
+        # A saved fit that records no pilot is from before there was one.
+        self.name = "fixed" if frame.accepted and "effect" not in frame.settled else name
+        rows, seen = response.counted, response.seen
+        Z = np.array([read(frame)[rows] for read in treatment.coding().values()])
+        spread = float(np.mean(response.family.prior(seen)["scale"]))
+        step = 1.0 if treatment.levels else 2 * float(Z.std())  # a typical change of treatment
+        self._scale = spread / 2 / step
+
+        def choose() -> tuple[list[float], list[bool]]:
+            """Each effect's centre, and whether it is flat."""
+            means = np.average(Z, axis=1, weights=response.counts(frame)[rows]).tolist()
+            if self.name == "fixed":
+                halves = [1 / len(treatment.levels)] * len(Z) if treatment.levels else means
+                return halves, [True] * len(Z)
+            if not shaping or response.family.link.name != "identity":
+                return means, [False] * len(Z)
+            some = spread_rows(len(rows), _PILOT_ROWS)
+            tables = (X.iloc[rows[some]] for X in (prognostic(frame), to_table(shaping, frame)))
+            y, weights = (seen.y - seen.offset)[some], seen.weights[some] / seen.weights.mean()
+            pilot = Pilot(*tables, Z[:, some], y, weights, spread, self._scale)
+            flat = (pilot.variation() * step < _FLAT).tolist()
+            if all(flat) or not treatment.levels:
+                return means, flat
+            return np.where(flat, means, pilot.best_centres()).tolist(), flat
+
+        self.centres, self._flat = frame.settle("effect", choose)
+        self.constant_sd = frame.settle("effect_sd", lambda: 4 * self._scale)
+
+    def forest(self, position: int, given: Mapping[str, Any]) -> dict[str, Any]:
+        """The defaults of one effect's forest, to suit the settings that the user has `given`."""
+        scale = given.get("scale") or self._scale
+        if not self._flat[position]:
+            return _FREE | {"scale": scale}
+        leaf_scale = scale / max(given.get("m") or _SHRUNK["m"], 1) ** 0.5
+        return _SHRUNK | {"scale": scale, "leaf_scale": leaf_scale}
