@@ -26,7 +26,9 @@ TABLES = (
     "calibration.run",
     "confounding.run",
     "ready_made.run",
-    "causal.run",
+    "causal.acic",
+    "causal.simulated",
+    "causal.coverage",
     "multilevel.coverage",
     "multilevel.lme4",
     "multilevel.beside_bambi",
@@ -64,7 +66,7 @@ def main():
         parser.error(f"no such table: {', '.join(sorted(unknown))}")
     for name in arguments.tables or TABLES:
         module, function = name.split(".")
-        needs_data = module in ("large", "real_data")
+        needs_data = module in ("large", "real_data") or name == "causal.acic"
         if needs_data and arguments.data is None:
             print(f"{name}: skipped, since --data is not given")
             continue

@@ -1,75 +1,114 @@
-"""CausalForest beside stochtree's BCF, under confounding and a varying effect.
+"""CausalForest beside stochtree's BCF and one plain forest, and the coverage of its intervals.
 
-The simulation follows the nonlinear, heterogeneous case
-of Hahn, Murray and Carvalho (2020). Both methods use their default priors and their own estimate
-of the propensity score, with one chain of 400 kept draws on one thread. The true average effect
-is that of the sampled rows.
+Each method has its default priors and its own estimate of the propensity score, and runs on one
+thread. The true average effect is that of the sampled rows.
 """
 
 import time
+import warnings
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 from threadpoolctl import threadpool_limits
 
 import pymc_softbart as psb
 
+from . import causal_cases as cases
+from .measure import accuracy, mixing
 
-def simulate(n, seed):
-    """Confounders, treatment, outcome and the true conditional effect."""
-    rng = np.random.default_rng(seed)
-    x1, x2, x3 = rng.normal(size=(3, n))
-    x4, x5 = rng.integers(2, size=n), rng.integers(3, size=n)
-    prognostic = -6 + np.array([2, -1, -4])[x5] + 6 * np.abs(x3 - 1)
-    effect = 1 + 2 * x2 * x4
-    propensity = 0.8 * ndtr(3 * prognostic / prognostic.std() - x1 / 2) + 0.05 + rng.random(n) / 10
-    treated = (rng.random(n) < propensity).astype(float)
-    X = pd.DataFrame({"x1": x1, "x2": x2, "x3": x3, "x4": 1.0 * x4, "x5": pd.Categorical(x5)})
-    return X, treated, prognostic + treated * effect + rng.normal(size=n), effect
+QUIET = {"cores": 1, "quiet": True, "compute_convergence_checks": False, "var_names": []}
 
 
-def softbart(X, treated, y, seed):
-    """Draws of the conditional effect, (draws, n)."""
-    model = psb.CausalForest("y ~ .", X.assign(a=treated, y=y), treatment="a")
-    quiet = {"quiet": True, "compute_convergence_checks": False}
-    short = {"draws": 400, "tune": 300, "chains": 1, "softbart": {"sweeps": 2}}
-    fit = model.fit(cores=1, random_seed=seed, **short, **quiet)
-    return fit.conditional_effect().values[0]
+def causal_forest(case, seed, draws, chains):
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # of overlap
+        fit = case.model().fit(draws=draws, tune=draws, chains=chains, random_seed=seed, **QUIET)
+    return fit.conditional_effect().values
 
 
-def stochtree(X, treated, y, seed):
-    """Draws of the conditional effect, (draws, n)."""
+def one_forest(case, seed, draws, chains):
+    model = psb.Regression(case.formula, case.data)
+    fit = model.fit(draws=draws, tune=draws, chains=chains, random_seed=seed, **QUIET)
+    return (fit.predict(case.data.assign(a=1)) - fit.predict(case.data.assign(a=0))).values
+
+
+def stochtree(case, seed, draws, chains):
+    """Always one chain."""
     from stochtree import BCFModel
 
+    X, a, y = case.data.drop(columns=["a", "y"]), 1.0 * case.data["a"].values, case.data["y"].values
+    X = X.astype(dict.fromkeys(X.select_dtypes(exclude="number"), "category"))
     model, general = BCFModel(), {"random_seed": seed, "num_threads": 1}
-    model.sample(X, treated, y, num_burnin=100, num_mcmc=400, general_params=general)
-    return model.predict(X, treated, terms="cate").T
+    model.sample(X, a, y, num_burnin=draws, num_mcmc=draws, general_params=general)
+    return model.tau_hat_train.T[None]
 
 
-def score(draws, effect):
-    """Errors, and coverage of 95% intervals, of the conditional and the average effect."""
-    lower, upper = np.quantile(draws, [0.025, 0.975], axis=0)
-    low, high = np.quantile(draws.mean(axis=1), [0.025, 0.975])
+def score(method, case, seed, draws, chains):
+    """The CPU seconds are all that a user waits for, divided by the number of chains."""
+    start = time.process_time()
+    with threadpool_limits(1):
+        effects = method(case, seed, draws, chains)
+    seconds, average = time.process_time() - start, effects.mean(axis=-1, keepdims=True)
     return {
-        "conditional_rmse": np.sqrt(np.mean((draws.mean(axis=0) - effect) ** 2)),
-        "conditional_coverage": np.mean((lower <= effect) & (effect <= upper)),
-        "average_bias": draws.mean() - effect.mean(),
-        "average_coverage": float(low <= effect.mean() <= high),
-        "average_width": high - low,
+        "method": method.__name__.replace("_", " "),
+        **accuracy(effects, case.effect),
+        "average_error": average.mean() - case.effect.mean(),
+        "average_rhat": mixing(average)["rhat_max"],
+        "cpu_s": seconds / len(effects),
     }
 
 
-def replicate(seed):
-    """One row for each method. CPU seconds include compilation."""
-    *data, effect = simulate(500, seed)
-    for name, method in {"pymc-softbart": softbart, "stochtree": stochtree}.items():
-        start = time.process_time()
-        with threadpool_limits(1):
-            found = score(method(*data, seed), effect)
-        yield {"package": name, **found, "cpu_s": time.process_time() - start}
+def acic_rows(folder, number, methods=(causal_forest, stochtree)):
+    case = cases.acic(folder, number)
+    name = f"{number}, constant" if case.effect.std() < 1e-3 else str(number)
+    return [{"problem": name} | score(method, case, 0, 1000, 2) for method in methods]
 
 
-def run(replicates=50):
-    table = pd.DataFrame([row for seed in range(replicates) for row in replicate(seed)])
-    return table.groupby("package").mean().reset_index()
+def acic(folder):
+    return with_means([row for number in range(1, 6) for row in acic_rows(folder, number)])
+
+
+def with_means(rows):
+    table = pd.DataFrame(rows)
+    means = table.groupby("method", as_index=False)[["rmse", "coverage", "cpu_s"]].mean()
+    return pd.concat([table, means.assign(problem="mean")])
+
+
+def simulated_rows(make, seed, methods=(causal_forest, one_forest, stochtree)):
+    name, case = make.__name__.replace("_", " "), make(seed)
+    return [{"problem": name} | score(method, case, seed, 500, 1) for method in methods]
+
+
+def simulated(seeds=10):
+    makers = cases.surface_b, cases.confounded
+    return by_method([x for make in makers for s in range(seeds) for x in simulated_rows(make, s)])
+
+
+def by_method(rows):
+    groups = pd.DataFrame(rows).groupby(["problem", "method"], sort=False, as_index=False)
+    return groups[["rmse", "coverage", "cpu_s"]].mean()
+
+
+def replicate(make, seed):
+    """A short fit, and what it says of the average effect and of its variation."""
+    case, short = make(seed), {"draws": 300, "tune": 150, "chains": 1, "softbart": {"sweeps": 2}}
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        fit = case.model().fit(random_seed=seed, **short, **QUIET)
+    draws, truth = fit.average_effect().values, case.effect.mean()
+    low, high = np.quantile(draws, [0.025, 0.975])
+    return {
+        "problem": make.__name__.replace("_", " "),
+        "bias": draws.mean() - truth,
+        "width": high - low,
+        "coverage": float(low <= truth <= high),
+        "excludes_zero": float(low > 0 or high < 0),
+        "said_to_vary": float(fit.moderation().loc["(all)", "varies"]),
+    }
+
+
+def coverage(replicates=100):
+    makers = cases.confounded, cases.binary, cases.clustered, cases.no_effect
+    return by_problem([replicate(make, seed) for make in makers for seed in range(replicates)])
+
+
+def by_problem(rows):
+    return pd.DataFrame(rows).groupby("problem", sort=False, as_index=False).mean()

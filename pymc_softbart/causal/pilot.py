@@ -43,6 +43,7 @@ class Pilot:
     def best_centres(self) -> Floats:
         """Let the centres of 0/1 multipliers drift to where the forests are simplest.
 
+        Do that first: once the trees have settled, they hold the centres where they are.
         Compare the learned coding of the treatment in Hahn, Murray and Carvalho (2020).
         """
         for _ in range(2 * _SWEEPS):

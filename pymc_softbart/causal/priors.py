@@ -1,6 +1,7 @@
 """The prior of the effect, and how it adapts to the data."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,9 @@ from .treatment import Treatment
 
 EFFECT_PRIORS = ("adaptive", "fixed")
 
-_FREE = {"m": 20, "leaf_scale_df": 5.0}
+_FREE = {"m": 40, "leaf_scale_df": 30.0}
 _SHRUNK = {"m": 50, "alpha": 0.25, "beta": 3.0, "sparse": False}  # most trees are constants
-_FLAT = 0.2  # noise sds: an effect whose sd over rows is below that gets the shrunk prior
+_FLAT = 0.3  # noise sds: an effect whose sd over rows is below that gets the shrunk prior
 _PILOT_ROWS = 5_000
 
 
@@ -70,13 +71,15 @@ class EffectPrior:
             if not shaping or response.family.link.name != "identity":
                 return means, [False] * len(Z)
             some = spread_rows(len(rows), _PILOT_ROWS)
-            tables = (X.iloc[rows[some]] for X in (prognostic(frame), to_table(shaping, frame)))
+            tables = [X.iloc[rows[some]] for X in (prognostic(frame), to_table(shaping, frame))]
             y, weights = (seen.y - seen.offset)[some], seen.weights[some] / seen.weights.mean()
-            pilot = Pilot(*tables, Z[:, some], y, weights, spread, self._scale)
-            flat = (pilot.variation() * step < _FLAT).tolist()
+            pilot = partial(
+                Pilot, tables[0], tables[1], Z[:, some], y, weights, spread, self._scale
+            )
+            flat = (pilot().variation() * step < _FLAT).tolist()
             if all(flat) or not treatment.levels:
                 return means, flat
-            return np.where(flat, means, pilot.best_centres()).tolist(), flat
+            return np.where(flat, means, pilot().best_centres()).tolist(), flat
 
         self.centres, self._flat = frame.settle("effect", choose)
         self.constant_sd = frame.settle("effect_sd", lambda: 4 * self._scale)
