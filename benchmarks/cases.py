@@ -21,6 +21,15 @@ def friedman(n, p, seed, n_test=250):
     return X, y, X_test, friedman_mean(X_test)
 
 
+def waves(n, seed, n_test=500):
+    """As `friedman`, for three cycles in x5 whose height and phase vary; the noise has sd 0.5."""
+    rng = np.random.default_rng(seed)
+    X = rng.random((n + n_test, 6))
+    height, shift, level, *_, time = X.T
+    mean = (1 + 2 * height) * np.sin(np.pi * (6 * time + shift)) + 2 * level
+    return X[:n], rng.normal(mean[:n], 0.5), X[n:], mean[n:]
+
+
 def fold(folder, name, number):
     """One split of `name`.csv, whose outcome is `y` and whose folds are in `fold`."""
     data = pd.read_csv(Path(folder) / f"{name}.csv")

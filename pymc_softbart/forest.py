@@ -14,7 +14,7 @@ from .kernel.simulate import draw_dirichlet
 from .kernel.state import CONCENTRATION
 from .predictors import Encoding, read_outcome
 from .sampler.gaussian import GaussianSweeps
-from .spec import make_spec, split_weights
+from .spec import make_spec, split_weights, without_group
 
 
 class Forest:
@@ -33,7 +33,8 @@ class Forest:
     random_seed : int or numpy.random.Generator, optional
     **prior
         `SoftBART`'s other settings of the prior: `rough`, `loc`, `scale`, `sparse`, `split_prior`,
-        `groups`, `concentration`, `leaf_scale`, `bandwidth`, `bandwidth_mean`, `max_leaves`.
+        `groups`, `concentration`, `leaf_scale`, `bandwidth`, `bandwidth_mean`, `max_leaves`,
+        `smooth_over`, `period`.
     """
 
     def __init__(
@@ -54,7 +55,7 @@ class Forest:
         Y = None if Y is None else read_outcome(Y, X)
         self._X = X
         self._spec = make_spec(encoding, codes, Y, m=m, alpha=alpha, beta=beta, **prior)
-        self._chain = Chain(self._spec.priors[0], encoding.unit(codes))
+        self._chain = Chain(self._spec.priors[0], self._spec.encoding.unit(codes))
         self._rng = np.random.default_rng(random_seed)
         self._sweeper = GaussianSweeps(self._chain)
         self._s: NDArray[np.float64] | None = None
@@ -90,6 +91,8 @@ class Forest:
     @s.setter
     def s(self, value: ArrayLike) -> None:
         weight = split_weights(value, self._spec.groups, "s")
+        if (prior := self._chain.prior).smooth is not None:
+            weight = without_group(weight, prior.group[prior.smooth])
         if np.any((np.array(weight) == 0) & (self.split_counts > 0)):
             raise ValueError("`s` cannot be 0 for a predictor that the forest now splits on.")
         self._chain.fix_split_probabilities(weight)

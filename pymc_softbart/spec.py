@@ -15,6 +15,7 @@ from scipy.special import ndtri
 from .kernel.packing import FORMAT_VERSION
 from .kernel.settings import Prior, default_max_leaves
 from .predictors import Encoding
+from .smoothing import check_period, smoothed
 
 # A term named f adds these to its model, and so to a trace.
 FOREST_SUFFIX = "_forest"
@@ -28,7 +29,7 @@ GAP = np.finfo(np.float64).max
 BINARY_PRIOR = {"loc": 0.0, "scale": 3.0}
 
 # The part of a `Prior` that all outputs share, as stored (docs/format.md).
-_SHARED_FIELDS = (
+_COMMON_FIELDS = (
     "group",
     "weight",
     "m",
@@ -42,8 +43,17 @@ _SHARED_FIELDS = (
     "leaf_scale_df",
     "rough",
     "rough_weight",
+    "smooth",
+    "periodic",
 )
-_FORMAT_1 = {"leaf_scale_df": 1.0, "rough": 0, "rough_weight": ()}  # what it leaves unsaid
+# What format 1 leaves unsaid.
+_FORMAT_1 = {
+    "leaf_scale_df": 1.0,
+    "rough": 0,
+    "rough_weight": (),
+    "smooth": None,
+    "periodic": False,
+}
 
 _TREES = 20
 _LIGHT_TAIL = 5.0  # a `leaf_scale_df` under which f has a mean even if classes are separated
@@ -74,16 +84,19 @@ class Spec:
         Names of the groups that share a split probability.
     row_dim : str or None
         The model's name for the rows' dimension.
+    shared : bool
+        Whether the outputs have the same soft trees.
     """
 
     encoding: Encoding
     priors: tuple[Prior, ...]
     groups: tuple[str, ...]
     row_dim: str | None = None
+    shared: bool = False
 
     def to_bytes(self) -> NDArray[np.uint8]:
         """JSON as an array of bytes, which any name survives in any file format."""
-        prior = {name: getattr(self.priors[0], name) for name in _SHARED_FIELDS}
+        prior = {name: getattr(self.priors[0], name) for name in _COMMON_FIELDS}
         if prior["concentration"] == math.inf:  # JSON has no infinity
             prior["concentration"] = 0
         prior["loc"] = [each.loc for each in self.priors]
@@ -94,6 +107,7 @@ class Spec:
             "prior": prior,
             "groups": self.groups,
             "row_dim": self.row_dim,
+            "shared": self.shared,
         }
         text = json.dumps(stored, separators=(",", ":"), default=lambda number: number.item())
         return np.frombuffer(text.encode(), dtype=np.uint8).copy()
@@ -116,23 +130,23 @@ class Spec:
     def _from_dict(cls, stored: dict[str, Any]) -> Self:
         encoding, names = Encoding.from_dict(stored["encoding"]), tuple(stored["groups"])
         fields = _FORMAT_1 | stored["prior"]
-        shared = {name: fields[name] for name in _SHARED_FIELDS}
-        shared |= {name: tuple(shared[name]) for name in ("group", "weight", "rough_weight")}
-        if shared["concentration"] == 0:
-            shared["concentration"] = math.inf
+        common = {name: fields[name] for name in _COMMON_FIELDS}
+        common |= {name: tuple(common[name]) for name in ("group", "weight", "rough_weight")}
+        if common["concentration"] == 0:
+            common["concentration"] = math.inf
         outputs = zip(stored["prior"]["loc"], stored["prior"]["scale"], strict=True)
-        priors = tuple(Prior(**shared, loc=loc, scale=scale) for loc, scale in outputs)
+        priors = tuple(Prior(**common, loc=loc, scale=scale) for loc, scale in outputs)
         # Compiled code indexes by these, and checks no bounds.
-        split_weights(shared["weight"], names, "weight")
+        split_weights(common["weight"], names, "weight")
         if not (
             priors
-            and len(shared["group"]) == len(encoding.owner)
-            and all(type(group) is int for group in shared["group"])
-            and set(shared["group"]) == set(range(len(names)))
+            and len(common["group"]) == len(encoding.owner)
+            and all(type(group) is int for group in common["group"])
+            and set(common["group"]) == set(range(len(names)))
             and isinstance(stored["row_dim"], str | None)
         ):
             raise ValueError("Its outputs, groups and predictors do not match.")
-        return cls(encoding, priors, names, stored["row_dim"])
+        return cls(encoding, priors, names, stored["row_dim"], stored.get("shared") is True)
 
 
 def outcome_prior(y: NDArray[np.float64]) -> dict[str, float]:
@@ -220,6 +234,33 @@ def split_weights(split_prior: Weights, names: Sequence[str], label: str) -> tup
     return tuple((weights / weights.sum()).tolist())
 
 
+def without_group(weight: Sequence[float], group: int) -> tuple[float, ...]:
+    """Split probabilities with none for the smoothed predictor's group, unless no other has any."""
+    others = np.where(np.arange(len(weight)) == group, 0.0, weight)
+    return tuple((others / others.sum()).tolist() if others.any() else weight)
+
+
+def _smoothing_settings(
+    encoding: Encoding, position: int, labels: list[str], split_prior: Weights
+) -> dict[str, Any]:
+    """The smoothed predictor enters through waves alone, so no split and no box is on it."""
+    label, names = labels[position], list(dict.fromkeys(labels))
+    if labels.count(label) > 1:
+        raise ValueError(
+            f"{encoding.names[position]!r} is smoothed over and never split on, so it cannot be "
+            "in a group. Take it out of `groups`."
+        )
+    if isinstance(split_prior, Mapping):
+        split_prior = {label: 0.0, **split_prior}
+    weight = without_group(split_weights(split_prior, names, "split_prior"), names.index(label))
+    only_waves = {"alpha": 0.0, "rough": 0} if weight[names.index(label)] else {}
+    return only_waves | {
+        "weight": weight,
+        "smooth": int(np.searchsorted(encoding.owner, position)),
+        "periodic": encoding.predictors[position].period is not None,
+    }
+
+
 def _box_count(rough: bool | int | None, m: int | None, rows: int) -> int:
     if rough is None:
         rough = m is None and rows >= _ROUGH_FROM
@@ -251,6 +292,9 @@ def make_spec(
     row_dim: str | None = None,
     m: int | None = None,
     rough: bool | int | None = None,
+    shared: bool = False,
+    smooth_over: str | int | None = None,
+    period: Any = None,
     loc: ArrayLike | None = None,
     scale: ArrayLike | None = None,
     sparse: bool = True,
@@ -261,25 +305,38 @@ def make_spec(
     leaf_scale_df: float | None = None,
     **hyperparameters: float | None,
 ) -> Spec:
-    """Check the arguments of `SoftBART`, and fill in their defaults."""
-    labels = _group_labels(groups, encoding)
+    """Check the arguments of `SoftBART`, and fill in their defaults.
+
+    Use the result's encoding from here on: `smooth_over` changes how codes become unit columns.
+    """
+    if not isinstance(shared, bool | np.bool_):
+        raise TypeError(f"`shared` must be True or False, not {shared!r}.")
+    if shared and outputs < 2:
+        raise ValueError(
+            "`shared=True` needs several outputs to share the trees. Give the term "
+            "`shape=(k, n)` or two `dims`, or leave `shared` out."
+        )
+    encoding, labels = smoothed(encoding, smooth_over, period), _group_labels(groups, encoding)
     group_of = {label: position for position, label in enumerate(dict.fromkeys(labels))}
     if not sparse and concentration is not None:
         warnings.warn("`concentration` has no effect with `sparse=False`.", stacklevel=3)
     boxes, m = _box_count(rough, m, len(codes)), _TREES if m is None else m
-    shared: dict[str, Any] = {
+    common: dict[str, Any] = {
         "group": tuple(group_of[labels[owner]] for owner in encoding.owner),
-        "weight": split_weights(split_prior, list(group_of), "split_prior"),
         "m": m,
         "max_leaves": default_max_leaves(m, len(codes)) if max_leaves is None else max_leaves,
         "concentration": concentration if sparse else math.inf,
-        "leaf_scale_df": (_LIGHT_TAIL if boxes else 1.0)
-        if leaf_scale_df is None
-        else leaf_scale_df,
         "rough": boxes,
         **hyperparameters,
     }
-    if boxes:
-        shared["rough_weight"] = _rough_weights(encoding, codes, shared["group"], shared["weight"])
-    priors = [Prior(**shared, loc=a, scale=b) for a, b in _locs_and_scales(Y, loc, scale, outputs)]
-    return Spec(encoding, tuple(priors), tuple(group_of), row_dim)
+    if smooth_over is None:
+        common["weight"] = split_weights(split_prior, list(group_of), "split_prior")
+    else:
+        check_period(encoding, codes, encoding.index(smooth_over))
+        common |= _smoothing_settings(encoding, encoding.index(smooth_over), labels, split_prior)
+    if common["rough"]:
+        common["rough_weight"] = _rough_weights(encoding, codes, common["group"], common["weight"])
+    default_df = _LIGHT_TAIL if common["rough"] else 1.0
+    common["leaf_scale_df"] = default_df if leaf_scale_df is None else leaf_scale_df
+    priors = [Prior(**common, loc=a, scale=b) for a, b in _locs_and_scales(Y, loc, scale, outputs)]
+    return Spec(encoding, tuple(priors), tuple(group_of), row_dim, bool(shared))

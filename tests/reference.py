@@ -11,7 +11,7 @@ from pymc_softbart.kernel.settings import Prior
 # Each comparison fails by chance about once in 100,000 runs, whatever the seed.
 LIMIT = 5.0
 BATCHES = 40
-_HYPER_SCALES = np.array([1.0, 3, 1, 3, 10])
+_HYPER_SCALES = np.array([1.0, 3, 1, 3, 10, 2])
 
 
 def make_prior(columns=2, **settings):
@@ -27,13 +27,15 @@ def make_prior(columns=2, **settings):
 
 def leaf_basis(tree, bandwidth, X):
     """(leaves, rows) probabilities of reaching each leaf, by recursion over the preorder."""
-    nodes = zip(tree["column"].tolist(), tree["cut"].tolist(), strict=True)
+    nodes = zip(tree["column"].tolist(), tree["cut"].tolist(), tree["frequency"], strict=True)
 
     def walk(reach):
-        column, cut = next(nodes)
+        column, cut, frequency = next(nodes)
         if column < 0:
             return [reach]
         gate = expit((cut - X[column]) / bandwidth) if bandwidth else 1.0 * (X[column] <= cut)
+        if frequency:
+            gate = np.cos(2 * np.pi * (frequency * (X[column] - 0.5) + cut))
         return walk(reach * gate) + walk(reach * (1 - gate))
 
     return np.array(walk(np.ones(X.shape[1])))
@@ -42,6 +44,15 @@ def leaf_basis(tree, bandwidth, X):
 def forest_basis(forest, X):
     pairs = zip(forest.nodes[:-1], forest.bandwidth[:-1], strict=True)
     return np.concatenate([leaf_basis(tree, bandwidth, X) for tree, bandwidth in pairs])
+
+
+def marginal(forest, X, y, weight):
+    """The log-likelihood with the leaves integrated out densely, and the posterior mean of f."""
+    basis, seen = forest.hyper[0] * forest_basis(forest, X), weight > 0
+    kernel = basis.T @ basis
+    covariance = kernel[seen][:, seen] + np.diag(1 / weight[seen])
+    solved = np.linalg.solve(covariance, y[seen])
+    return -0.5 * (np.linalg.slogdet(covariance)[1] + y[seen] @ solved), kernel[:, seen] @ solved
 
 
 def used_nodes(forest):
@@ -65,8 +76,9 @@ def box_basis(rules, X):
 
 def structure(forest):
     """Bounded features of the trees that a wrong acceptance ratio would shift."""
-    total = np.zeros(10)
+    total = np.zeros(13)
     columns, depths, cuts = (forest.nodes[field] for field in ("column", "depth", "cut"))
+    frequencies = forest.nodes["frequency"][:, 0].tolist()
     for tree, size in enumerate(forest.nodes["end"][:-1, 0].tolist()):
         column = columns[tree, :size].tolist()
         cut = [c for c, j in zip(cuts[tree, :size].tolist(), column, strict=True) if j >= 0]
@@ -82,6 +94,9 @@ def structure(forest):
             column[0] == 0,
             sum(abs(c - 0.3) for c in cut),
             math.tanh(5 * forest.bandwidth[tree]),
+            frequencies[tree] > 0,
+            math.tanh(frequencies[tree] / 2),
+            (frequencies[tree] > 0) * math.sin(2 * math.pi * cuts[tree, 0]),
         )
     return total
 

@@ -11,7 +11,7 @@ import pymc_softbart
 
 PACKAGE = Path(pymc_softbart.__file__).parent
 LAYERS = (
-    *("progress", "kernel", "predictors", "sampler", "spec", "forest"),
+    *("progress", "kernel", "predictors", "sampler", "smoothing", "spec", "forest"),
     *("adapter", "posterior", "end_of_run", "cluster"),
     *("extras", "formula", "models", "causal", "loading", "estimators"),
 )

@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor.scalar as ps
 from pytensor.graph.traversal import ancestors
 
-from ..kernel.chain import Vector
+from ..kernel.sweeper import Vector
 from ..spec import BINARY_PRIOR, FOREST_SUFFIX
 from . import compat
 from .density import Density

@@ -17,7 +17,7 @@ from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 from pytensor.graph.utils import MethodNotDefined
 
-from ..kernel.chain import Vector
+from ..kernel.sweeper import Vector
 from .distribution import term_of
 from .graph import current_value, term_data
 from .mixtures import find_mixtures

@@ -10,7 +10,7 @@ from pytensor.graph.basic import Apply
 from pytensor.tensor.random.op import RandomVariable
 
 from ..kernel.packing import initial_forest, pack_forest
-from ..kernel.simulate import draw_forest
+from ..kernel.simulate import draw_forest, draw_shared
 from ..spec import FOREST_SUFFIX
 from . import compat
 from .graph import term_data
@@ -57,6 +57,8 @@ class ForestRV(RandomVariable):
                 "purpose, name it in `sample_vars` (on PyMC 5, in `var_names`)."
             )
         rng = np.random.default_rng(seed)
+        if self.term.spec.shared:
+            return self.packed(draw_shared(rng, self.term.spec.priors))
         return self.packed([draw_forest(rng, prior) for prior in self.term.spec.priors])
 
     def rng_fn(self, rng: np.random.Generator, _unused: Any, size: Any) -> NDArray[np.float64]:

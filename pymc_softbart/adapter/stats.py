@@ -8,7 +8,7 @@ from ..kernel.moves import MOVES
 from ..kernel.settings import CAPPED_LIMIT
 from ..kernel.state import LEAF_SCALE
 from ..kernel.sweep import ACCEPTED, CAPPED, PROPOSED
-from ..sampler.update import ForestUpdate
+from ..sampler.update import ForestUpdate, TreeUpdate
 
 STAT_TYPES: dict[str, type] = {
     "gaussian": bool,  # the route
@@ -26,28 +26,32 @@ _WINDOW = 50  # draws between looks at a chain's health
 
 
 class Monitor:
-    """The statistics of one term in one chain, averaged over its outputs."""
+    """The statistics of one term in one chain, averaged over its outputs.
 
-    def __init__(self, name: str, updates: list[ForestUpdate]) -> None:
+    `shared` is the update that moves the outputs' trees, if they have the same.
+    """
+
+    def __init__(self, name: str, updates: list[ForestUpdate], shared: TreeUpdate | None) -> None:
         self.name, self.updates = name, updates
+        self._movers = [shared or update for update in updates]
         self._keys = [f"{name}_{stat}" for stat in STAT_TYPES]
         self._draws, self._capped, self._warned = 0, 0.0, False
         self._progress = np.zeros(len(updates))
 
     @property
     def is_gaussian(self) -> bool:
-        return all(update.is_gaussian for update in self.updates)
+        return all(update.is_gaussian for update in self._movers)
 
     def collect(self, tuning: bool) -> dict[str, Any]:
         tally, means = np.zeros((3, len(MOVES))), np.zeros(6)
-        for update in self.updates:
+        for update, mover in zip(self.updates, self._movers, strict=True):
             chain, m = update.chain, update.chain.prior.m
-            tally += chain.tally
-            chain.tally[:] = 0
+            tally += mover.chain.tally
+            mover.chain.tally[:] = 0
             means += (
-                update.sweeps,
-                update.route.accepted,
-                1 + chain.forest.counts[-1] / m,
+                mover.sweeps,
+                mover.route.accepted,
+                chain.leaves.sum() / m,
                 chain.forest.hyper[LEAF_SCALE] * chain.prior.scale,
                 chain.forest.bandwidth[:m].sum() / m,
                 update.rough.sweeps if update.rough else 0.0,
@@ -59,7 +63,7 @@ class Monitor:
         if not tuning:
             self._draws += 1
             self._capped += capped
-            self._progress += [update.route.progress for update in self.updates]
+            self._progress += [mover.route.progress for mover in self._movers]
         values = [self.is_gaussian, sweeps, accepted, *rates, *sizes, capped]
         return dict(zip(self._keys, values, strict=True))
 

@@ -10,7 +10,7 @@ from pymc.stats.convergence import SamplerWarning, WarningType
 from pymc.step_methods.compound import Competence
 from pymc.util import get_random_generator
 
-from ..kernel.chain import Chain
+from ..kernel.chain import Chain, SharedChain
 from ..kernel.jit import is_cached
 from ..kernel.packing import pack_forest, read_forest
 from ..kernel.settings import check_number
@@ -135,7 +135,7 @@ class SoftBARTStep(compat.ChainAwareStep):
         """
         self._check_memory()  # again, since the step may have been built before `pm.sample`
         self._begin_chain()
-        chains = {}
+        chains, shared = {}, {}
         for term, X in self._data.items():
             unit = term.spec.encoding.unit(unmark_gaps(current_value(X)))
             value = point[self._density.value_names[term]]
@@ -145,16 +145,23 @@ class SoftBARTStep(compat.ChainAwareStep):
                     "number of rows or another `m` or `max_leaves`. Leave it out of `initvals`."
                 )
             packed = value[FOREST_START : term.fit_start].reshape(term.outputs, -1)
-            chains[term] = [
-                Chain(prior, unit, read_forest(forest, prior, term.spec.encoding.fingerprint))
-                for prior, forest in zip(term.spec.priors, packed, strict=True)
-            ]
+            priors, fingerprint = term.spec.priors, term.spec.encoding.fingerprint
+            forests = [read_forest(*pair, fingerprint) for pair in zip(packed, priors, strict=True)]
+            if term.spec.shared:
+                shared[term] = SharedChain(priors, unit, forests)
+                chains[term] = shared[term].members
+            else:
+                chains[term] = [Chain(p, unit, f) for p, f in zip(priors, forests, strict=True)]
         self._density.lay_out(point, movable)
         fits = self._density.fits
         pairs = [pair for term in chains for pair in zip(chains[term], fits[term], strict=True)]
-        self._sampler = Sampler(self._density, pairs, self.sweeps)
+        self._sampler = Sampler(self._density, pairs, self.sweeps, list(shared.values()))
         updates = iter(self._sampler.updates)
-        self._monitors = {t: Monitor(t.name, [next(updates) for _ in chains[t]]) for t in chains}
+        movers = dict(zip(shared, self._sampler.shared_updates, strict=True))
+        self._monitors = {
+            term: Monitor(term.name, [next(updates) for _ in chains[term]], movers.get(term))
+            for term in chains
+        }
         self._turn = self.rng.random()
         return self._sampler
 

@@ -1,5 +1,6 @@
 """`SoftBART`: a term's variables in a model."""
 
+import inspect
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +10,7 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike, NDArray
 
 from ..predictors import Encoding, read_outcome
+from ..predictors.text import suggestion
 from ..spec import (
     DATA_SUFFIX,
     FOREST_SUFFIX,
@@ -26,6 +28,13 @@ from .distribution import ForestRV, WithFit
 from .graph import as_given, current_value, has_dims, shared_inputs
 from .ops import Evaluate, Term
 
+_PYMC_BART = {  # its arguments that ours lacks
+    "separate_trees": " Use `shared`, which says the opposite: outputs have separate trees by "
+    "default, and one set of trees with `shared=True`.",
+    "response": " Leaves are constants, and soft splits make f smooth. Leave it out.",
+    "split_rules": " A column of text or of categorical dtype is split by its levels.",
+}
+
 
 def SoftBART(
     name: str,
@@ -36,6 +45,9 @@ def SoftBART(
     beta: float | None = 2.0,
     *,
     rough: bool | int | None = None,
+    shared: bool = False,
+    smooth_over: str | int | None = None,
+    period: Any = None,
     loc: ArrayLike | None = None,
     scale: ArrayLike | None = None,
     sparse: bool = True,
@@ -50,6 +62,7 @@ def SoftBART(
     max_leaves: int | None = None,
     dims: str | Sequence[str] | None = None,
     shape: Any = None,
+    **foreign: Any,
 ) -> pt.TensorVariable:
     """Add a sum of soft regression trees (Linero and Yang 2018) to the current model.
 
@@ -72,6 +85,15 @@ def SoftBART(
     rough : bool or int, optional
         Whether to add a rough part of many weak hard trees, or how many. By default a term with
         500 rows or more, and no `m`, gets one for each row, up to 2,400.
+    shared : bool
+        Whether several outputs have one set of soft trees, and so one selection of predictors.
+        Each keeps its own leaves, leaf scale and rough part (Linero, Sinha and Lipsitz 2020).
+    smooth_over : str or int, optional
+        A numeric or time predictor, by name or position, along which f is a Gaussian process with
+        a learned length scale. The trees let its shape vary with the other predictors.
+    period : float, str or timedelta, optional
+        Makes f repeat along `smooth_over`, also beyond the training range. A number in that
+        predictor's units; for times, a length such as "7D".
     loc, scale : float or one float per output, optional
         Prior centre and typical spread of f. By default the midrange and a quarter of the range
         of `Y`; for a binary `Y`, the probit of its mean and 3; 0 and 1 without one.
@@ -97,7 +119,7 @@ def SoftBART(
     max_leaves : int, optional
         Cap on the leaves of the whole forest; ``4 m + 32 + min(2 sqrt(n), 256)`` by default.
     dims, shape : optional
-        Of f: rows alone, or (outputs, rows) for several independent forests on the same X. A
+        Of f: rows alone, or (outputs, rows) for several forests on the same X. A
         dimension that the model lacks is added, and the rows take the labels of a pandas index.
 
     Returns
@@ -105,6 +127,7 @@ def SoftBART(
     TensorVariable
         f at the rows of X, a Deterministic of shape (n,) or (k, n).
     """
+    _refuse(foreign)
     model = pm.modelcontext(None)
     if with_dims := has_dims(X):
         if dims is None and shape is not None:
@@ -130,6 +153,9 @@ def SoftBART(
         row_dim=dims[-1] if dims else None,
         m=m,
         rough=rough,
+        shared=shared,
+        smooth_over=smooth_over,
+        period=period,
         alpha=alpha,
         beta=beta,
         loc=loc,
@@ -161,6 +187,12 @@ def SoftBART(
 
         return as_xtensor(f, dims=dims, name=f.name)
     return f
+
+
+def _refuse(foreign: dict[str, Any]) -> None:
+    for name in foreign:
+        hint = suggestion(name, list(inspect.signature(SoftBART).parameters)[:-1])
+        raise TypeError(f"SoftBART has no argument {name!r}.{_PYMC_BART.get(name, hint)}")
 
 
 def _add_data(model: pm.Model, name: str, array: NDArray[Any], row_dim: str | None = None) -> Any:

@@ -1,45 +1,25 @@
-"""One forest with its caches: the kernel as Python sees it, in the units of f."""
+"""Forests on fixed rows: the kernel as Python sees it, in the units of f."""
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from .arrays import aligned_zeros, pad_rows
-from .hyper import update_hyperparameters
-from .moves import MOVES
 from .packing import initial_forest
 from .rough.chain import RoughChain
 from .settings import Prior
-from .state import CONCENTRATION, CONSTANT_SLOT, LEAF_SCALE, LINK, SIZES, ForestState, Rows, System
-from .stream import new_stream
-from .sweep import rebuild, sum_trees, sweep
-from .trees import LEAF, MAX_TREE_LEAVES
-
-Vector = NDArray[np.float64]
-
-MAX_LINEAR_TERMS = 12
-BLOCK_SIZE = 25
-_MAX_CONDITION = 1e12
-
-# Expected count of each move per visit to a tree. Grow and prune must have the same.
-MOVE_RATES = {
-    "grow": 0.8,
-    "prune": 0.8,
-    "change": 0.45,
-    "cut": 0.7,
-    "bandwidth": 0.45,
-    "redraw": 0.2,
-    "swap": 0.15,
-    "flip": 0.15,
-}
+from .state import CONCENTRATION, CONSTANT_SLOT, LEAF_SCALE, ForestState
+from .sweep import sum_trees
+from .sweeper import Sweeper, Vector, Workspace, make_workspace
+from .trees import LEAF
 
 
-class Chain:
-    """A forest on fixed rows that can be swept under a quadratic log-likelihood.
+class Chain(Sweeper):
+    """One forest: its soft trees and its rough part.
 
     Parameters
     ----------
@@ -47,41 +27,20 @@ class Chain:
     X : (columns, rows) array in [0, 1]
     forest : ForestState, optional
         Where to start; by default the constant `loc`.
+    within : pair of a Workspace and an int, optional
+        In place of `forest`: trees that are shared, and which of their outputs this is.
     """
 
-    def __init__(self, prior: Prior, X: Vector, forest: ForestState | None = None) -> None:
-        self.prior, self.size = prior, X.shape[1]
-        self.forest = initial_forest(prior) if forest is None else forest
-        self.rates = np.cumsum([MOVE_RATES[move] for move in MOVES])
-        self.tally = np.zeros((3, len(MOVES)), dtype=np.int64)
-        self._arrays = prior.arrays()
-        self._saved = (self.forest.nodes.copy(), self.forest.bandwidth.copy())
-
+    def __init__(
+        self,
+        prior: Prior,
+        X: Vector,
+        forest: ForestState | None = None,
+        within: tuple[Workspace, int] | None = None,
+    ) -> None:
+        space, output = within or (make_workspace([prior], X, [forest or initial_forest(prior)]), 0)
+        super().__init__(space, slice(output, output + 1))
         self.rough = RoughChain(self.forest.boxes, X, prior.rough_chances) if prior.rough else None
-
-        X = pad_rows(X)
-        splits = prior.max_leaves - prior.m + MAX_TREE_LEAVES
-        slots, rows = 1 + MAX_LINEAR_TERMS + splits, X.shape[1]
-        weight, gradient, fit = aligned_zeros(3, rows)
-        basis, scratch = aligned_zeros(slots, rows), aligned_zeros(2, rows)
-        self._rows = Rows(X, basis, weight, gradient, fit, scratch, np.zeros(0, LINK))
-        self._rows.basis[CONSTANT_SLOT] = 1.0
-        self._system = System(
-            gram=np.zeros((slots, slots)),
-            score=np.zeros(slots),
-            share=np.zeros(slots),
-            order=np.zeros(slots, dtype=np.int64),
-            factor=np.zeros((slots, slots)),
-            solved=np.zeros((slots + 1, slots)),
-            small=np.zeros((MAX_TREE_LEAVES + 2, MAX_TREE_LEAVES)),
-            index=np.zeros(MAX_TREE_LEAVES, dtype=np.int64),
-            free=np.zeros(slots, dtype=np.int64),
-            sizes=np.zeros(1, SIZES),
-            linear_precision=np.zeros((MAX_LINEAR_TERMS, MAX_LINEAR_TERMS)),
-            linear_score=np.zeros(MAX_LINEAR_TERMS),
-            linear=np.zeros(MAX_LINEAR_TERMS),
-        )
-        self.rebuild()
 
     @property
     def fit(self) -> Vector:
@@ -92,17 +51,7 @@ class Chain:
     @property
     def part_fit(self) -> Vector:
         """The sum of the soft trees, in units of `scale`."""
-        return self._rows.fit[: self.size]
-
-    @property
-    def leaves(self) -> NDArray[np.int64]:
-        """Leaf count of each tree."""
-        return (self.forest.nodes["end"][:-1, 0] + 1) // 2
-
-    @property
-    def linear(self) -> Vector:
-        """The coefficients of the linear terms that the last sweep drew."""
-        return self._system.linear[: self._system.sizes["linear"][0]]
+        return self._rows.fit[0, : self.size]
 
     def basis(self) -> Vector:
         """(1 + splits, rows) functions that span the forest's values, given its trees."""
@@ -128,81 +77,17 @@ class Chain:
 
     def set_standard_leaves(self, leaves: Vector) -> None:
         self.forest.nodes["value"][:-1][self._is_leaf()] = leaves * self.forest.hyper[LEAF_SCALE]
-        sum_trees(self.forest, self._rows)
+        sum_trees(self._outputs, self._rows)
+
+    def _is_used(self) -> NDArray[np.bool_]:
+        ends = self.forest.nodes["end"][:-1]
+        return np.arange(ends.shape[1]) < ends[:, :1]
 
     def _is_leaf(self) -> NDArray[np.bool_]:
-        nodes = self.forest.nodes[:-1]
-        return (np.arange(nodes.shape[1]) < nodes["end"][:, :1]) & (nodes["column"] == LEAF)
+        return self._is_used() & (self.forest.nodes["column"][:-1] == LEAF)
 
     def _used_nodes(self) -> NDArray[Any]:
-        nodes = self.forest.nodes[:-1]
-        return nodes[np.arange(nodes.shape[1]) < nodes["end"][:, :1]]
-
-    def rebuild(self) -> None:
-        rebuild(self.forest, self._arrays, self._rows, self._system)
-
-    def set_likelihood(self, weight: Vector | float, gradient: Vector, links: Any = None) -> float:
-        """Set the curvature of the log-likelihood, and its gradient at the current fit.
-
-        `weight` is the curvature's diagonal, and `links` the rest, as a symmetric `coo_array`.
-
-        Returns the power to which the likelihood was raised. It is 1 unless the data are so
-        nearly noiseless that the prior would vanish in the rounding of the normal equations.
-        """
-        if links is not None or len(self._rows.links):
-            self._set_links(links)
-        scale, rows = self.prior.scale, self._rows
-        np.multiply(weight, scale * scale, out=rows.weight[: self.size])
-        np.multiply(gradient, scale, out=rows.gradient[: self.size])
-        self._system.sizes["linear"] = 0
-        condition = rows.weight.sum() * self.forest.hyper[LEAF_SCALE] ** 2
-        if not condition > _MAX_CONDITION:
-            return 1.0
-        power = _MAX_CONDITION / condition
-        rows.weight[:] *= power
-        rows.gradient[:] *= power
-        rows.links["weight"] *= power
-        return power
-
-    def _set_links(self, links: Any) -> None:
-        listed = np.empty(0 if links is None else links.nnz, LINK)
-        if links is not None:
-            listed["row"], listed["other"] = links.coords
-            listed["weight"] = links.data * self.prior.scale**2
-        self._rows = self._rows._replace(links=listed)
-
-    def set_linear_terms(self, design: Vector, precision: Vector, score: Vector) -> None:
-        """Add ``coefficients @ design`` to f until the likelihood is next set.
-
-        The coefficients start at 0, where their log prior has gradient `score` and curvature
-        `precision`, and are integrated out with the leaves.
-        """
-        count, system = len(design), self._system
-        system.sizes["linear"] = count
-        self._rows.basis[1 : 1 + count, : self.size] = design / self.prior.scale
-        system.linear_precision[:count, :count] = precision
-        system.linear_score[:count] = score
-        system.linear[:] = 0.0
-
-    def sweep(
-        self,
-        rng: Generator,
-        trees: NDArray[np.int64] | None = None,
-        *,
-        block_size: int = BLOCK_SIZE,
-        passes: float = 1,
-    ) -> bool:
-        """Update `trees` (all by default), which must come in a uniformly random order.
-
-        Returns False, with the forest as it was, if the equations were numerically singular.
-        """
-        trees = rng.permutation(self.prior.m) if trees is None else trees
-        blocks = math.ceil(len(trees) / block_size)
-        state = (self.forest, self._arrays, self._rows, self._system, self._saved)
-        done = sweep(new_stream(rng), *state, trees, blocks, float(passes), self.rates, self.tally)
-        if not done:
-            self.undo()
-        return done
+        return self.forest.nodes[:-1][self._is_used()]
 
     def rehearse(self, rng: Generator) -> None:
         """Call into each part of the kernel, so that it is compiled or loaded. Not a valid move."""
@@ -211,12 +96,6 @@ class Chain:
         self.set_standard_leaves(self.standard_leaves())
         if self.rough is not None:
             self.rough.sweep(rng, np.ones(self.size), np.zeros(self.size), (0.0, 1.0), slice(1))
-
-    def undo(self) -> None:
-        """Return to the forest before the last sweep. The likelihood must then be set anew."""
-        np.copyto(self.forest.nodes.view(np.uint8), self._saved[0].view(np.uint8))
-        np.copyto(self.forest.bandwidth, self._saved[1])
-        self.rebuild()
 
     def shift(self, constant: float, *, widen: bool = False) -> None:
         """Add a constant to f, in equal parts to all trees.
@@ -247,15 +126,6 @@ class Chain:
         df = self.prior.leaf_scale_df
         return log_scale - (df + 1) / 2 * math.log1p(self.prior.m * math.exp(2 * log_scale) / df)
 
-    def set_sparsity(self, on: bool) -> None:
-        """Suspend sparsity, or resume it. Early on it would lock true predictors out."""
-        fixed = self.prior.concentration
-        self._arrays.learned[CONCENTRATION] = on and fixed is None
-        if not on:
-            self.forest.hyper[CONCENTRATION] = np.inf
-        elif self.forest.hyper[CONCENTRATION] == np.inf:
-            self.forest.hyper[CONCENTRATION] = fixed or len(self.prior.weight)
-
     def fix_split_probabilities(self, weight: tuple[float, ...]) -> None:
         self.prior = dataclasses.replace(self.prior, weight=weight, concentration=np.inf)
         self._arrays = self.prior.arrays()
@@ -263,5 +133,29 @@ class Chain:
         if self.rough is not None:
             self.rough.leave_out(np.array(weight)[self._arrays.group] == 0)
 
-    def update_hyperparameters(self, rng: Generator) -> None:
-        update_hyperparameters(new_stream(rng), self.forest, self._arrays)
+
+class SharedChain(Sweeper):
+    """Forests with one set of trees. It moves the trees, and its `members` all else."""
+
+    def __init__(
+        self, priors: Sequence[Prior], X: Vector, forests: Sequence[ForestState] | None = None
+    ) -> None:
+        forests = forests or [initial_forest(prior) for prior in priors]
+        if any(_structure(forest) != _structure(forests[0]) for forest in forests):
+            raise ValueError(
+                "These forests have different trees, but the term has `shared=True`. Start from "
+                "a draw of a shared term, or leave it out of `initvals`."
+            )
+        space = make_workspace(priors, X, forests)
+        super().__init__(space, slice(None))
+        self.members = [Chain(prior, X, within=(space, at)) for at, prior in enumerate(priors)]
+
+    @property
+    def fit(self) -> Vector:
+        return np.concatenate([member.fit for member in self.members])
+
+
+def _structure(forest: ForestState) -> list[Any]:
+    rules = [tree[["column", "cut", "frequency"]][: tree["end"][0]] for tree in forest.nodes[:-1]]
+    shared = *forest.bandwidth[:-1], *forest.hyper[LEAF_SCALE + 1 :]
+    return [*(each.tolist() for each in rules), *shared]

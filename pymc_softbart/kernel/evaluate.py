@@ -32,7 +32,7 @@ def _add_tree(
         else:
             top += 1
             left = reach[top, :size]
-            apply_gate(X[tree[node].column, start:], tree[node].cut, bandwidth, here, left)
+            apply_gate(X[tree[node].column, start:], tree[node], bandwidth, here, left)
             for row in range(size):
                 here[row] -= left[row]
 

@@ -1,4 +1,4 @@
-"""The logistic gate, written so that it vectorises."""
+"""The logistic gate and the wave, written so that they vectorise."""
 
 from typing import Any
 
@@ -19,6 +19,13 @@ _POLYNOMIAL = tuple(
     .coef[::-1]
 )
 
+# The same for cos(2 pi r) in r**2, on [0, 1/4]; error 1e-12.
+_COSINE = tuple(
+    np.polynomial.Chebyshev.interpolate(lambda s: np.cos(2 * np.pi * np.sqrt(s)), 8, (0, 0.25))
+    .convert(kind=np.polynomial.Polynomial)
+    .coef[::-1]
+)
+
 
 @intrinsic
 def _power_of_two(_context: Any, _exponent: Any) -> Any:
@@ -35,7 +42,7 @@ def _power_of_two(_context: Any, _exponent: Any) -> Any:
 
 
 @inner
-def apply_gate(x: Array, cut: float, bandwidth: float, reach: Array, left: Array) -> None:
+def _apply_logistic(x: Array, cut: float, bandwidth: float, reach: Array, left: Array) -> None:
     """Set ``left = reach / (1 + exp((x - cut) / bandwidth))``, a step at bandwidth 0."""
     use_widest_vectors()
     if bandwidth == 0.0:
@@ -52,3 +59,24 @@ def apply_gate(x: Array, cut: float, bandwidth: float, reach: Array, left: Array
         r = power - whole
         series = ((((((c8 * r + c7) * r + c6) * r + c5) * r + c4) * r + c3) * r + c2) * r + c1
         left[row] = reach[row] / (1.0 + (series * r + c0) * _power_of_two(whole))
+
+
+@inner
+def _apply_wave(t: Array, frequency: float, phase: float, reach: Array, left: Array) -> None:
+    use_widest_vectors()
+    c8, c7, c6, c5, c4, c3, c2, c1, c0 = _COSINE
+    for row in range(len(left)):
+        turns = frequency * (t[row] - 0.5) + phase
+        r = turns - np.rint(turns)
+        r *= r
+        series = ((((((c8 * r + c7) * r + c6) * r + c5) * r + c4) * r + c3) * r + c2) * r + c1
+        left[row] = reach[row] * (series * r + c0)
+
+
+@inner
+def apply_gate(x: Array, split: Array, bandwidth: float, reach: Array, left: Array) -> None:
+    """Set `left` to the part of `reach` that the NODE `split` sends left, given its column `x`."""
+    if split.frequency > 0.0:
+        _apply_wave(x, split.frequency, split.cut, reach, left)
+    else:
+        _apply_logistic(x, split.cut, bandwidth, reach, left)

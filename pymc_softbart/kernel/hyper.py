@@ -6,9 +6,10 @@ import numpy as np
 
 from .jit import entry, inner, keep_code_small
 from .prior import hyper_log_prior, leaf_log_prior, leaf_squares, shape_log_prior
-from .state import BANDWIDTH_RATE, CONCENTRATION, LEAF_SCALE, ForestState, SplitPrior
+from .state import BANDWIDTH_RATE, CONCENTRATION, FREQUENCY_SD, LEAF_SCALE, ForestState, SplitPrior
 from .stream import Stream, exponential, uniform
 from .trees import Array
+from .waves import wave_log_prior
 
 _WIDTH = 1.0
 _LOG_LIMIT = 100.0  # keeps squares and products finite; the prior beyond it is below 1e-20
@@ -42,6 +43,8 @@ def _conditional(forest: ForestState, prior: SplitPrior, which: int, log_value: 
     for index in range(trees):
         if which == BANDWIDTH_RATE:
             total += log_value - value * forest.bandwidth[index]
+        elif which == FREQUENCY_SD:
+            total += wave_log_prior(forest.nodes[index], forest.hyper, prior)
         else:
             total += shape_log_prior(forest.nodes[index], forest.hyper)
     return total

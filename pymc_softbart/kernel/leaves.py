@@ -13,7 +13,7 @@ import numpy as np
 
 from .cholesky import append_column, delete_columns, dot, solve_backward, solve_forward
 from .jit import inner, keep_code_small
-from .state import CONSTANT_SLOT, LEAF_SCALE, ForestState, System
+from .state import CONSTANT_SLOT, System
 from .stream import Stream, normal
 from .trees import LEAF, Array, leaf_count, left_leaves
 
@@ -168,7 +168,8 @@ def _set_leaves(tree: Array, contrasts: Array, level: float) -> None:
 @inner
 def draw_leaves(
     stream: Stream,
-    forest: ForestState,
+    nodes: Array,
+    scale: float,
     system: System,
     block: Array,
     first: int,
@@ -179,8 +180,7 @@ def draw_leaves(
     The factor holds the block's trees in cyclic order, from member `first` on.
     """
     keep_code_small()
-    sizes, scale = system.sizes[0], forest.hyper[LEAF_SCALE]
-    column = system.solved[-1]
+    sizes, column = system.sizes[0], system.solved[-1]
     _prepare_column(system, CONSTANT_SLOT, 0.0, column)
     last = sizes.factored - 1
     column[last] += 1.0 / (scale * scale * levels)
@@ -196,7 +196,7 @@ def draw_leaves(
         system.linear[term] = draw[term]
     position, level_sum = sizes.linear, draw[last]
     for member in range(len(block)):  # each level, given the sum of those that remain
-        tree = forest.nodes[block[(first + member) % len(block)]]
+        tree = nodes[block[(first + member) % len(block)]]
         own = 1.0 / leaf_count(tree)
         fraction = own / levels if member < len(block) - 1 else 1.0
         spread = scale * math.sqrt(own * (1.0 - fraction))

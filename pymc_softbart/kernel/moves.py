@@ -2,7 +2,8 @@
 
 Each writes a candidate into the last row of the forest and returns
 ``log q(current | candidate) - log q(candidate | current)``, or minus infinity where it has nothing
-to propose. While they run, ``forest.counts`` leaves the visited tree out.
+to propose. While they run, ``forest.counts`` leaves the visited tree out. All moves but one work on
+a tree's body, and leave its wave alone.
 """
 
 import math
@@ -12,22 +13,25 @@ import numpy as np
 from .jit import inner, keep_code_small
 from .prior import cut_log_prior, group_size, shape_log_prior, split_probability
 from .state import BANDWIDTH, BANDWIDTH_RATE, CONCENTRATION, ForestState, SplitPrior
-from .stream import Stream, exponential, uniform
+from .stream import Stream, exponential, log_uniform_step, uniform
 from .trees import (
     LEAF,
     MAX_NODES,
     Array,
+    body,
     copy_nodes,
     copy_tree,
     cut_range,
+    has_wave,
     invalidate,
     link,
     set_leaf,
     set_rule,
 )
+from .waves import put_under_root, redraw_wave, shift_wave
 
-MOVES = ("grow", "prune", "change", "cut", "bandwidth", "redraw", "swap", "flip")
-GROW, PRUNE, CHANGE, CUT, RESCALE, REDRAW, SWAP, FLIP = range(len(MOVES))
+MOVES = ("grow", "prune", "change", "cut", "bandwidth", "redraw", "swap", "flip", "wave")
+GROW, PRUNE, CHANGE, CUT, RESCALE, REDRAW, SWAP, FLIP, WAVE = range(len(MOVES))
 
 _EXPLORATION = 0.15  # share of proposed columns that ignore sparsity, so that none is locked out
 _AT_LEAF = 0.8  # share of grow and prune moves that work at the bottom of the tree
@@ -45,15 +49,15 @@ def _is_kind(tree: Array, node: int, kind: int) -> bool:
         kind == _ANY_SPLIT
         or (kind == _TWO_LEAVES and leaves == 2)
         or (kind == _ONE_LEAF and leaves == 1)
-        or (kind == _LOWER_SPLIT and node > 0)
+        or (kind == _LOWER_SPLIT and node > int(has_wave(tree)))
     )
 
 
 @inner
 def _count(tree: Array, kind: int) -> int:
     keep_code_small()
-    total = 0
-    for node in range(tree[0].end):
+    total, (top, stop) = 0, body(tree)
+    for node in range(top, stop):
         total += _is_kind(tree, node, kind)
     return total
 
@@ -63,7 +67,8 @@ def _pick(stream: Stream, tree: Array, kind: int) -> int:
     """A uniformly chosen node of one kind, or -1."""
     keep_code_small()
     remaining = int(uniform(stream) * _count(tree, kind))
-    for node in range(tree[0].end):
+    top, stop = body(tree)
+    for node in range(top, stop):
         remaining -= _is_kind(tree, node, kind)
         if remaining < 0:
             return node
@@ -108,7 +113,7 @@ def _rule_log_density(forest: ForestState, prior: SplitPrior, tree: Array, node:
 @inner
 def _grow_log_ratio(forest: ForestState, prior: SplitPrior, grown: Array, node: int) -> float:
     """Proposal ratio of adding the split at `node`; pruning it has the opposite."""
-    leaves = (grown[0].end - 1) // 2  # before it was added
+    leaves = _count(grown, _ANY_LEAF) - 1  # before it was added
     if _is_kind(grown, node, _TWO_LEAVES):
         choices = leaves / _count(grown, _TWO_LEAVES)
     else:
@@ -153,7 +158,8 @@ def _tree_log_density(forest: ForestState, prior: SplitPrior, index: int) -> flo
     """Density with which `_redraw` proposes a tree and its bandwidth."""
     tree = forest.nodes[index]
     total = shape_log_prior(tree, forest.hyper)
-    for node in range(tree[0].end):
+    top, stop = body(tree)
+    for node in range(top, stop):
         if tree[node].column != LEAF:
             total += _rule_log_density(forest, prior, tree, node)
     return total - forest.hyper[BANDWIDTH_RATE] * forest.bandwidth[index]
@@ -161,7 +167,7 @@ def _tree_log_density(forest: ForestState, prior: SplitPrior, index: int) -> flo
 
 @inner
 def _redraw(stream: Stream, forest: ForestState, prior: SplitPrior, index: int) -> float:
-    """A whole new tree and bandwidth, nearly from the prior."""
+    """A whole new body and bandwidth, nearly from the prior."""
     keep_code_small()
     candidate = forest.nodes[-1]
     size, parent = 0, -1
@@ -182,19 +188,17 @@ def _redraw(stream: Stream, forest: ForestState, prior: SplitPrior, index: int) 
                 candidate[parent].right = size + 1
         size += 1
     link(candidate, size)
+    if has_wave(forest.nodes[index]):
+        if not put_under_root(candidate):
+            return -np.inf
+        copy_nodes(forest.nodes[index], 0, 1, candidate, 0)
+        link(candidate, size + 2)
     if prior.learned[BANDWIDTH]:
         forest.bandwidth[-1] = exponential(stream) / forest.hyper[BANDWIDTH_RATE]
     if cut_log_prior(candidate) == -np.inf:  # a cut was rounded onto the edge of its range
         return -np.inf
     last = len(forest.nodes) - 1
     return _tree_log_density(forest, prior, index) - _tree_log_density(forest, prior, last)
-
-
-@inner
-def _step(stream: Stream, smallest: float, largest: float) -> float:
-    """A symmetric step whose size is log-uniform: no one size suits every tree."""
-    size = smallest * math.exp(uniform(stream) * math.log(largest / smallest))
-    return size if uniform(stream) < 0.5 else -size
 
 
 @inner
@@ -212,10 +216,14 @@ def propose(stream: Stream, move: int, forest: ForestState, prior: SplitPrior, i
     if move == RESCALE:
         if not prior.learned[BANDWIDTH]:
             return -np.inf
-        log_factor = _step(stream, 0.1, 1.5)
+        log_factor = log_uniform_step(stream, 0.1, 1.5)
         forest.bandwidth[-1] *= math.exp(log_factor)
-        invalidate(candidate, 0)
+        invalidate(candidate, body(tree)[0])
         return log_factor
+    if move == WAVE:
+        if uniform(stream) < 0.5:
+            return shift_wave(stream, prior, candidate)
+        return redraw_wave(stream, forest.hyper, prior, tree, candidate)
 
     node = _pick(stream, tree, _LOWER_SPLIT if move == SWAP else _ANY_SPLIT)
     if node < 0:
@@ -226,7 +234,7 @@ def propose(stream: Stream, move: int, forest: ForestState, prior: SplitPrior, i
         reverse = _rule_log_density(forest, prior, tree, node)
         return reverse - _rule_log_density(forest, prior, candidate, node)
     if move == CUT:
-        step = _step(stream, 0.002 + 0.1 * bandwidth, 0.4 + bandwidth)
+        step = log_uniform_step(stream, 0.002 + 0.1 * bandwidth, 0.4 + bandwidth)
         set_rule(candidate, node, tree[node].column, tree[node].cut + step)
     elif move == SWAP:
         parent = tree[node].parent

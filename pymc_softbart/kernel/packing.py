@@ -13,19 +13,19 @@ from .jit import entry, inner, keep_code_small
 from .rough.boxes import MAX_BOXES, Boxes, blank_boxes
 from .rough.packing import block_length, pack_boxes, unpack_boxes
 from .settings import MAX_COLUMNS, MAX_LEAVES, MAX_TREES, Prior
-from .state import CONCENTRATION, ForestState
+from .state import CONCENTRATION, FREQUENCY_SD, ForestState
 from .trees import LEAF, MAX_NODES, MAX_TREE_LEAVES, NODE, Array, leaf_count, link
 
 FORMAT_VERSION = 2
 MARK = 8_106_479_329_266_893.0  # where the ring begins; float32 cannot hold it
 
-# The header. Five hyperparameters, in the order of `ForestState.hyper`, end it.
+# The header. The first five entries of `ForestState.hyper` end it.
 VERSION, CHECKSUM, FINGERPRINT, TREES, LOC, SCALE, HYPER = range(1, 8)
 HEADER = HYPER + 5
 
 # A ring of format 2 ends with optional blocks, and then with the length of each. A forest that
 # needs none is written in format 1.
-_BLOCKS = 2  # one that is kept for factors on the soft trees, and the rough part
+_BLOCKS = 2  # the waves, and the rough part
 
 _VALID, _UNMARKED, _NEWER, _DAMAGED = range(4)
 _PROBLEMS = {
@@ -36,17 +36,18 @@ _PROBLEMS = {
 }
 
 
-def _length(m: int, max_leaves: int, boxes: int, columns: int) -> int:
+def _length(m: int, max_leaves: int, has_waves: bool, boxes: int, columns: int) -> int:
     """The header, a bandwidth and a leaf count per tree, the splits, the leaves, the blocks."""
-    blocks = block_length(boxes, columns)
+    blocks = has_waves * (1 + m) + block_length(boxes, columns)
     return HEADER + 2 * m + (max_leaves - m) + max_leaves + (blocks and blocks + _BLOCKS)
 
 
 def packed_length(prior: Prior) -> int:
-    return _length(prior.m, prior.max_leaves, prior.rough, len(prior.group))
+    has_waves = prior.smooth is not None
+    return _length(prior.m, prior.max_leaves, has_waves, prior.rough, len(prior.group))
 
 
-_LONGEST = _length(MAX_TREES, MAX_LEAVES, MAX_BOXES, MAX_COLUMNS)
+_LONGEST = _length(MAX_TREES, MAX_LEAVES, True, MAX_BOXES, MAX_COLUMNS)
 
 
 @inner
@@ -67,7 +68,7 @@ def _pack(forest: ForestState, fingerprint: int, loc: float, scale: float, out: 
     trees = len(forest.nodes) - 1
     out[0], out[FINGERPRINT] = MARK, fingerprint
     out[TREES], out[LOC], out[SCALE] = trees, loc, scale
-    for which in range(len(forest.hyper)):  # an infinite concentration is stored as 0
+    for which in range(HEADER - HYPER):  # an infinite concentration is stored as 0
         out[HYPER + which] = forest.hyper[which] if forest.hyper[which] < np.inf else 0.0
     rule = leaf = HEADER + 2 * trees
     for index in range(trees):
@@ -90,9 +91,13 @@ def _pack(forest: ForestState, fingerprint: int, loc: float, scale: float, out: 
 
 def pack_forest(forest: ForestState, prior: Prior, fingerprint: int) -> NDArray[np.float64]:
     packed, rough = np.zeros(packed_length(prior)), pack_boxes(forest.boxes, len(prior.group))
-    packed[VERSION] = FORMAT_VERSION if len(rough) else 1
-    if len(rough):
-        packed[-_BLOCKS - len(rough) : -_BLOCKS], packed[-1] = rough, len(rough)
+    waves = np.zeros(0)
+    if prior.smooth is not None:
+        waves = np.append(forest.hyper[FREQUENCY_SD], forest.nodes["frequency"][:-1, 0])
+    packed[VERSION] = 1
+    if size := len(waves) + len(rough):
+        packed[VERSION] = FORMAT_VERSION
+        packed[-_BLOCKS - size :] = np.concatenate([waves, rough, [len(waves), len(rough)]])
     _pack(forest, fingerprint, float(prior.loc), float(prior.scale), packed)
     return packed
 
@@ -172,6 +177,7 @@ class Draws(NamedTuple):
     leaves: Array  # (draws, m) leaf count of each tree
     nodes: Array  # (draws, any) NODE: the trees end to end, then leaves that belong to none
     boxes: Boxes  # with a leading axis of draws
+    frequency_sd: Array  # (draws,) 0 without waves
 
 
 def _blocks(rings: NDArray[np.float64]) -> list[NDArray[np.float64]] | None:
@@ -182,6 +188,16 @@ def _blocks(rings: NDArray[np.float64]) -> list[NDArray[np.float64]] | None:
         return None
     sizes = lengths[0].astype(int)
     return np.split(rings[:, room - sizes.sum() : room], sizes.cumsum()[:-1], axis=1)
+
+
+def _read_waves(block: NDArray[np.float64], leaves: Array, nodes: Array) -> bool:
+    """Give the roots their frequencies; false if the block does not suit the trees."""
+    if block.shape[1] != 1 + leaves.shape[1] or block.min() < 0 or not block[:, 0].all():
+        return False
+    sizes = 2 * leaves - 1
+    roots = np.arange(len(nodes))[:, None], sizes.cumsum(axis=1) - sizes
+    nodes["frequency"][roots] = block[:, 1:]
+    return bool(((sizes > 1) & (nodes["right"][roots] == sizes - 1))[block[:, 1:] > 0].all())
 
 
 def _unreadable(status: int) -> ValueError:
@@ -213,11 +229,13 @@ def unpack(packed: ArrayLike, columns: int, fingerprint: int) -> Draws:
     blocks = _blocks(rings)
     if blocks is None or (boxes := unpack_boxes(blocks[-1], columns)) is None:
         raise _unreadable(_DAMAGED)
-    if blocks[0].size:
-        raise _unreadable(_NEWER)
-    m = int(rings[0, TREES])
-    bandwidth, leaves = rings[:, HEADER : HEADER + m], rings[:, HEADER + m : HEADER + 2 * m]
-    return Draws(rings[:, :HEADER].copy(), bandwidth.copy(), leaves.astype(np.int64), nodes, boxes)
+    m, waves = int(rings[0, TREES]), blocks[0]
+    bandwidth = rings[:, HEADER : HEADER + m].copy()
+    leaves = rings[:, HEADER + m : HEADER + 2 * m].astype(np.int64)
+    if waves.size and not _read_waves(waves, leaves, nodes):
+        raise _unreadable(_DAMAGED)
+    frequency_sd = waves[:, 0].copy() if waves.size else np.zeros(len(rings))
+    return Draws(rings[:, :HEADER].copy(), bandwidth, leaves, nodes, boxes, frequency_sd)
 
 
 def empty_forest(m: int, groups: int, hyper: NDArray[np.float64], bandwidth: float) -> ForestState:
@@ -243,11 +261,14 @@ def read_forest(packed: NDArray[np.float64], prior: Prior, fingerprint: int) -> 
         draws.leaves.shape != (1, prior.m)
         or draws.leaves.sum() > prior.max_leaves
         or draws.boxes.values.size != prior.rough
+        or set(draws.nodes["column"][draws.nodes["frequency"] > 0].tolist()) - {prior.smooth}
     ):
         raise ValueError(
-            "This forest was drawn with another `m`, `max_leaves` or `rough` than the term's."
+            "This forest was drawn with another `m`, `max_leaves`, `rough` or `smooth_over` than "
+            "the term's."
         )
-    forest = empty_forest(prior.m, len(prior.weight), draws.header[0, HYPER:].copy(), 0.0)
+    hyper = np.append(draws.header[0, HYPER:], draws.frequency_sd[0] or 1.0)
+    forest = empty_forest(prior.m, len(prior.weight), hyper, 0.0)
     sizes = 2 * draws.leaves[0] - 1
     for index, (size, end) in enumerate(zip(sizes, np.cumsum(sizes), strict=True)):
         forest.nodes[index, :size] = draws.nodes[0, end - size : end]

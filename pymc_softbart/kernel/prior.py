@@ -11,11 +11,13 @@ from .state import (
     BANDWIDTH_RATE,
     BETA,
     CONCENTRATION,
+    FREQUENCY_SD,
     LEAF_SCALE,
     ForestState,
     SplitPrior,
 )
-from .trees import LEAF, Array, cut_range
+from .trees import LEAF, Array, body, cut_range
+from .waves import wave_log_prior
 
 
 @inner
@@ -27,9 +29,9 @@ def split_probability(hyper: Array, depth: int) -> float:
 @inner
 def shape_log_prior(tree: Array, hyper: Array) -> float:
     keep_code_small()
-    density = 1.0
-    for node in range(tree[0].end):
-        split = split_probability(hyper, tree[node].depth)
+    density, (top, stop) = 1.0, body(tree)
+    for node in range(top, stop):
+        split = split_probability(hyper, tree[node].depth - top)
         density *= 1.0 - split if tree[node].column == LEAF else split
     return math.log(density)
 
@@ -37,8 +39,8 @@ def shape_log_prior(tree: Array, hyper: Array) -> float:
 @inner
 def cut_log_prior(tree: Array) -> float:
     """Each cut is uniform on the range that its ancestors leave."""
-    volume = 1.0
-    for node in range(tree[0].end):
+    volume, (top, stop) = 1.0, body(tree)
+    for node in range(top, stop):
         if tree[node].column != LEAF:
             low, high = cut_range(tree, node, tree[node].column)
             if not low < tree[node].cut < high:
@@ -55,7 +57,8 @@ def group_size(prior: SplitPrior, group: int) -> int:
 @inner
 def count_splits(tree: Array, counts: Array, prior: SplitPrior, sign: float) -> None:
     keep_code_small()
-    for node in range(tree[0].end):
+    top, stop = body(tree)
+    for node in range(top, stop):
         if tree[node].column != LEAF:
             counts[prior.group[tree[node].column]] += sign
             counts[-1] += sign
@@ -65,8 +68,8 @@ def count_splits(tree: Array, counts: Array, prior: SplitPrior, sign: float) -> 
 def column_log_prior(tree: Array, counts: Array, concentration: float, prior: SplitPrior) -> float:
     """Polya urn: probability of a tree's columns, given the `counts` of other trees."""
     keep_code_small()
-    total = 0.0
-    for node in range(tree[0].end):
+    total, (top, stop) = 0.0, body(tree)
+    for node in range(top, stop):
         if tree[node].column != LEAF:
             group = prior.group[tree[node].column]
             chance = prior.weight[group]
@@ -83,7 +86,7 @@ def column_log_prior(tree: Array, counts: Array, concentration: float, prior: Sp
 def tree_log_prior(forest: ForestState, index: int, prior: SplitPrior) -> float:
     """Prior of one tree and its bandwidth. ``forest.counts`` must leave that tree out."""
     tree, hyper = forest.nodes[index], forest.hyper
-    total = shape_log_prior(tree, hyper) + cut_log_prior(tree)
+    total = shape_log_prior(tree, hyper) + cut_log_prior(tree) + wave_log_prior(tree, hyper, prior)
     total += column_log_prior(tree, forest.counts, hyper[CONCENTRATION], prior)
     if prior.learned[BANDWIDTH]:
         total += math.log(hyper[BANDWIDTH_RATE]) - hyper[BANDWIDTH_RATE] * forest.bandwidth[index]
@@ -123,4 +126,6 @@ def hyper_log_prior(which: int, value: float, trees: int, prior: SplitPrior) -> 
         return math.log(2.0) if 0.5 < value < 1.0 else -np.inf
     if which == BETA:  # HalfNormal(2)
         return -0.5 * math.log(2.0 * math.pi) - value * value / 8.0
+    if which == FREQUENCY_SD:  # LogNormal(0, 1)
+        return -math.log(value) - 0.5 * math.log(value) ** 2
     return math.log(0.1) - 0.1 * value  # the bandwidth rate: Gamma(1, rate 0.1)

@@ -61,6 +61,8 @@ class Prior:
     leaf_scale_df: float = 1.0  # of the half-t prior of a learned leaf scale
     rough: int = 0  # boxes
     rough_weight: tuple[float, ...] = ()  # of each column, in the boxes' rules
+    smooth: int | None = None  # the column of the waves
+    periodic: bool = False
 
     def __post_init__(self) -> None:
         check_count("m", self.m, 1, MAX_TREES)
@@ -73,18 +75,25 @@ class Prior:
             and any(self.rough_weight)
         ):
             raise ValueError("The rough part needs a weight for each column, and not all zero.")
+        if self.smooth is not None:
+            check_count("smooth", self.smooth, 0, len(self.group) - 1)
         check_number("loc", self.loc, -math.inf, math.inf)
         check_number("scale", self.scale, 0, math.inf)
         check_number("leaf_scale_df", self.leaf_scale_df, 1, 1000, closed=True)
         for name in ("alpha", "beta", "leaf_scale", "bandwidth", "bandwidth_mean"):
             if getattr(self, name) is not None:
                 high = 1 if name == "alpha" else math.inf
-                closed = name in ("beta", "bandwidth")
+                closed = name in ("beta", "bandwidth") or (name == "alpha" and self.has_only_waves)
                 check_number(name, getattr(self, name), 0, high, closed=closed)
         if self.concentration not in (None, math.inf):
             check_number("concentration", self.concentration, 0, math.inf)
         if self.bandwidth is not None and self.bandwidth_mean is None:
             raise ValueError("`bandwidth_mean` cannot be learned while `bandwidth` is held fixed.")
+
+    @property
+    def has_only_waves(self) -> bool:
+        """Whether no other column can be split on. `alpha` is 0 then."""
+        return self.smooth is not None and self.weight[self.group[self.smooth]] > 0
 
     @property
     def rough_chances(self) -> NDArray[np.float64]:
@@ -97,9 +106,10 @@ class Prior:
             [
                 self.m**-0.5 if self.leaf_scale is None else self.leaf_scale / self.scale,
                 self.concentration or 1.0,
-                self.alpha or 0.95,
+                0.95 if self.alpha is None else self.alpha,
                 2.0 if self.beta is None else self.beta,
                 1 / (self.bandwidth_mean or 0.1),
+                1.0,
             ]
         )
 
@@ -107,13 +117,16 @@ class Prior:
         group, weight = np.array(self.group), np.array(self.weight, dtype=float)
         cumulative = np.cumsum(weight)
         held = (self.leaf_scale, self.concentration, self.alpha, self.beta, self.bandwidth_mean)
+        learned = [*(value is None for value in held), self.smooth is not None]
         return SplitPrior(
             group=group,
             members=np.argsort(group, kind="stable"),
             starts=np.concatenate([[0], np.cumsum(np.bincount(group))]),
             weight=weight,
             cumulative=cumulative / cumulative[-1],
-            learned=np.array([value is None for value in (*held, self.bandwidth)]),
+            learned=np.array([*learned, self.bandwidth is None]),
             max_leaves=int(self.max_leaves),
             leaf_scale_df=float(self.leaf_scale_df),
+            smooth=-1 if self.smooth is None else int(self.smooth),
+            periodic=bool(self.periodic),
         )

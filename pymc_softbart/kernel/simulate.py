@@ -1,5 +1,8 @@
 """Independent draws from the prior, in plain NumPy and sharing no formula with the sampler."""
 
+from collections.abc import Sequence
+from functools import partial
+
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
@@ -8,8 +11,9 @@ from .jit import entry
 from .packing import empty_forest
 from .rough.boxes import draw_boxes
 from .settings import Prior
-from .state import ALPHA, BANDWIDTH_RATE, BETA, CONCENTRATION, LEAF_SCALE, ForestState
+from .state import ALPHA, BANDWIDTH_RATE, BETA, CONCENTRATION, FREQUENCY_SD, LEAF_SCALE, ForestState
 from .trees import CUT_GRID, LEAF, MAX_NODES, MAX_TREE_LEAVES, Array, link
+from .waves import WAVE_CHANCE
 
 _ATTEMPTS = 1_000
 
@@ -22,10 +26,15 @@ def draw_dirichlet(rng: Generator, shape: NDArray[np.float64]) -> NDArray[np.flo
     return relative / relative.sum(axis=-1, keepdims=True)
 
 
+def _draw_leaf_scale(rng: Generator, prior: Prior) -> float:
+    if prior.leaf_scale is not None:
+        return prior.leaf_scale / prior.scale
+    return abs(rng.standard_t(prior.leaf_scale_df)) / np.sqrt(prior.m)
+
+
 def _draw_hyper(rng: Generator, prior: Prior) -> NDArray[np.float64]:
     hyper, ratio = prior.initial_hyper(), rng.beta(0.5, 1)
-    if prior.leaf_scale is None:
-        hyper[LEAF_SCALE] = abs(rng.standard_t(prior.leaf_scale_df)) / np.sqrt(prior.m)
+    hyper[LEAF_SCALE] = _draw_leaf_scale(rng, prior)
     if prior.concentration is None:
         hyper[CONCENTRATION] = len(prior.weight) * ratio / (1 - ratio)
     if prior.alpha is None:
@@ -34,18 +43,26 @@ def _draw_hyper(rng: Generator, prior: Prior) -> NDArray[np.float64]:
         hyper[BETA] = abs(rng.normal(0, 2))
     if prior.bandwidth_mean is None:
         hyper[BANDWIDTH_RATE] = rng.exponential(10)
+    if prior.smooth is not None:
+        hyper[FREQUENCY_SD] = rng.lognormal()
     return hyper
 
 
-def _draw_tree(rng: Generator, hyper: Array, cumulative: Array, tree: Array) -> bool:
+def _draw_tree(rng: Generator, prior: Prior, hyper: Array, cumulative: Array, tree: Array) -> bool:
     """Fill `tree` but for its links; false if it outgrows its cap."""
     waiting: list[tuple[int, dict[int, tuple[float, float]]]] = [(0, {})]
     nodes: list[tuple[int, float, float]] = []
+    tree["frequency"][0] = 0.0
+    if prior.smooth is not None and rng.random() < WAVE_CHANCE:
+        frequency = abs(rng.normal(0, hyper[FREQUENCY_SD]))
+        tree["frequency"][0] = np.ceil(frequency) if prior.periodic else frequency
+        nodes.append((prior.smooth, rng.integers(int(CUT_GRID)) / CUT_GRID, 0.0))
+        waiting.insert(0, (-1, {}))  # the leaf beside the body
     while waiting:
         depth, ranges = waiting.pop()
         if len(nodes) == MAX_NODES:
             return False
-        if rng.random() < hyper[ALPHA] / (1 + depth) ** hyper[BETA]:
+        if depth >= 0 and rng.random() < hyper[ALPHA] / (1 + depth) ** hyper[BETA]:
             column = int(cumulative.searchsorted(rng.random() * cumulative[-1], side="right"))
             low, high = ranges.get(column, (0.0, 1.0))
             cut = round(rng.uniform(low, high) * CUT_GRID) / CUT_GRID
@@ -76,9 +93,8 @@ def draw_forest(rng: Generator, prior: Prior) -> ForestState:
         s = draw_dirichlet(rng, hyper[CONCENTRATION] * weight) if sparse else weight
         cumulative = np.cumsum((s / np.bincount(group))[group])
         trees = forest.nodes[:-1]
-        drawn = all(
-            any(_draw_tree(rng, hyper, cumulative, tree) for _ in range(tries)) for tree in trees
-        )
+        draw = partial(_draw_tree, rng, prior, hyper, cumulative)
+        drawn = all(any(draw(tree) for _ in range(tries)) for tree in trees)
         if drawn and (trees["end"][:, 0] + 1).sum() // 2 <= prior.max_leaves:
             link_forest(forest)
             return forest._replace(boxes=draw_boxes(rng, prior.rough, prior.rough_chances))
@@ -86,6 +102,18 @@ def draw_forest(rng: Generator, prior: Prior) -> ForestState:
         f"The depth prior hardly ever gives a forest within the caps of {MAX_TREE_LEAVES} leaves "
         f"a tree and {prior.max_leaves} in all. Raise `max_leaves` or `beta`, or lower `alpha`."
     )
+
+
+def draw_shared(rng: Generator, priors: Sequence[Prior]) -> list[ForestState]:
+    """Forests with one set of trees, and their own leaves, leaf scales and rough parts."""
+    forests = [draw_forest(rng, priors[0])]
+    for prior in priors[1:]:
+        nodes, hyper = forests[0].nodes.copy(), forests[0].hyper.copy()
+        hyper[LEAF_SCALE] = _draw_leaf_scale(rng, prior)
+        nodes["value"] = rng.normal(0, hyper[LEAF_SCALE], nodes.shape)
+        boxes = draw_boxes(rng, prior.rough, prior.rough_chances)
+        forests.append(forests[0]._replace(nodes=nodes, hyper=hyper, boxes=boxes))
+    return forests
 
 
 @entry

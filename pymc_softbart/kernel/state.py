@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .jit import inner
 from .rough.boxes import Boxes
 from .trees import Array
 
 # Positions in `ForestState.hyper` and `SplitPrior.learned`.
-LEAF_SCALE, CONCENTRATION, ALPHA, BETA, BANDWIDTH_RATE, BANDWIDTH = range(6)
+LEAF_SCALE, CONCENTRATION, ALPHA, BETA, BANDWIDTH_RATE, FREQUENCY_SD, BANDWIDTH = range(7)
 
 CONSTANT_SLOT = 0  # the basis row of ones; the linear terms' rows come next
 
@@ -29,8 +30,8 @@ class ForestState(NamedTuple):
 
     nodes: Array  # (m + 1, MAX_NODES) NODE; the last row holds the candidate of a move
     bandwidth: Array  # (m + 1,) likewise
-    hyper: Array  # (5,); the concentration is infinite where sparsity is off
-    counts: Array  # (groups + 1,) splits in each group, then in all
+    hyper: Array  # (6,); the concentration is infinite where sparsity is off
+    counts: Array  # (groups + 1,) splits in each group, then in all; waves are none
     boxes: Boxes  # the rough part, which may have none
 
 
@@ -42,25 +43,42 @@ class SplitPrior(NamedTuple):
     starts: Array  # (groups + 1,) where each group begins in `members`
     weight: Array  # (groups,) prior mean of s
     cumulative: Array  # (groups,) running sum of `weight`, ending at exactly 1
-    learned: Array  # (6,) bool
+    learned: Array  # (7,) bool
     max_leaves: int
     leaf_scale_df: float
+    smooth: int  # the column of the waves, or -1
+    periodic: bool
+
+
+class Outputs(NamedTuple):
+    """The forests that share their trees; usually one. Moves are made on the first."""
+
+    nodes: Array  # (outputs, m + 1, MAX_NODES) NODE, which differ in their values alone
+    hyper: Array  # (outputs, 6), which differ in the leaf scale alone
+    ratio: Array  # (outputs,) of its weights to the previous output's; 0 if not proportional
 
 
 class Rows(NamedTuple):
-    """Everything with an entry per row. Rows are padded; the padding has no weight."""
+    """Everything with an entry per row. Rows are padded; the padding has no weight.
+
+    `weight`, `gradient` and `fit` have a leading axis of outputs, until `rows_of` picks one.
+    """
 
     X: Array  # (columns, rows) in [0, 1]
     basis: Array  # (slots, rows); a split's row is the probability of reaching its left child
     weight: Array  # (rows,) curvature of the log-likelihood
     gradient: Array  # (rows,) its gradient at the current fit; in a block, with the block at 0
     fit: Array  # (rows,)
-    scratch: Array  # (2, rows)
+    scratch: Array  # (4, rows)
     links: Array  # LINK; none, unless rows are correlated
 
 
 class System(NamedTuple):
-    """The normal equations of a block of trees."""
+    """The normal equations of a block of trees.
+
+    Each array has a leading axis of outputs, until `system_of` picks one. The first output keeps
+    the stack of free slots for all.
+    """
 
     gram: Array  # (slots, slots) weighted products of basis rows; valid within the block
     score: Array  # (slots,) products of basis rows with the gradient
@@ -75,3 +93,31 @@ class System(NamedTuple):
     linear_precision: Array  # (linear, linear) prior precision of the linear coefficients
     linear_score: Array  # (linear,) gradient of their log prior at 0
     linear: Array  # (linear,) the coefficients
+
+
+# Only `inner` functions may call these two. An `entry` would release references that nobody took.
+
+
+@inner
+def rows_of(rows: Rows, output: int) -> Rows:
+    weight, gradient, fit = rows.weight[output], rows.gradient[output], rows.fit[output]
+    return Rows(rows.X, rows.basis, weight, gradient, fit, rows.scratch, rows.links)
+
+
+@inner
+def system_of(systems: System, output: int) -> System:
+    return System(
+        systems.gram[output],
+        systems.score[output],
+        systems.share[output],
+        systems.order[output],
+        systems.factor[output],
+        systems.solved[output],
+        systems.small[output],
+        systems.index[output],
+        systems.free[output],
+        systems.sizes[output],
+        systems.linear_precision[output],
+        systems.linear_score[output],
+        systems.linear[output],
+    )

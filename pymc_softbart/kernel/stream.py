@@ -37,3 +37,10 @@ def exponential(stream: Stream) -> float:
 def normal(stream: Stream) -> float:
     """Box and Muller's transform."""
     return math.sqrt(2.0 * exponential(stream)) * math.cos(2.0 * math.pi * uniform(stream))
+
+
+@inner
+def log_uniform_step(stream: Stream, smallest: float, largest: float) -> float:
+    """A symmetric step whose size is log-uniform: no one size suits every tree."""
+    size = smallest * math.exp(uniform(stream) * math.log(largest / smallest))
+    return size if uniform(stream) < 0.5 else -size

@@ -2,6 +2,9 @@
 
 Trees are visited in the order given and moves are drawn independently, so a sweep in a uniformly
 random order is reversible. That lets it serve as a Metropolis-Hastings proposal for any likelihood.
+
+Outputs that share the trees share the basis. Each has its own normal equations, and a tree's
+marginal likelihood is the product of theirs.
 """
 
 import numpy as np
@@ -11,8 +14,6 @@ from .basis import (
     add_scaled,
     add_tree,
     compute_basis,
-    constant_products,
-    cross_products,
 )
 from .jit import entry, inner, keep_code_small, use_widest_vectors
 from .leaves import (
@@ -25,7 +26,8 @@ from .leaves import (
 )
 from .moves import propose
 from .prior import count_splits, tree_log_prior
-from .state import LEAF_SCALE, ForestState, Rows, SplitPrior, System
+from .products import constant_products, cross_products
+from .state import LEAF_SCALE, ForestState, Outputs, Rows, SplitPrior, System, rows_of, system_of
 from .stream import Stream, exponential, uniform
 from .trees import LEAF, NO_SLOT, Array, copy_tree, leaf_count
 
@@ -70,15 +72,31 @@ def _release_slots(dropped: Array, kept: Array, system: System) -> None:
 
 
 @inner
-def _extend_system(forest: ForestState, rows: Rows, system: System) -> None:
+def _variance(outputs: Outputs, output: int) -> float:
+    return outputs.hyper[output, LEAF_SCALE] * outputs.hyper[output, LEAF_SCALE]
+
+
+@inner
+def _extend_systems(forest: ForestState, outputs: Outputs, rows: Rows, systems: System) -> None:
     """Compute what `log_marginal` lacks for the candidate."""
     keep_code_small()
-    candidate = forest.nodes[-1]
-    known = _list_slots(candidate, system.order, system.sizes[0].factored)
-    total = _fill_slots(candidate, forest.bandwidth[-1], rows, system, known)
-    cross_products(rows, system, known, total)
-    for position in range(known, total):
-        solve_slot(system, system.order[position])
+    candidate, first = forest.nodes[-1], system_of(systems, 0)
+    known = _list_slots(candidate, first.order, first.sizes[0].factored)
+    total = _fill_slots(candidate, forest.bandwidth[-1], rows, first, known)
+    cross_products(rows, systems, outputs.ratio, known, total)
+    for output in range(len(outputs.nodes)):
+        for position in range(known, total):
+            solve_slot(system_of(systems, output), first.order[position])
+
+
+@inner
+def _log_marginals(outputs: Outputs, systems: System, tree: Array, other_levels: float) -> float:
+    keep_code_small()
+    total = 0.0
+    for output in range(len(outputs.nodes)):
+        variance = _variance(outputs, output)
+        total += log_marginal(system_of(systems, output), tree, variance, other_levels)
+    return total
 
 
 @inner
@@ -86,21 +104,21 @@ def _visit(
     stream: Stream,
     forest: ForestState,
     prior: SplitPrior,
+    outputs: Outputs,
     rows: Rows,
-    system: System,
+    systems: System,
     index: int,
     other_levels: float,
+    room: int,
     rates: Array,
     tally: Array,
 ) -> None:
-    """Run Metropolis-Hastings moves on one tree, ``rates[-1]`` of them on average."""
+    """Run moves on one tree that may have `room` leaves, ``rates[-1]`` of them on average."""
     keep_code_small()
-    tree, candidate = forest.nodes[index], forest.nodes[-1]
-    variance = forest.hyper[LEAF_SCALE] * forest.hyper[LEAF_SCALE]
+    tree, candidate, first = forest.nodes[index], forest.nodes[-1], system_of(systems, 0)
     count_splits(tree, forest.counts, prior, -1.0)
-    room = prior.max_leaves - (forest.counts[-1] + len(forest.nodes) - 2)
     current = tree_log_prior(forest, index, prior)
-    current += log_marginal(system, tree, variance, other_levels)
+    current += _log_marginals(outputs, systems, tree, other_levels)
     for _ in range(int(rates[-1] + uniform(stream)) if current > -np.inf else 0):
         move, pick = 0, uniform(stream) * rates[-1]
         while pick >= rates[move]:
@@ -113,29 +131,28 @@ def _visit(
         tally[CAPPED, move] += leaf_count(candidate) > room
         if leaf_count(candidate) > room or not proposed > -np.inf:
             continue
-        _extend_system(forest, rows, system)
-        proposed += log_marginal(system, candidate, variance, other_levels)
+        _extend_systems(forest, outputs, rows, systems)
+        proposed += _log_marginals(outputs, systems, candidate, other_levels)
         if -exponential(stream) < proposed - current + log_ratio:
-            _release_slots(tree, candidate, system)
-            copy_tree(candidate, tree)
+            _release_slots(tree, candidate, first)
+            for output in range(len(outputs.nodes)):
+                copy_tree(candidate, outputs.nodes[output, index])
             forest.bandwidth[index], current = forest.bandwidth[-1], proposed
             tally[ACCEPTED, move] += 1
         else:
-            _release_slots(candidate, tree, system)
+            _release_slots(candidate, tree, first)
     count_splits(tree, forest.counts, prior, 1.0)
 
 
 @inner
-def _shift_block(
-    forest: ForestState, rows: Rows, system: System, block: Array, sign: float
-) -> None:
+def _shift_block(nodes: Array, rows: Rows, system: System, block: Array, sign: float) -> None:
     """Move the gradient as adding a block to the fit, or taking it out, does."""
     use_widest_vectors()
     part, constant = rows.scratch[0], 0.0
     for row in range(len(part)):
         part[row] = 0.0
     for member in range(len(block)):
-        constant += add_tree(forest.nodes[block[member]], rows.basis, part)
+        constant += add_tree(nodes[block[member]], rows.basis, part)
     for term in range(system.sizes[0].linear):
         add_scaled(rows.basis[1 + term], system.linear[term], part)
     for row in range(len(part)):
@@ -145,33 +162,79 @@ def _shift_block(
 
 
 @inner
-def _sum_trees(forest: ForestState, rows: Rows) -> None:
+def _sum_trees(outputs: Outputs, rows: Rows) -> None:
     """Compute the fit afresh. A running one would gather rounding, which stretches amplify."""
     use_widest_vectors()
-    constant = 0.0
-    for row in range(len(rows.fit)):
-        rows.fit[row] = 0.0
-    for index in range(len(forest.nodes) - 1):
-        constant += add_tree(forest.nodes[index], rows.basis, rows.fit)
-    for row in range(len(rows.fit)):
-        rows.fit[row] += constant
+    for output in range(len(outputs.nodes)):
+        nodes, fit, constant = outputs.nodes[output], rows.fit[output], 0.0
+        for row in range(len(fit)):
+            fit[row] = 0.0
+        for index in range(len(nodes) - 1):
+            constant += add_tree(nodes[index], rows.basis, fit)
+        for row in range(len(fit)):
+            fit[row] += constant
 
 
 @inner
-def _factor_block(forest: ForestState, rows: Rows, system: System, block: Array) -> bool:
+def _factor_block(outputs: Outputs, rows: Rows, systems: System, block: Array) -> bool:
+    """Take a block out of the fit, and set up its equations."""
     keep_code_small()
-    count = system.sizes[0].linear
+    count, factored = systems.sizes[0, 0].linear, True
     for term in range(count):
-        system.order[term] = 1 + term
+        systems.order[0, term] = 1 + term
     for member in range(len(block)):
-        count = _list_slots(forest.nodes[block[member]], system.order, count)
-    constant_products(rows, system)
-    cross_products(rows, system, 0, count)
-    factored = append_linear_terms(system)
-    variance = forest.hyper[LEAF_SCALE] * forest.hyper[LEAF_SCALE]
-    for member in range(len(block)):
-        factored = factored and append_tree(system, forest.nodes[block[member]], variance)
+        count = _list_slots(outputs.nodes[0, block[member]], systems.order[0], count)
+    for output in range(len(outputs.nodes)):
+        own, system = rows_of(rows, output), system_of(systems, output)
+        _shift_block(outputs.nodes[output], own, system, block, -1.0)
+        constant_products(own, system)
+    cross_products(rows, systems, outputs.ratio, 0, count)
+    for output in range(len(outputs.nodes)):
+        nodes, system = outputs.nodes[output], system_of(systems, output)
+        factored = factored and append_linear_terms(system)
+        for member in range(len(block)):
+            tree = nodes[block[member]]
+            factored = factored and append_tree(system, tree, _variance(outputs, output))
     return factored
+
+
+@inner
+def _take_out(systems: System, tree: Array) -> None:
+    keep_code_small()
+    for output in range(len(systems.gram)):
+        take_out_tree(system_of(systems, output), tree)
+
+
+@inner
+def _put_back(outputs: Outputs, systems: System, tree: Array) -> bool:
+    keep_code_small()
+    for output in range(len(outputs.nodes)):
+        if not append_tree(system_of(systems, output), tree, _variance(outputs, output)):
+            return False
+    return True
+
+
+@inner
+def _close_block(
+    stream: Stream,
+    outputs: Outputs,
+    rows: Rows,
+    systems: System,
+    block: Array,
+    first: int,
+    levels: float,
+    is_last: bool,
+) -> bool:
+    """Draw a block's leaves, and unless it `is_last`, put it back into the fit."""
+    keep_code_small()
+    for output in range(len(outputs.nodes)):
+        nodes, system = outputs.nodes[output], system_of(systems, output)
+        scale = outputs.hyper[output, LEAF_SCALE]
+        if not draw_leaves(stream, nodes, scale, system, block, first, levels):
+            return False
+        if not is_last:
+            _shift_block(nodes, rows_of(rows, output), system, block, 1.0)
+    return True
 
 
 @entry
@@ -179,8 +242,9 @@ def sweep(
     stream: Stream,
     forest: ForestState,
     prior: SplitPrior,
+    outputs: Outputs,
     rows: Rows,
-    system: System,
+    systems: System,
     saved: tuple[Array, Array],
     trees: Array,
     blocks: int,
@@ -190,21 +254,23 @@ def sweep(
 ) -> bool:
     """Update `trees`, cut into `blocks` blocks; false if a factorisation fails on the way.
 
-    Each tree is visited `passes` times on average. The gradient is used up.
-    `rates` is the running sum of each move's expected count per visit. The nodes and bandwidths
-    are first copied into `saved`; after a failure they are half-updated, and must be restored.
+    `forest` is the first of the `outputs`. Each tree is visited `passes` times on average. The
+    gradient is used up. `rates` is the running sum of each move's expected count per visit. The
+    nodes and bandwidths are first copied into `saved`; after a failure they are half-updated, and
+    must be restored.
     """
     keep_code_small()
-    for index in range(len(forest.nodes)):
-        copy_tree(forest.nodes[index], saved[0][index])
+    room = prior.max_leaves
+    for index in range(len(forest.nodes) - 1):
+        room -= leaf_count(forest.nodes[index])
         saved[1][index] = forest.bandwidth[index]
-    variance = forest.hyper[LEAF_SCALE] * forest.hyper[LEAF_SCALE]
+        for output in range(len(outputs.nodes)):
+            copy_tree(outputs.nodes[output, index], saved[0][output, index])
     rounding = int(uniform(stream) * blocks)  # so that uneven block sizes read the same backwards
     for number in range(blocks):
         start = (number * len(trees) + rounding) // blocks
         block = trees[start : ((number + 1) * len(trees) + rounding) // blocks]
-        _shift_block(forest, rows, system, block, -1.0)
-        if not _factor_block(forest, rows, system, block):
+        if not _factor_block(outputs, rows, systems, block):
             return False
         levels = 0.0
         for member in range(len(block)):
@@ -213,28 +279,29 @@ def sweep(
         for visit in range(visits):
             index = block[visit % len(block)]
             tree = forest.nodes[index]
-            levels -= 1.0 / leaf_count(tree)
-            take_out_tree(system, tree)
-            _visit(stream, forest, prior, rows, system, index, levels, rates, tally)
-            levels += 1.0 / leaf_count(tree)
-            if not append_tree(system, tree, variance):
+            levels, room = levels - 1.0 / leaf_count(tree), room + leaf_count(tree)
+            _take_out(systems, tree)
+            _visit(stream, forest, prior, outputs, rows, systems, index, levels, room, rates, tally)
+            levels, room = levels + 1.0 / leaf_count(tree), room - leaf_count(tree)
+            if not _put_back(outputs, systems, tree):
                 return False
-        if not draw_leaves(stream, forest, system, block, visits, levels):
+        is_last = number == blocks - 1
+        if not _close_block(stream, outputs, rows, systems, block, visits, levels, is_last):
             return False
-        if number < blocks - 1:
-            _shift_block(forest, rows, system, block, 1.0)
-    _sum_trees(forest, rows)
+    _sum_trees(outputs, rows)
     return True
 
 
 @entry
-def sum_trees(forest: ForestState, rows: Rows) -> None:
-    _sum_trees(forest, rows)
+def sum_trees(outputs: Outputs, rows: Rows) -> None:
+    _sum_trees(outputs, rows)
 
 
-@entry
-def rebuild(forest: ForestState, prior: SplitPrior, rows: Rows, system: System) -> None:
-    """Recompute all cached state from the trees: counts, slots, basis rows and the fit."""
+@inner
+def _rebuild(
+    forest: ForestState, prior: SplitPrior, outputs: Outputs, rows: Rows, systems: System
+) -> None:
+    system = system_of(systems, 0)
     sizes = system.sizes[0]
     sizes.free = len(system.free) - 1 - len(system.linear)
     for position in range(sizes.free):  # lowest slots on top: the others' memory stays untouched
@@ -247,4 +314,15 @@ def rebuild(forest: ForestState, prior: SplitPrior, rows: Rows, system: System) 
             tree[node].slot = NO_SLOT
         _fill_slots(tree, forest.bandwidth[index], rows, system, 0)
         count_splits(tree, forest.counts, prior, 1.0)
-    _sum_trees(forest, rows)
+        for output in range(1, len(outputs.nodes)):
+            for node in range(tree[0].end):
+                outputs.nodes[output, index, node].slot = tree[node].slot
+    _sum_trees(outputs, rows)
+
+
+@entry
+def rebuild(
+    forest: ForestState, prior: SplitPrior, outputs: Outputs, rows: Rows, systems: System
+) -> None:
+    """Recompute all cached state from the trees: counts, slots, basis rows and the fit."""
+    _rebuild(forest, prior, outputs, rows, systems)

@@ -21,6 +21,7 @@ NODE = np.dtype(
     [
         ("cut", "f8"),  # unused in a leaf
         ("value", "f8"),  # unused in a split
+        ("frequency", "f8"),  # 0, except at a root that is a wave (see `waves`)
         ("column", "i4"),  # LEAF in a leaf
         ("slot", "i4"),  # row of the cached basis; NO_SLOT in a leaf, or where it is out of date
         ("parent", "i4"),  # -1 at the root; this field and the rest are derived by `link`
@@ -69,14 +70,14 @@ def copy_tree(source: Array, target: Array) -> None:
 
 @inner
 def set_rule(tree: Array, node: int, column: int, cut: float) -> None:
-    tree[node].column = column
+    tree[node].column, tree[node].frequency = column, 0.0
     tree[node].cut = np.rint(cut * CUT_GRID) / CUT_GRID
     tree[node].slot = NO_SLOT
 
 
 @inner
 def set_leaf(tree: Array, node: int) -> None:
-    tree[node].column = LEAF
+    tree[node].column, tree[node].frequency = LEAF, 0.0
     tree[node].slot = NO_SLOT
 
 
@@ -86,6 +87,18 @@ def invalidate(tree: Array, node: int) -> None:
     keep_code_small()
     for below in range(node, tree[node].end):
         tree[below].slot = NO_SLOT
+
+
+@inner
+def has_wave(tree: Array) -> bool:
+    return tree[0].frequency > 0.0
+
+
+@inner
+def body(tree: Array) -> tuple[int, int]:
+    """The first node and the end of a tree without its wave. The first is also its own depth."""
+    top = int(has_wave(tree))
+    return top, int(tree[top].end)
 
 
 @inner

@@ -1,5 +1,6 @@
 """The default priors of forests, and the user's changes to them."""
 
+import datetime
 import inspect
 import json
 import math
@@ -18,7 +19,7 @@ from .saving.storage import FORESTS
 
 _CLASS_TAIL = 8.0  # `leaf_scale_df` where classes may be separated
 _SETTINGS = sorted(
-    set(inspect.signature(SoftBART).parameters) - {"name", "X", "Y", "dims", "shape"}
+    set(inspect.signature(SoftBART).parameters) - {"name", "X", "Y", "dims", "shape", "foreign"}
 )
 _STORED = (
     "m",
@@ -100,6 +101,8 @@ def plain(arguments: Mapping[str, Any]) -> dict[str, Any]:
 def _plain(value: Any) -> Any:
     if isinstance(value, pd.Series) and not isinstance(value.index, pd.RangeIndex):
         return value.to_dict()
+    if isinstance(value, datetime.timedelta | np.timedelta64):
+        return str(pd.Timedelta(value))
     if isinstance(value, Mapping):
         return dict(value)
     if isinstance(value, np.ndarray | np.generic | pd.Series | pd.Index | range):

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..kernel.packing import SCALE
 from ..kernel.rough.planes import sum_boxes
-from .factors import each_forest, leaf_factors, log_slopes
+from .factors import each_forest, leaf_slopes
 from .predict import row_coords
 from .trace import StoredTerm, read_term
 
@@ -35,18 +35,16 @@ def slopes_at(term: StoredTerm, codes: NDArray[np.float64], position: int) -> ND
             f"{predictor.name!r} is {predictor.kind}, so f has no derivative in it. Compare its "
             "levels with `partial_dependence` or `conditional_expectation`."
         )
-    if prior.bandwidth == 0:
+    column = int(np.searchsorted(encoding.owner, position))  # its missingness column comes second
+    if prior.bandwidth == 0 and column != prior.smooth:
         raise ValueError(
             f"{term.name!r} has hard trees (`bandwidth=0`): it is a step function, with no useful "
             "derivative. Refit with soft trees, or take differences of `partial_dependence`."
         )
-    column = int(np.searchsorted(encoding.owner, position))  # its missingness column comes second
-    everything = np.ones(len(encoding.owner), dtype=bool)
     slopes = np.empty((term.count, len(codes)))
     for rows, unit in term.row_chunks(codes, max(prior.max_leaves, 2048)):
         for index, trees in enumerate(each_forest(term)):
-            phi = leaf_factors(trees, unit, everything)
-            slopes[index, rows] = trees.values @ (phi * log_slopes(trees, unit[column], column))
+            slopes[index, rows] = trees.values @ leaf_slopes(trees, unit, column)
         if prior.rough:
             slopes[:, rows] += _rough_slopes(term, unit, column)
     x = codes[:, position]
@@ -75,7 +73,8 @@ def derivative(idata: Any, X: Any, feature: str | int, var_name: str | None = No
     -------
     DataArray
         (chain, draw[, output], row), in units of f per unit of the predictor (per second for
-        times). It is 0 outside the training range, and NaN where the predictor is missing.
+        times). It is NaN where the predictor is missing, and 0 outside the training range unless
+        it has a period.
     """
     term = read_term(idata, var_name)
     position, codes = term.spec.encoding.index(feature), term.spec.encoding.codes(X)

@@ -102,6 +102,8 @@ def _sampler_table(stats: xr.Dataset, terms: list[str]) -> pd.DataFrame:
             means = [pd.Series(np.ravel(stats.get(f"{name}_{s}", np.nan))).mean() for s in _STATS]
             rows[name] = [route, *means]
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["route", *_STATS])
+    if table["accept_wave"].isna().all():
+        del table["accept_wave"]
     return table.rename_axis("term")
 
 

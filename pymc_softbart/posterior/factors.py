@@ -1,7 +1,8 @@
 """The product form of a leaf.
 
 A leaf's weight phi is a product of gates, so for any set S of columns it is the product of two
-factors: that of the gates on S, and that of the other gates.
+factors: that of the gates on S, and that of the other gates. A wave is one more gate, which can
+be negative or above 1.
 """
 
 from collections.abc import Iterator
@@ -57,7 +58,7 @@ def _fill_factors(nodes: Array, bandwidth: Array, X: Array, chosen: Array, out: 
         for row in range(len(left)):
             right[row] = left[row]
         if chosen[column]:
-            apply_gate(X[column], nodes[node].cut, bandwidth[node], right, left)
+            apply_gate(X[column], nodes[node], bandwidth[node], right, left)
             for row in range(len(left)):
                 right[row] -= left[row]
 
@@ -71,22 +72,28 @@ def leaf_factors(
     return factors
 
 
-def log_slopes(trees: Trees, x: NDArray[np.float64], column: int) -> NDArray[np.float64]:
-    """The derivative of log phi in one column, whose values are `x`: (leaves, rows).
+def leaf_slopes(trees: Trees, X: NDArray[np.float64], column: int) -> NDArray[np.float64]:
+    """The derivative of phi in one column of X (columns, rows): (leaves, rows).
 
-    A gate g on that column adds ``(g - 1) / tau`` to the leaves on its left, and ``g / tau`` to
-    those on its right.
+    A gate g on that column adds ``(g - 1) / tau`` to the slope of log phi on its left, and
+    ``g / tau`` on its right. A wave is the only gate on its column, and its slope takes its place.
     """
-    nodes = trees.nodes
+    nodes, x = trees.nodes, X[column]
     first_leaf = np.concatenate([[0], np.cumsum(nodes["column"] == LEAF)])
     roots = np.flatnonzero(nodes["depth"] == 0)
-    slopes = np.zeros((len(trees.values), len(x)))
+    slopes, chosen = np.zeros((len(trees.values), len(x))), np.ones(len(X), dtype=bool)
     for node in np.flatnonzero(nodes["column"] == column):
         root, tau = roots[roots <= node][-1], trees.bandwidth[node]
         start, middle, end = first_leaf[
             [node, root + nodes["right"][node], root + nodes["end"][node]]
         ]
-        gate = expit((nodes["cut"][node] - x) / tau)
-        slopes[start:middle] += (gate - 1) / tau
-        slopes[middle:end] += gate / tau
-    return slopes
+        if pace := 2 * np.pi * nodes["frequency"][node]:
+            chosen[column] = False
+            left = -pace * np.sin(pace * (x - 0.5) + 2 * np.pi * nodes["cut"][node])
+            right = -left
+        else:
+            gate = expit((nodes["cut"][node] - x) / tau)
+            left, right = (gate - 1) / tau, gate / tau
+        slopes[start:middle] += left
+        slopes[middle:end] += right
+    return slopes * leaf_factors(trees, X, chosen)

@@ -31,6 +31,8 @@ class Predictor:
         The map onto [0, 1]; None if categorical.
     order : tuple
         The levels from low to high, if the dtype ordered them. Only results depend on it.
+    period : float or None
+        If given, the map is the share of a period since the first knot, in place of `curve`.
     """
 
     name: str
@@ -39,6 +41,7 @@ class Predictor:
     levels: tuple[Level, ...] = ()
     curve: Curve | None = None
     order: tuple[Level, ...] = ()
+    period: float | None = None
 
     @property
     def width(self) -> int:
@@ -102,6 +105,8 @@ class Predictor:
         """Map codes, shape (n,), to the columns that trees split on, shape (width, n)."""
         values = self._checked(codes)
         missing = np.isnan(values)
+        if self.curve is not None and self.period is not None:
+            return ((values - self.curve.knots[0]) / self.period % 1.0)[None]
         if self.curve is not None:
             scaled = self.curve(values)
             if self.has_missing:
@@ -117,12 +122,14 @@ class Predictor:
     def slope(self, codes: ArrayLike) -> Floats:
         """Return the derivative, shape (n,), of the value column with respect to the code.
 
-        It is 0 outside the training range and at missing values.
+        It is 0 at missing values, and without a period outside the training range.
         """
         if self.curve is None:
             raise TypeError(
                 f"Column {self.name!r} is categorical, so it has no slope. Compare its levels."
             )
+        if self.period is not None:
+            return np.full(len(self._checked(codes)), 1 / self.period)
         return self.curve.slope(self._checked(codes))
 
     def _accepts(self, column: Column) -> bool:

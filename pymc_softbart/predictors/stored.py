@@ -61,6 +61,7 @@ def _write_predictor(predictor: Predictor) -> dict[str, Any]:
         "knots": list(curve.knots),
         "heights": list(curve.heights),
         "cubic": curve.cubic,
+        **({} if predictor.period is None else {"period": predictor.period}),
     }
 
 
@@ -71,7 +72,12 @@ def _read_predictor(entry: Any) -> Predictor:
     if kind == "categorical":
         levels = _read_levels(entry, name)
         return Predictor(name, kind, has_missing, levels, order=_read_order(entry, levels))
-    return Predictor(name, kind, has_missing, curve=_read_curve(entry, name))
+    period = _field(entry, "period", float) if "period" in entry else None
+    _require(
+        period is None or (0 < period <= MAX_MAGNITUDE and not has_missing),
+        f"column {name!r} cannot have that period",
+    )
+    return Predictor(name, kind, has_missing, curve=_read_curve(entry, name), period=period)
 
 
 def _read_levels(entry: dict[str, Any], name: str) -> tuple[Level, ...]:

@@ -1,15 +1,15 @@
 """How many sweeps make a draw."""
 
-from ..kernel.chain import Chain
 from ..kernel.moves import CHANGE, GROW, PRUNE, REDRAW
 from ..kernel.sweep import ACCEPTED
+from ..kernel.sweeper import Sweeper
 from .schedule import PACE_FROM, learning_rate
 
 _USUAL, _FEWEST, _MOST = 3.0, 0.3, 12.0  # three sweeps outweigh the fixed cost of a draw
 _WANTED = 4.0  # accepted changes of shape or rule, for each tree in a draw
 
 
-def count_changes(chain: Chain) -> int:
+def count_changes(chain: Sweeper) -> int:
     return int(chain.tally[ACCEPTED, [GROW, PRUNE, CHANGE, REDRAW]].sum())
 
 

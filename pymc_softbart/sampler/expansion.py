@@ -19,7 +19,8 @@ class Quadratic:
     """``gradient @ d - weight @ d**2 / 2`` in ``d = f - anchor``.
 
     If `flat`, it is maximised over a constant added to d, and so ignores the level of f. With
-    `links`, the curvature off the diagonal, it loses ``d @ links @ d / 2`` too.
+    `links`, the curvature off the diagonal, it loses ``d @ links @ d / 2`` too. `units` are
+    the sizes of the roots of the weights, if linked entries are on different scales.
     """
 
     anchor: Vector
@@ -27,6 +28,7 @@ class Quadratic:
     gradient: Vector
     flat: bool = False
     links: coo_array | None = None
+    units: Vector | None = None
 
     def gradient_at(self, fit: Vector) -> Vector:
         gradient = self.gradient - self.weight * (fit - self.anchor)
@@ -36,16 +38,18 @@ class Quadratic:
         """A diagonal curvature, and the gradient at `fit`, given noise that cancels the links.
 
         Each link h between two rows gets a noisy observation, with precision ``|h|``, of the one
-        less ``sign(h)`` times the other. A reversible move given those is reversible without them.
+        less ``sign(h)`` times the other, each in its `units`. A reversible move given those is
+        reversible without them.
         """
         weight, gradient = self.weight, self.gradient_at(fit)
         if self.links is None:
             return weight, gradient
         (row, other), link = self.links.coords, self.links.data
-        noise = (row < other) * np.sqrt(np.abs(link)) * rng.standard_normal(len(link))
+        size = np.abs(link) * (1 if self.units is None else self.units[row] / self.units[other])
+        noise = (row < other) * np.sqrt(size) * rng.standard_normal(len(link))
         gradient += np.bincount(row, noise, len(fit))
-        gradient -= np.bincount(other, np.sign(link) * noise, len(fit))
-        return weight + np.bincount(row, np.abs(link), len(fit)), gradient
+        gradient -= np.bincount(other, link / size.clip(1e-300) * noise, len(fit))
+        return weight + np.bincount(row, size, len(fit)), gradient
 
     def curvature_along(self, basis: Vector) -> Vector:
         """(functions, functions) curvature along the rows of `basis`, with no `links`."""

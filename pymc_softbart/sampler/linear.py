@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg
 from numpy.random import Generator
 
-from ..kernel.chain import MAX_LINEAR_TERMS
+from ..kernel.sweeper import MAX_LINEAR_TERMS
 from .coupling import Hessian
 from .target import Indices, Target, Vector
 

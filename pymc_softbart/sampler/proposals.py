@@ -12,6 +12,7 @@ from numpy.random import Generator
 
 from ..kernel.chain import Chain
 from ..kernel.rough.chain import RoughChain
+from ..kernel.sweeper import Sweeper
 from .expansion import Quadratic
 from .linear import LinearTerms, Ridge
 from .target import Indices, Target, Vector, inner
@@ -50,21 +51,27 @@ class Outcome:
 
 
 def _set_likelihood(
-    chain: Chain, quadratic: Quadratic, fit: Vector, tether: Vector | None, rng: Generator
+    chain: Sweeper, quadratic: Quadratic, fit: Vector, tether: Vector | None, rng: Generator
 ) -> float:
-    weight, gradient = quadratic.weight, quadratic.gradient_at(fit)
+    """Return the power to which the kernel raised the quadratic; NaN if it cannot be used."""
+    weight, links = quadratic.weight, quadratic.links
+    if is_unlinked := links is not None and len(chain.scales) > 1:
+        (weight, gradient), links = quadratic.unlinked_at(fit, rng), None
+    else:
+        gradient = quadratic.gradient_at(fit)
     if tether is not None:
         pull = gradient + np.sqrt(tether) * rng.standard_normal(len(fit))
         if quadratic.flat:  # the tether holds the free constant too, so that is drawn first
             total = weight.sum()
             pull -= weight * (gradient.sum() + np.sqrt(total) * rng.standard_normal()) / total
-        if chain.set_likelihood(weight + tether, pull, quadratic.links) == 1:
+        if chain.set_likelihood(weight + tether, pull, links) == 1:
             return 1.0
-    return chain.set_likelihood(weight, gradient, quadratic.links)
+    power = chain.set_likelihood(weight, gradient, links)
+    return np.nan if is_unlinked and power < 1 else power
 
 
 def anchored_sweep(
-    chain: Chain,
+    chain: Sweeper,
     target: Target,
     position: Position,
     surrogate: Surrogate,
@@ -93,7 +100,7 @@ def anchored_sweep(
         chain.set_linear_terms(linear[1].design, linear[1].precision, linear[1].score_at(current))
     elif quadratic.flat:
         chain.set_linear_terms(np.full((1, len(fit)), target.scale), np.zeros((1, 1)), np.zeros(1))
-    if not chain.sweep(rng, trees, passes=passes):
+    if np.isnan(power) or not chain.sweep(rng, trees, passes=passes):
         return Outcome(False)
 
     state[target.rows] = chain.fit
@@ -146,7 +153,7 @@ def rough_sweep(
 
 
 def local_sweep(
-    chain: Chain,
+    chain: Sweeper,
     target: Target,
     position: Position,
     weight: Vector,

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.random import Generator
 
-from ..kernel.chain import BLOCK_SIZE, Chain
+from ..kernel.sweeper import BLOCK_SIZE, Sweeper
 from .proposals import Position, Surrogate, anchored_sweep, local_sweep
 from .schedule import JOINT_UNTIL, learning_rate
 from .target import Target
@@ -22,7 +22,7 @@ def _moves_offsets(surrogate: Surrogate, draw: int | None) -> bool:
 
 
 class Route:
-    """Sweeps of one forest.
+    """Sweeps of one set of trees.
 
     Attributes
     ----------
@@ -32,7 +32,7 @@ class Route:
         Roughly how many independent steps the last draw was worth.
     """
 
-    def __init__(self, chain: Chain, target: Target) -> None:
+    def __init__(self, chain: Sweeper, target: Target) -> None:
         self.chain, self.target = chain, target
         self.accepted = self.progress = 1.0
 
@@ -50,9 +50,9 @@ class Route:
 class Climb(Route):
     """Damped Newton sweeps from the current fit, which reach data that are far away. Not exact."""
 
-    def __init__(self, chain: Chain, target: Target) -> None:
+    def __init__(self, chain: Sweeper, target: Target) -> None:
         super().__init__(chain, target)
-        self._radius = target.scale  # how far a sweep may move f
+        self._radius = 1.0  # how far a sweep may move f, in units of its scale
 
     def __call__(
         self,
@@ -62,14 +62,13 @@ class Climb(Route):
         rng: Generator,
         draw: int | None,
     ) -> None:
-        plain, scale = surrogate.quadratic, self.target.scale
-        damped = dataclasses.replace(
-            plain, weight=plain.weight + np.abs(plain.gradient) / self._radius
-        )
+        plain, scales = surrogate.quadratic, self.chain.scales
+        pull = np.abs(plain.gradient).reshape(len(scales), -1) / (self._radius * scales)
+        damped = dataclasses.replace(plain, weight=plain.weight + pull.ravel())
         sweep = partial(anchored_sweep, self.chain, self.target, position)
         surrogate = dataclasses.replace(surrogate, quadratic=damped)
         accepted = sweep(surrogate, rng, passes=min(sweeps, 2), jointly=True, lenient=True).accepted
-        self._radius = min(max(self._radius * (2 if accepted else 0.25), 1e-9 * scale), 1e9 * scale)
+        self._radius = min(max(self._radius * (2 if accepted else 0.25), 1e-9), 1e9)
         self.accepted = self.progress = float(accepted)
 
 
@@ -121,7 +120,7 @@ class GeneralRoute(Route):
         Draws of warm-up in a row in which no anchored sweep was accepted.
     """
 
-    def __init__(self, chain: Chain, target: Target) -> None:
+    def __init__(self, chain: Sweeper, target: Target) -> None:
         super().__init__(chain, target)
         self.curvature, self.rejections = np.zeros(chain.size), 0
         # The weights of the pseudo-data of both kinds of sweep, relative to the curvature.
@@ -141,8 +140,9 @@ class GeneralRoute(Route):
     ) -> None:
         chain, m, rounds = self.chain, self.chain.prior.m, math.ceil(sweeps)
         sweep = partial(anchored_sweep, chain, self.target, position, surrogate, rng)
-        floor = 0.03 * self.curvature.mean() + 1 / (chain.size * self.target.scale**2)
-        passes, weight, accepted = sweeps / rounds, self.curvature + floor, []
+        weights = self.curvature.reshape(len(chain.scales), -1)
+        floor = 0.03 * weights.mean(axis=1, keepdims=True) + 1 / (len(weights.T) * chain.scales**2)
+        passes, weight, accepted = sweeps / rounds, (weights + floor).ravel(), []
         self.progress = 0.0
         for _ in range(
             max(min(rounds * _MORE, _MOST_ROUNDS), rounds) if self.is_strained else rounds

@@ -1,10 +1,11 @@
 """All forests of a model in one chain."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.random import Generator
 
+from ..kernel.chain import SharedChain
 from .effort import Effort
 from .flow import Flow
 from .levels import Forests, Trades
@@ -12,9 +13,10 @@ from .multiplier import find_multipliers
 from .proposals import Position
 from .scalars import Scalars
 from .schedule import CLIMB, SHORTEST, SURVEYS, learning_rate
+from .shared import JointAnchor
 from .stretch import Stretch
 from .target import LogDensity, Target, Vector
-from .update import ForestUpdate
+from .update import ForestUpdate, TreeUpdate
 
 Move = Callable[[Position, Generator, int | None], None]
 
@@ -29,16 +31,26 @@ class Sampler:
         Each forest, and where its values are in the state.
     sweeps : float or None
         Sweeps over each forest in a draw; by default `Effort` chooses them.
+    shared : sequence of SharedChain
+        Those whose members are among the `forests`, each with adjacent values.
 
     Attributes
     ----------
+    shared_updates : list of TreeUpdate
+        One for each of `shared`. They come before the forests' own.
     moves : list of callables
         Those that follow the forests' own. Surveys in warm-up choose them.
     moved_parameters : list of str
         The names of the other parameters that a step may change.
     """
 
-    def __init__(self, density: LogDensity, forests: Forests, sweeps: float | None) -> None:
+    def __init__(
+        self,
+        density: LogDensity,
+        forests: Forests,
+        sweeps: float | None,
+        shared: Sequence[SharedChain] = (),
+    ) -> None:
         self.density, self._forests, self._draw = density, forests, 0
         every = [rows for outputs in density.fits.values() for rows in outputs]
         self.updates = [
@@ -49,6 +61,12 @@ class Sampler:
                 Effort(chain.size, sweeps),
             )
             for chain, rows in forests
+        ]
+        anchors = {update.chain: update.anchor for update in self.updates}
+        self._joints = [JointAnchor([anchors[each] for each in one.members]) for one in shared]
+        self.shared_updates = [
+            TreeUpdate(chain, joint, Effort(chain.members[0].size, sweeps))
+            for chain, joint in zip(shared, self._joints, strict=True)
         ]
         self.moves: list[Move] = []
         self.moved_parameters: list[str] = []
@@ -79,7 +97,7 @@ class Sampler:
         if draw in SURVEYS:
             self._survey(state, rng)
         position = Position(state, self.density(state)[0])
-        for update in self.updates:
+        for update in [*self.shared_updates, *self.updates]:
             update(position, self._mean, rng, draw)
         for move in self.moves if draw is None or draw >= CLIMB else ():
             move(position, rng, draw)
@@ -92,6 +110,8 @@ class Sampler:
     def _survey(self, state: Vector, rng: Generator) -> None:
         for update in self.updates:
             update.survey(state, rng)
+        for joint in self._joints:
+            joint.survey(state)
         trades = Trades(self.density, self._forests, state)
         tied = [self.updates[index] for index in trades.forests]
         for update in self.updates:

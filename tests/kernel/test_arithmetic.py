@@ -13,8 +13,18 @@ from pymc_softbart.kernel.simulate import draw_forest
 from tests.reference import LIMIT, forest_basis, forest_values, make_prior, used_nodes
 
 seeded = settings(derandomize=True, deadline=None, max_examples=40, database=None)
+
+
+def any_prior(columns, waves, **settings):
+    if waves and columns > 1:
+        weight = (0.0, *[1 / (columns - 1)] * (columns - 1))
+        settings |= {"smooth": 0, "weight": weight, "periodic": waves == "periodic"}
+    return make_prior(columns, **settings)
+
+
 priors = st.builds(
-    make_prior,
+    any_prior,
+    waves=st.sampled_from([None, "free", "periodic"]),
     columns=st.integers(1, 4),
     m=st.integers(1, 6),
     beta=st.sampled_from([0.7, 2.0]),
@@ -35,7 +45,8 @@ def cuts_are_in_range(forest):
         sides = [walk(nodes, ranges | {column: side}) for side in ((low, cut), (cut, high))]
         return low < cut < high and all(sides)
 
-    return all(walk(zip(t["column"], t["cut"], strict=True), {}) for t in forest.nodes[:-1])
+    bodies = [tree[int(tree["frequency"][0] > 0) :] for tree in forest.nodes[:-1]]
+    return all(walk(zip(t["column"], t["cut"], strict=True), {}) for t in bodies)
 
 
 def plain_fit(prior, forest, X):
@@ -57,7 +68,7 @@ def test_a_packed_forest_evaluates_as_numpy_from_any_turn_of_the_ring(prior, see
 def test_packing_loses_nothing(prior, seed):
     forest = draw_forest(np.random.default_rng(seed), prior)
     read = read_forest(pack_forest(forest, prior, 7), prior, 7)
-    for field in ("column", "cut", "value", "end", "depth", "parent"):
+    for field in ("column", "cut", "frequency", "value", "end", "depth", "parent"):
         np.testing.assert_array_equal(used_nodes(read)[field], used_nodes(forest)[field])
     np.testing.assert_array_equal(read.bandwidth[:-1], forest.bandwidth[:-1])
     np.testing.assert_array_equal(read.hyper, forest.hyper)
@@ -80,8 +91,8 @@ def test_caches_stay_true_through_moves_and_undoing(prior, seed, rows, block_siz
     nodes = used_nodes(chain.forest)
     splits = nodes[nodes["column"] >= 0]
     np.testing.assert_allclose(chain.fit, plain_fit(prior, chain.forest, X), atol=1e-8)
-    counts = np.bincount(splits["column"], minlength=len(X))
-    np.testing.assert_array_equal(chain.forest.counts, [*counts, len(splits)])
+    counts = np.bincount(splits["column"][splits["frequency"] == 0], minlength=len(X))
+    np.testing.assert_array_equal(chain.forest.counts, [*counts, counts.sum()])
     assert len(set(splits["slot"])) == len(splits)
     assert cuts_are_in_range(chain.forest)
     cached = chain.basis()

@@ -5,27 +5,35 @@ import functools
 import numpy as np
 import pytest
 
-from pymc_softbart.kernel.chain import MOVE_RATES, Chain
+from pymc_softbart.kernel import simulate
+from pymc_softbart.kernel.chain import Chain
 from pymc_softbart.kernel.moves import MOVES
 from pymc_softbart.kernel.simulate import draw_forest
+from pymc_softbart.kernel.state import FREQUENCY_SD
 from pymc_softbart.kernel.sweep import ACCEPTED, CAPPED
+from pymc_softbart.kernel.sweeper import MOVE_RATES
 from tests.reference import (
     LIMIT,
     chain_mean,
     discrepancy,
-    forest_basis,
+    forest_values,
     make_prior,
+    marginal,
     summaries,
     weighted_mean,
 )
 
 # Deep trees on few columns, in groups of unequal size and weight.
 DEEP = {"group": (0, 1, 1), "weight": (0.7, 0.3), "beta": 0.9}
+WAVES = {"group": (0, 1, 2), "weight": (0.7, 0.0, 0.3), "beta": 1.1, "smooth": 1}
 PRIORS = {
     "deep": make_prior(**DEEP),
     "capped": make_prior(**DEEP, max_leaves=9),
     "learned": make_prior(**DEEP | {"beta": None}, alpha=None, bandwidth_mean=None, max_leaves=20),
     "fixed": make_prior(**DEEP, concentration=np.inf, leaf_scale=0.5, bandwidth=0.0),
+    "waves": make_prior(**WAVES, max_leaves=10),
+    "periodic": make_prior(**WAVES, periodic=True),
+    "only waves": make_prior(1, smooth=0, alpha=0.0),
 }
 X = np.random.default_rng(0).random((3, 6))
 
@@ -57,9 +65,16 @@ def drift_from_prior(rates, name="deep", count=2000, passes=10):
     return discrepancy((np.mean(changes, axis=0), error), (0, 0)), chain.tally
 
 
-@pytest.mark.parametrize("move", [move for move in MOVES if move != "prune"])
-def test_each_move_alone_keeps_the_prior(move):
-    drift, tally = drift_from_prior(only(grow=1, prune=1) if move == "grow" else only(**{move: 2}))
+@pytest.mark.parametrize(
+    ("name", "move"),
+    [
+        *((name, move) for name in ("deep", "waves") for move in MOVES[:-1] if move != "prune"),
+        *((name, "wave") for name in ("waves", "periodic")),
+    ],
+)
+def test_each_move_alone_keeps_the_prior(name, move):
+    rates = only(grow=1, prune=1) if move == "grow" else only(**{move: 2})
+    drift, tally = drift_from_prior(rates, name)
     assert tally[ACCEPTED, MOVES.index(move)] > 2000
     assert drift < LIMIT
 
@@ -67,6 +82,22 @@ def test_each_move_alone_keeps_the_prior(move):
 def test_a_wrong_acceptance_ratio_is_noticed():
     # Proposing to grow more often than the ratio assumes makes that ratio wrong by 20%.
     assert drift_from_prior(only(grow=1.2, prune=1))[0] > LIMIT
+
+
+def test_a_wrong_ratio_for_waves_is_noticed(monkeypatch):
+    # The moves assume odds of 1 for a wave, and this prior has 1.2.
+    monkeypatch.setattr(simulate, "WAVE_CHANCE", 0.55)
+    monkeypatch.setitem(PRIORS, "more waves", PRIORS["periodic"])
+    assert drift_from_prior(only(wave=2), "more waves", count=6000)[0] > LIMIT
+
+
+def test_waves_have_a_squared_exponential_covariance():
+    """Over trees c + wave * (T - c), whose c and T are single leaves, in units of the length."""
+    gaps, products = np.array([0.0, 0.5, 1.0, 2.0, 4.0]), []
+    for forest in prior_draws("only waves")[0]:
+        f = forest_values(forest, 0.2 + gaps[None] / (2 * np.pi * forest.hyper[FREQUENCY_SD]))
+        products.append(f[0] * f / forest.hyper[0] ** 2)
+    assert discrepancy(chain_mean(products), (2 + np.exp(-(gaps**2) / 2), 0)) < LIMIT
 
 
 def test_the_default_rates_are_balanced():
@@ -89,20 +120,14 @@ def importance_posterior(name):
     """Prior trees, weighted by their likelihood with the leaves integrated out densely."""
     y, weight = np.array([1.5, -1.0, 0.3, 1.2, -0.8, 9.0]), np.array([4.0, 3, 1, 2, 4, 0])
     forests, features = prior_draws(name)
-    seen, log_weights, means = weight > 0, [], []
-    for forest in forests:
-        basis = forest.hyper[0] * forest_basis(forest, X)
-        kernel = basis.T @ basis
-        covariance = kernel[seen][:, seen] + np.diag(1 / weight[seen])
-        solved = np.linalg.solve(covariance, y[seen])
-        log_weights.append(-0.5 * (np.linalg.slogdet(covariance)[1] + y[seen] @ solved))
-        means.append(kernel[:, seen] @ solved)
+    log_weights, means = zip(*(marginal(forest, X, y, weight) for forest in forests), strict=True)
     features = np.column_stack([features, means])
     return y, weight, weighted_mean(features, np.array(log_weights))
 
 
 @pytest.mark.parametrize(
-    ("name", "block_size"), [("deep", 2), ("deep", 1), ("capped", 2), ("fixed", 2)]
+    ("name", "block_size"),
+    [("deep", 2), ("deep", 1), ("capped", 2), ("fixed", 2), ("waves", 1), ("periodic", 2)],
 )
 def test_a_tiny_posterior_matches_importance_sampling(name, block_size):
     y, weight, expected = importance_posterior(name)

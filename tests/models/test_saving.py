@@ -188,3 +188,19 @@ def test_a_saved_noise_prior_outlasts_the_default(drawn, tmp_path, monkeypatch):
         for each in (fit, psb.load(tmp_path / "fit.nc"))
     )
     assert before == after
+
+
+def test_a_fit_with_shared_trees_and_a_period_is_saved_whole(tmp_path):
+    rng = np.random.default_rng(0)
+    hours = pd.to_timedelta(rng.uniform(0, 72, 60), unit="h")
+    data = pd.DataFrame({"when": hours, "x": rng.random(60), "y": rng.choice(list("abc"), 60)})
+    term = {"m": 4, "shared": True, "smooth_over": "when", "period": pd.Timedelta("1D")}
+    fit = psb.Regression("y ~ when + x", data, family="categorical", **term).fit(
+        draws=5, tune=5, chains=1, progressbar=False, compute_convergence_checks=False
+    )
+    fit.save(tmp_path / "fit.nc")
+    loaded, later = psb.load(tmp_path / "fit.nc"), data.assign(when=hours + pd.Timedelta("9D"))
+    np.testing.assert_allclose(loaded.predict(later), fit.predict(), atol=1e-9)
+    curves = loaded.partial_dependence("when", grid=pd.to_timedelta(["1h", "49h"]))
+    np.testing.assert_allclose(curves.isel(grid=0), curves.isel(grid=1), atol=1e-9)
+    assert not psb.hyperparameters(loaded)["length_scale"].diff(curves.dims[2]).any()
