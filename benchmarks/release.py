@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandas as pd
@@ -28,19 +29,22 @@ print(json.dumps({"cpu_s": seconds, **accuracy(f, truth), **mixing(f)}))
 """
 
 
-def _fit(folder, *arguments):
+def _fit_at_once(folders, *arguments):
     command = [sys.executable, "-c", _FIT, *map(str, arguments)]
-    return json.loads(subprocess.check_output(command, cwd=folder).splitlines()[-1])
+    with ThreadPoolExecutor() as pool:
+        outputs = pool.map(lambda folder: subprocess.check_output(command, cwd=folder), folders)
+    return [json.loads(output.splitlines()[-1]) for output in outputs]
 
 
-def run(seeds=2):
-    """Means over seeds of the sampler. The versions take turns, since a machine's speed drifts."""
+def run(seeds=3):
+    """Means over seeds of the sampler. The versions run at once, since a machine's speed drifts."""
     rows = []
     with tempfile.TemporaryDirectory() as old:
         archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
+        _fit_at_once((old, ROOT), 20, 5, 0)  # compiles, so that the timed fits start together
         for size, over_r in RELEASE_OVER_R.items():
-            fits = [[_fit(folder, *size, seed) for folder in (old, ROOT)] for seed in range(seeds)]
+            fits = [_fit_at_once((old, ROOT), *size, seed) for seed in range(seeds)]
             table = pd.DataFrame([pd.DataFrame(each).mean() for each in zip(*fits, strict=True)])
             table["ess / s"] = table["ess"] / table["cpu_s"]
             table["times R"] = over_r * table["ess / s"] / table["ess / s"][0]

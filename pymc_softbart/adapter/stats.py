@@ -51,7 +51,7 @@ class Monitor:
             means += (
                 mover.sweeps,
                 mover.route.accepted,
-                chain.leaves.sum() / m,
+                (sum(chain.forest.nodes["end"][:m, 0].tolist()) / m + 1) / 2,
                 chain.forest.hyper[LEAF_SCALE] * chain.prior.scale,
                 chain.forest.bandwidth[:m].sum() / m,
                 update.rough.sweeps if update.rough else 0.0,

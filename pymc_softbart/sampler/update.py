@@ -65,7 +65,7 @@ class TreeUpdate:
     def _sample(
         self, position: Position, surrogate: Surrogate, rng: Generator, draw: int | None
     ) -> None:
-        earlier, share = count_changes(self.chain), self._share(surrogate)
+        earlier, share = 0 if draw is None else count_changes(self.chain), self._share(surrogate)
         self.route(position, surrogate, share * self.sweeps, rng, draw)
         if draw is not None:
             changes = count_changes(self.chain) - earlier

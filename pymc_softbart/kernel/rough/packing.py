@@ -1,5 +1,7 @@
 """A rough part as float64 entries: a stream of bits, 59 to an entry (docs/format.md)."""
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -27,6 +29,7 @@ def _rule_bits(columns: int) -> int:
     return (columns - 1).bit_length() + CUT_BITS + 1
 
 
+@cache
 def block_length(count: int, columns: int) -> int:
     """The entries that `count` boxes take."""
     cycles, rest = divmod(count, len(DEPTHS))
