@@ -10,6 +10,10 @@ from .adapter.step import SoftBARTStep
 from .adapter.term import SoftBART
 from .causal.model import CausalForest
 from .cluster import sample_on_cluster
+from .explain.effects import effect_importance, interaction_strength
+from .explain.plots import plot_effects, plot_shapley_values
+from .explain.shapley import shapley_values, to_shap
+from .explain.tree_table import tree_table
 from .extras import require as _require
 from .forest import Forest
 from .loading import load
@@ -26,7 +30,7 @@ from .posterior.effect_plots import (
 from .posterior.hyperparameters import hyperparameters
 from .posterior.importance import variable_importance
 from .posterior.predict import predict
-from .posterior.summary_plots import plot_fit, plot_variable_importance
+from .posterior.summary_plots import plot_convergence, plot_fit, plot_variable_importance
 
 if TYPE_CHECKING:
     from .estimators import SoftBARTClassifier as SoftBARTClassifier
@@ -46,17 +50,25 @@ __all__ = [
     "conditional_expectation",
     "derivative",
     "diagnose",
+    "effect_importance",
     "hyperparameters",
+    "interaction_strength",
     "load",
     "partial_dependence",
     "plot_conditional_expectation",
+    "plot_convergence",
     "plot_derivative",
+    "plot_effects",
     "plot_fit",
     "plot_partial_dependence",
+    "plot_shapley_values",
     "plot_variable_importance",
     "predict",
     "sample_on_cluster",
     "set_data",
+    "shapley_values",
+    "to_shap",
+    "tree_table",
     "variable_importance",
 ]
 

@@ -13,7 +13,7 @@ PACKAGE = Path(pymc_softbart.__file__).parent
 LAYERS = (
     *("progress", "kernel", "predictors", "sampler", "spec", "forest"),
     *("adapter", "posterior", "end_of_run", "cluster"),
-    *("extras", "formula", "models", "causal", "loading", "estimators"),
+    *("extras", "explain", "formula", "models", "causal", "loading", "estimators"),
 )
 
 

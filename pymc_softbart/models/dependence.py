@@ -19,6 +19,7 @@ from ..predictors.text import suggestion
 from .model import Model
 from .prediction import chosen_groups, predicted
 from .source import Draws, Table
+from .terms import GroupTerm
 
 _DEFAULT_ROWS = 1_000
 _CHUNK = 2**23  # numbers: draws times rows times grid points
@@ -83,6 +84,15 @@ def average(
     coords = dict(values.coords) | points.coords
     dims = (*values.dims[:-1], *points.coords)
     return points, xr.DataArray(total / len(rows.index), coords, dims, values.name, values.attrs)
+
+
+def predictor_columns(model: Model) -> list[str]:
+    """The model's columns, less those that only name groups, or hold outcomes, events or weights."""
+    response, in_forests = model._response, model._predictors(model._data).columns
+    roles = [response.variable, response._event, response._weights]
+    roles += [each for term in model._parts(GroupTerm) for each in term.grouping.variables]
+    others = {name for role in roles if role is not None for name in role.columns}
+    return [name for name in model._data.columns if name in in_forests or name not in others]
 
 
 class _OneDraw(Draws):

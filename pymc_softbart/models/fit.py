@@ -138,12 +138,22 @@ class Fit:
         return dependence.average(self.definition, self.idata, rows, feature, grid, **options)[1]
 
     def plot_partial_dependence(
-        self, feature: Any, data: Any = None, grid: Any = None, *, ax: Any = None, **options: Any
+        self,
+        feature: Any = None,
+        data: Any = None,
+        grid: Any = None,
+        *,
+        ax: Any = None,
+        **options: Any,
     ) -> Any:
-        """Plot `partial_dependence`, with a panel for each class or time; return the axes."""
+        """Plot `partial_dependence`, with a panel for each class or time; return the axes.
+
+        With no `feature`, each column that predicts gets a panel instead.
+        """
         rows = None if data is None else self._frame(data)
-        found = dependence.average(self.definition, self.idata, rows, feature, grid, **options)
-        return plots.draw_dependence(*found, ax)
+        return plots.draw_dependence(
+            self.definition, self.idata, rows, feature, grid, ax, **options
+        )
 
     def predictors(self, data: Any = None) -> pd.DataFrame:
         """The table that the forests see, for `psb.predict` and `psb.partial_dependence`.

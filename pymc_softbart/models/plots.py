@@ -1,15 +1,17 @@
 """Plots of a whole model."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ..formula.frame import Frame
 from ..posterior import drawing, effect_plots
-from ..posterior.grid import Grid
 from ..posterior.summary_plots import MAX_DOTS, draw_scatter, draw_trace
 from ..posterior.training import spread_rows
 from ..predictors.column import Floats
+from . import dependence
 from .families import Observed, Survival
 from .model import Model, Rows
 from .source import Draws
@@ -17,10 +19,20 @@ from .source import Draws
 _BINS, _RISK_GROUPS, _TIMES = 10, 3, 30
 
 
-def draw_dependence(grid: Grid, values: xr.DataArray, ax: Any) -> Any:
-    """A panel for each class or time, as `plot_partial_dependence` draws a term's outputs."""
-    quantity = drawing.plain(values.attrs.get("long_name", values.name))
-    return effect_plots.draw_dependence(grid, values, quantity, ax)
+def draw_dependence(
+    model: Model, idata: Any, rows: Frame | None, feature: Any, grid: Any, ax: Any, **options: Any
+) -> Any:
+    """As `plot_partial_dependence`, with classes or times in the place of a term's outputs."""
+    curve = partial(dependence.average, model, idata, rows, grid=grid, **options)
+    if feature is not None:
+        points, values = curve(feature)
+        return effect_plots.draw_dependence(points, values, _quantity(values), ax)
+    curves = effect_plots.each_curve(curve, dependence.predictor_columns(model), grid)
+    return effect_plots.draw_all(curves, _quantity(curves[0][1]), ax)
+
+
+def _quantity(values: xr.DataArray) -> str:
+    return drawing.plain(values.attrs.get("long_name", values.name))
 
 
 def draw_fit(model: Model, idata: Any, ax: Any) -> Any:

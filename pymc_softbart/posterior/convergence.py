@@ -51,13 +51,18 @@ def varying_entries(values: xr.DataArray) -> NDArray[np.float64]:
     return draws[..., varying[spread_rows(len(varying), MAX_ENTRIES)]].astype(float)
 
 
-def summarise(draws: NDArray[np.float64], *, with_ess: bool = True) -> Convergence:
-    """Rank-normalised split R-hat and bulk ESS (Vehtari et al. 2021) of (chain, draw, entry)."""
+def rhat_and_ess(
+    draws: NDArray[np.float64], *, with_ess: bool = True
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Rank-normalised split R-hat and bulk ESS (Vehtari et al. 2021) of (chain, draw, entry).
+
+    Both are NaN where they cannot be computed.
+    """
     import arviz  # slow to import
 
     chains, length, entries = draws.shape
     if length < _MIN_DRAWS or not np.isfinite(draws).all():
-        return Convergence(entries)
+        return np.array(math.nan), np.array(math.nan)
     if chains == 1:
         draws = draws[0, length % 2 :].reshape(2, -1, entries)
     data: Any = xr.Dataset({"value": (("chain", "draw", "entry"), draws)})
@@ -65,7 +70,12 @@ def summarise(draws: NDArray[np.float64], *, with_ess: bool = True) -> Convergen
         rhat = arviz.rhat(data)["value"].values
         ess = arviz.ess(data)["value"].values if with_ess else np.array(math.nan)
     # R-hat can be 0 / 0 for a two-valued entry, whose distances from its median may all be equal.
-    rhat = np.where(np.isnan(rhat), 1.0, rhat)
+    return np.where(np.isnan(rhat), 1.0, rhat), ess
+
+
+def summarise(draws: NDArray[np.float64], *, with_ess: bool = True) -> Convergence:
+    """The medians and the worst of `rhat_and_ess`."""
+    rhat, ess = rhat_and_ess(draws, with_ess=with_ess)
     return Convergence(
-        entries, *map(float, (np.median(rhat), rhat.max(), np.median(ess), ess.min()))
+        draws.shape[2], *map(float, (np.median(rhat), rhat.max(), np.median(ess), ess.min()))
     )

@@ -25,7 +25,21 @@ def by_output(values: xr.DataArray, trailing: int) -> dict[str, NDArray[Any]]:
     }
 
 
-def panels(ax: Any, titles: Sequence[str], height: float = 3.8) -> NDArray[Any]:
+def tables_by_output(table: pd.DataFrame, levels: int) -> dict[str, pd.DataFrame]:
+    """From each output's title to its part of a table, whose index keeps the last `levels`."""
+    if table.index.nlevels <= levels:
+        return {"": table}
+    dim, labels = table.index.names[0], table.index.unique(0)
+    return {f"{dim} {label}": table[table.index.isin([label], 0)].droplevel(0) for label in labels}
+
+
+def panels(
+    ax: Any,
+    titles: Sequence[str],
+    height: float = 3.8,
+    columns: int | None = None,
+    width: float = 4.4,
+) -> NDArray[Any]:
     """One matplotlib Axes for each title: the user's, or those of a new figure."""
     if ax is None:
         try:
@@ -34,9 +48,9 @@ def panels(ax: Any, titles: Sequence[str], height: float = 3.8) -> NDArray[Any]:
             raise ImportError(
                 "Plots need matplotlib. Install it with `pip install matplotlib`."
             ) from error
-        columns = min(len(titles), 2 if len(titles) == 4 else 3)
+        columns = columns or min(len(titles), 2 if len(titles) == 4 else 3)
         rows = -(-len(titles) // columns)
-        figure = plt.figure(figsize=(1.2 + 4.4 * columns, height * rows), layout="constrained")
+        figure = plt.figure(figsize=(1.2 + width * columns, height * rows), layout="constrained")
         ax = [figure.add_subplot(rows, columns, 1 + at) for at in range(len(titles))]
     axes = np.ravel(np.array(ax, dtype=object))
     if len(axes) != len(titles):

@@ -1,11 +1,13 @@
 """Plots of how f depends on a predictor."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ..progress import track
 from . import drawing
 from .dependence import average_curves, row_curves
 from .derivative import slopes_at
@@ -14,8 +16,11 @@ from .link import Transform
 from .trace import read_term
 from .training import spread_rows
 
+Curve = tuple[Grid, xr.DataArray]
+
 _MAX_CURVES = 100
 _MAX_DOTS = 500
+_MAX_PANELS = 100
 _MAX_LINES = 8  # levels of a second predictor that colours can tell apart
 
 
@@ -86,10 +91,41 @@ def draw_dependence(grid: Grid, values: xr.DataArray, quantity: str, ax: Any) ->
     return drawing.one_or_all(axes)
 
 
+def each_curve(curve: Callable[[str], Curve], names: Sequence[str], grid: Any) -> list[Curve]:
+    """The partial dependence on each predictor, for `draw_all`."""
+    if grid is not None:
+        raise ValueError("`grid` holds the values of one predictor. Name that one as `feature`.")
+    if len(names) > _MAX_PANELS:
+        raise ValueError(
+            f"{len(names):,} predictors are too many for one figure. Name one as `feature`; "
+            "psb.effect_importance tells which matter."
+        )
+    return [curve(name) for name in track(names, "Partial dependence")]
+
+
+def draw_all(curves: Sequence[Curve], quantity: str, ax: Any) -> Any:
+    """A panel for each predictor, all on one scale, with a curve for each output."""
+    columns = min(len(curves), max(int(np.ceil(np.sqrt(len(curves)))), 3), 6)
+    axes = drawing.panels(ax, [""] * len(curves), 2.5, columns, 2.7)
+    for panel, (grid, values) in zip(axes, curves, strict=True):
+        outputs = drawing.by_output(values, 1)
+        for position, (title, draws) in enumerate(outputs.items()):
+            shift = 0.6 * ((position + 0.5) / len(outputs) - 0.5)
+            _draw_curve(panel, grid, 0, draws, drawing.plain(title), shift)
+    limits = np.array([panel.get_ylim() for panel in axes])
+    for panel in axes:
+        panel.set_ylim(limits.min(), limits.max())
+        if (place := panel.get_subplotspec()) is None or place.is_first_col():
+            panel.set_ylabel(f"mean of {quantity}")
+    if len(outputs) > 1:
+        axes[0].legend(fontsize="x-small")
+    return drawing.one_or_all(axes)
+
+
 def plot_partial_dependence(
     idata: Any,
     X: Any,
-    feature: Feature,
+    feature: Feature | None = None,
     grid: Any = None,
     var_name: str | None = None,
     *,
@@ -99,23 +135,30 @@ def plot_partial_dependence(
     """Plot `partial_dependence`: its mean, with 50% and 90% credible intervals.
 
     A pair gives a curve for each level of a predictor with up to eight, or else the mean surface.
+    With no `feature`, every predictor gets a panel, and all panels have one scale.
 
     Parameters
     ----------
     idata, X, feature, grid, var_name, transform
         As for `partial_dependence`.
     ax : matplotlib Axes, optional
-        Where to draw; one for each output of the term.
+        Where to draw; one for each output of the term, or with no `feature` for each predictor.
 
     Returns
     -------
-    Axes, or an array of them for several outputs
+    Axes, or an array of them for several panels
     """
     term = read_term(idata, var_name)
-    codes = term.spec.encoding.codes(X)
-    points = make_grid(term.spec.encoding, codes, feature, grid)
-    values = average_curves(term, codes, points, transform)
-    return draw_dependence(points, values, drawing.quantity(term.name, transform), ax)
+    encoding, quantity = term.spec.encoding, drawing.quantity(term.name, transform)
+    codes = encoding.codes(X)
+
+    def curve(feature: Feature) -> Curve:
+        points = make_grid(encoding, codes, feature, grid)
+        return points, average_curves(term, codes, points, transform)
+
+    if feature is not None:
+        return draw_dependence(*curve(feature), quantity, ax)
+    return draw_all(each_curve(curve, encoding.names, grid), quantity, ax)
 
 
 def plot_conditional_expectation(

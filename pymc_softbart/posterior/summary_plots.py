@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..predictors.levels import preview
 from . import drawing
+from .convergence import ESS_LIMIT, MAX_ENTRIES, RHAT_LIMIT, rhat_and_ess, varying_entries
 from .importance import variable_importance
 from .link import Transform, transformed
 from .misfit import other_parts, residual_sign
@@ -34,10 +35,7 @@ def plot_variable_importance(idata: Any, var_name: str | None = None, *, ax: Any
     Axes, or an array of them for several outputs
     """
     table = variable_importance(idata, var_name)
-    outputs = {"": table}
-    if table.index.nlevels == 2:
-        dim, labels = table.index.names[0], table.index.unique(0)
-        outputs = {f"{dim} {label}": table.xs(label) for label in labels}
+    outputs = drawing.tables_by_output(table, 1)
     count = len(table) // len(outputs)
     axes = drawing.panels(ax, list(outputs), height=1.4 + 0.22 * min(count, _MAX_BARS))
     for panel, rows in zip(axes, outputs.values(), strict=True):
@@ -65,11 +63,13 @@ def _observed(idata: Any, observed: Any) -> tuple[str, NDArray[np.float64]]:
     return str(name), data[name].values.astype(float)
 
 
-def _fitted(idata: Any, posterior: xr.Dataset, var_name: str | None) -> xr.DataArray:
+def _fitted(
+    idata: Any, posterior: xr.Dataset, var_name: str | None, limit: int | None = None
+) -> xr.DataArray:
     if var_name in posterior.data_vars:
         return posterior[var_name]
     term = read_term(idata, var_name)
-    fitted = fitted_values(idata, posterior, term)
+    fitted = fitted_values(idata, posterior, term, limit)
     if fitted is None:
         raise ValueError(
             f"This trace holds neither {term.name!r} nor its training rows. Sample again with "
@@ -160,6 +160,45 @@ def plot_fit(
     trace, scatter = axes = drawing.panels(ax, ["", ""])
     draw_trace(trace, posterior, draws, "mean fitted value", "sigma")
     draw_scatter(scatter, x, draws, name, drawing.quantity(quantity, transform))
+    return axes
+
+
+def plot_convergence(idata: Any, var_name: str | None = None, *, ax: Any = None) -> Any:
+    """Plot how R-hat and the effective sample size of f are spread over the training rows.
+
+    Each term has a curve of the share of rows at or below a value, from the up to 300 rows that
+    `diagnose` checks. Dotted lines mark its limits for the median row.
+
+    Parameters
+    ----------
+    idata : DataTree, InferenceData, Fit or fitted estimator
+        The result of `pm.sample`, also reloaded.
+    var_name : str, optional
+        A term, or any other variable of the posterior. By default all terms.
+    ax : pair of matplotlib Axes, optional
+
+    Returns
+    -------
+    array of two Axes
+    """
+    posterior, found = chains_of(idata), {}
+    for name in term_names(idata) if var_name is None else [var_name]:
+        draws = varying_entries(_fitted(idata, posterior, name, MAX_ENTRIES))
+        if not draws.size:
+            raise ValueError(f"{name!r} is the same in every draw, so it has no R-hat or ESS.")
+        found[name] = rhat_and_ess(draws)
+        if np.isnan(found[name]).all():
+            raise ValueError(
+                f"R-hat and ESS need finite values and more draws than {name!r} has. Sample longer."
+            )
+    axes = drawing.panels(ax, ["", ""])
+    limits = {"R-hat": RHAT_LIMIT, "effective sample size": ESS_LIMIT}
+    for at, (panel, (label, limit)) in enumerate(zip(axes, limits.items(), strict=True)):
+        for name, values in found.items():
+            panel.ecdf(values[at], label=drawing.plain(name))
+        panel.axvline(limit, color="0.3", linewidth=0.8, linestyle=":")
+        panel.set(xlabel=label, ylabel="share of rows at or below")
+    axes[0].legend(fontsize="small")
     return axes
 
 

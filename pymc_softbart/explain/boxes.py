@@ -1,0 +1,103 @@
+"""The rough part's shares, from tables.
+
+A box's factors are 0 or 1, so a row has one of at most 64 patterns: bit j is set if it passes all
+rules on the box's j-th player. A share depends on the row's pattern and on how often each pattern
+is in the background.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernel.jit import entry, inner, use_widest_vectors
+from ..kernel.rough.boxes import CUT_BITS, CUTS, MAX_DEPTH, NO_RULE, Boxes
+from ..kernel.trees import Array
+from ..predictors.column import Floats
+
+Integers = NDArray[np.int64]
+Formula = Callable[[Floats, Floats], Floats]  # from products.py
+Slots = Callable[[Integers], Integers]  # from (products, d) players to each share's row of results
+
+_NOBODY = np.iinfo(np.int64).max
+
+
+def binned(unit: Floats) -> NDArray[np.int16]:
+    """Points of the unit cube as whole numbers, which pass a rule if they are below its cut."""
+    return np.minimum(unit * CUTS, CUTS - 1).astype(np.int16)
+
+
+@inner
+def _find_failures(rules: Array, bits: Array, bins: Array, failed: Array) -> None:
+    """The complement of each row's pattern."""
+    use_widest_vectors()
+    for row in range(len(failed)):
+        failed[row] = 0
+    for slot in range(len(rules)):
+        rule = rules[slot]
+        if rule != NO_RULE:
+            x, cut = bins[rule >> (CUT_BITS + 1)], np.int16((rule >> 1) & (CUTS - 1))
+            below, above = np.uint8(bits[slot] * (rule & 1)), np.uint8(bits[slot] * (~rule & 1))
+            for row in range(len(failed)):
+                failed[row] |= below if x[row] < cut else above
+
+
+@entry
+def _count(rules: Array, bits: Array, bins: Array, failed: Array, counts: Array) -> None:
+    for box in range(len(rules)):
+        _find_failures(rules[box], bits[box], bins, failed)
+        for row in range(len(failed)):
+            counts[box, failed[row]] += 1
+
+
+@entry
+def _look_up(
+    rules: Array, bits: Array, bins: Array, failed: Array, tables: Array, slots: Array, out: Array
+) -> None:
+    for box in range(len(rules)):
+        _find_failures(rules[box], bits[box], bins, failed)
+        for share in range(slots.shape[1]):
+            table, total = tables[box, share], out[slots[box, share]]
+            for row in range(len(failed)):
+                total[row] += table[failed[row]]
+
+
+@cache
+def _by_patterns(formula: Formula, d: int) -> Floats:
+    """A box's shares as (failures of one background row, share, failures of the row)."""
+    factors = 1.0 - (np.arange(1 << d) >> np.arange(d)[:, None] & 1)
+    return formula(np.tile(factors, (1 << d, 1, 1)), factors.T[:, :, None])
+
+
+def _players(rules: Array, player: Integers) -> tuple[Integers, Integers]:
+    """Each box's distinct players in order, then `_NOBODY`; and the bit of each rule's player."""
+    of_rule = np.where(rules == NO_RULE, _NOBODY, player[rules >> (CUT_BITS + 1)])
+    players = np.sort(of_rule, axis=1)
+    players[:, 1:][players[:, 1:] == players[:, :-1]] = _NOBODY
+    players.sort(axis=1)
+    return players, 1 << sum(each[:, None] < of_rule for each in players.T)
+
+
+def add_boxes(
+    boxes: Boxes,
+    player: Integers,
+    formula: Formula,
+    slots: Slots,
+    bins: tuple[NDArray[np.int16], NDArray[np.int16]],
+    out: Floats,
+) -> None:
+    """Add the shares to `out`. `bins` holds the rows and the background, each (columns, any)."""
+    rows, background = bins
+    failed = [np.empty(each.shape[1], np.uint8) for each in bins]
+    players, all_bits = _players(boxes.rules, player)
+    sizes = (players != _NOBODY).sum(axis=1)
+    for d in range(1, MAX_DEPTH + 1):
+        chosen = np.flatnonzero(sizes == d)
+        rules, bits = boxes.rules[chosen], all_bits[chosen]
+        counts = np.zeros((len(chosen), 1 << d), np.int64)
+        _count(rules, bits, background, failed[1], counts)
+        weights = counts * (boxes.values[chosen, None] / background.shape[1])
+        tables = np.tensordot(weights, _by_patterns(formula, d), 1)
+        places = np.ascontiguousarray(slots(players[chosen, :d]))
+        _look_up(rules, bits, rows, failed[0], tables, places, out)

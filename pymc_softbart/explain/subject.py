@@ -1,0 +1,100 @@
+"""What is explained: which term of a trace or a fit, and at which rows."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..posterior.misfit import other_parts
+from ..posterior.predict import row_coords
+from ..posterior.trace import StoredTerm, by_chain, group, output_dim, read_term
+from ..posterior.training import spread_rows, training_codes
+from ..predictors.column import Floats
+from ..predictors.levels import preview
+from ..predictors.table import read_table
+
+MAX_BACKGROUND = 1_000  # rows, unless the user gives more
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A term, and the trace, fit or estimator that it came from."""
+
+    source: Any
+    term: StoredTerm
+
+    @property
+    def _definition(self) -> Any:
+        """The ready-made model of a fit; None for a trace."""
+        return getattr(self.source, "definition", None)
+
+    @property
+    def quantity(self) -> str:
+        """The term's name, and the scale of the outcome that it is on, where a fit tells that."""
+        model, name = self._definition, self.term.name
+        if model is None or name != model.terms[0] or model.link == "identity":
+            return name
+        return f"{name} ({model.link} scale)"
+
+    def warn_of_rest(self) -> None:
+        """Name the parts of the model that an explanation of this term leaves out."""
+        name = self.term.name
+        if self._definition is None:
+            posterior = group(self.source, "posterior")
+            others = other_parts(by_chain(posterior), name) if posterior else []
+        else:
+            others = [other for other in self._definition.terms if other != name]
+        if others:
+            warnings.warn(
+                f"This explains the term {self.quantity} alone, and leaves out the model's "
+                f"{preview(others)}. To confirm that, pass var_name={name!r}.",
+                stacklevel=4,
+            )
+
+    def rows(self, X: Any, argument: str = "X") -> tuple[Floats, dict[str, Any]]:
+        """The codes and coordinates of X, or of the training rows if it is None.
+
+        A fit first computes its formula's expressions, unless X has them already.
+        """
+        encoding = self.term.spec.encoding
+        if self._definition is not None:
+            names = () if X is None else read_table(X, argument).names
+            if names is not None and not set(names) >= set(encoding.names):
+                X = self.source.predictors(X)
+        if X is not None:
+            codes = encoding.codes(X)
+            return codes, row_coords(self.term, X, len(codes))
+        found = training_codes(self.source, self.term)
+        if found is None:
+            raise ValueError(
+                f"This trace does not hold the training rows of {self.term.name!r}. Pass them, or "
+                f"other typical rows, as `{argument}`."
+            )
+        ((dim, labels),) = row_coords(self.term, None, len(found)).items()
+        named = group(self.source, "posterior").coords.get(dim)
+        return found, {dim: labels if np.shape(named) != labels.shape else np.asarray(named)}
+
+    def some_rows(self, X: Any, argument: str = "X") -> Floats:
+        """The codes of up to 1,000 of `rows`, the same at each call."""
+        codes = self.rows(X, argument)[0]
+        return codes[spread_rows(len(codes), MAX_BACKGROUND)]
+
+    def outputs(self) -> tuple[Any, dict[Any, StoredTerm]]:
+        """The dim of the outputs, and the term of each by its label; both None for one output."""
+        forests = self.term.forests
+        dim = output_dim(forests, 1)
+        if dim is None:
+            return None, {None: self.term}
+        return dim, {
+            label: replace(self.term, forests=forests.isel({dim: position}, drop=True))
+            for position, label in enumerate(forests[dim].values.tolist())
+        }
+
+
+def read_subject(idata: Any, var_name: str | None) -> Subject:
+    """The term to explain. If the user named none, warn of what else the model holds."""
+    subject = Subject(idata, read_term(idata, var_name))
+    if var_name is None:
+        subject.warn_of_rest()
+    return subject

@@ -1,0 +1,123 @@
+"""One soft tree as a table."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+from ..kernel.settings import check_count
+from ..kernel.trees import LEAF
+from ..posterior.factors import each_forest
+from ..posterior.trace import read_term
+from ..predictors import Encoding, Predictor
+from ..predictors.column import Floats
+from .shapley import as_text
+from .subject import Subject
+
+_FAIRLY_SURE = 0.9
+
+
+def _codes_at(predictor: Predictor, heights: Floats) -> Floats:
+    """The largest codes in the training range that are scaled to at most `heights`."""
+    assert predictor.curve is not None
+    knots = np.array(predictor.curve.knots)
+    above = np.searchsorted(predictor.curve.heights, heights, side="right")
+    low, high = knots[(above - 1).clip(0)], knots[above.clip(max=len(knots) - 1)]
+    for _ in range(60):
+        middle = (low + high) / 2
+        is_below = predictor.curve(middle) <= heights
+        low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
+    return low
+
+
+def _describe(encoding: Encoding, column: int, cut: float, bandwidth: float) -> list[str]:
+    """The condition of a split's left child and of its right child, and the weights of each."""
+    owner = encoding.owner[column]
+    predictor, position = encoding.predictors[owner], column - np.argmax(encoding.owner == owner)
+    name, is_range = predictor.name, predictor.curve is not None and position == 0
+    if is_range and predictor.kind != "boolean":
+        codes = _codes_at(predictor, cut + bandwidth * logit(_FAIRLY_SURE) * np.array([-1, 0, 1]))
+        low, middle, high = as_text(predictor, codes)
+        conditions, ends = (
+            [f"{name} <= {middle}", f"{name} > {middle}"],
+            [f"at {low}", f"at {high}"],
+        )
+        x = predictor.unit(codes[[0, 2]])[0]
+    else:
+        level = "missing"
+        if is_range:
+            level = "True"
+        elif predictor.levels and position < len(predictor.levels):
+            level = str(predictor.levels[position + (predictor.width == 1 < len(predictor.levels))])
+        conditions, ends = (
+            [f"{name} is not {level}", f"{name} is {level}"],
+            ["otherwise", f"if {level}"],
+        )
+        x = predictor.unit([0.0, 1.0])[0] if is_range else np.array([0.0, 1.0])
+    if not bandwidth:
+        return [*conditions, "all", "all"]
+    left = expit((cut - x) / bandwidth)
+    return conditions + [f"{w[0]:.2f} {ends[0]}, {w[1]:.2f} {ends[1]}" for w in (left, 1 - left)]
+
+
+def tree_table(
+    idata: Any,
+    tree: int = 0,
+    var_name: str | None = None,
+    *,
+    chain: int = 0,
+    draw: int = 0,
+    output: Any = None,
+) -> pd.DataFrame:
+    """One soft tree of one draw, with its splits in the predictors' own units.
+
+    Parameters
+    ----------
+    idata : DataTree, InferenceData, Fit or fitted estimator
+        The result of `pm.sample`, also thinned or reloaded.
+    tree, chain, draw : int
+        Positions, from 0. Trees of the same number in different draws need not be alike.
+    var_name : str, optional
+        The term; needed only where there are several.
+    output : optional
+        The label of an output; needed only where the term has several.
+
+    Returns
+    -------
+    DataFrame
+        A row for each node, followed by those below it. `parent` is the node above, and
+        `condition` leads from there to here. `weight` is the part of a row that comes this way, at
+        two values of the predictor. `value` is what a leaf adds to f, and NaN for other nodes.
+    """
+    dim, terms = Subject(idata, read_term(idata, var_name)).outputs()
+    if output not in terms:
+        raise ValueError(
+            f"Set `output` to one of {list(terms)}."
+            if dim is not None
+            else "This term has one output. Leave `output` out."
+        )
+    term = terms[output]
+    forests = term.forests
+    if not set(forests.dims[:-1]) <= {"chain", "draw"}:
+        raise ValueError("Chains and draws are stacked in this trace. Unstack them first.")
+    for name, position in {"chain": chain, "draw": draw}.items():
+        check_count(name, position, 0, forests.sizes.get(name, 1) - 1)
+        forests = forests.isel({name: position}, missing_dims="ignore")
+    check_count("tree", tree, 0, term.spec.priors[0].m - 1)
+    (trees,) = each_forest(replace(term, forests=forests))
+
+    root = np.flatnonzero(trees.nodes["depth"] == 0)[tree]
+    nodes = trees.nodes[root : root + trees.nodes["end"][root]]
+    is_leaf, bandwidth = nodes["column"] == LEAF, float(trees.bandwidth[root])
+    text, values = np.full((len(nodes), 2), "", object), np.full(len(nodes), np.nan)
+    text[0, 0] = "all rows"
+    for node in np.flatnonzero(~is_leaf):
+        words = _describe(term.spec.encoding, nodes["column"][node], nodes["cut"][node], bandwidth)
+        text[[node + 1, nodes["right"][node]]] = np.reshape(words, (2, 2)).T
+    first = np.count_nonzero(trees.nodes["column"][:root] == LEAF)
+    values[is_leaf] = trees.values[first : first + is_leaf.sum()]
+    parent = pd.array([None, *nodes["parent"][1:]], dtype="Int64")
+    columns = {"parent": parent, "condition": text[:, 0], "weight": text[:, 1], "value": values}
+    return pd.DataFrame(columns).rename_axis("node")
