@@ -32,6 +32,7 @@ TABLES = (
     "multilevel.beside_bambi",
     "multilevel.mixing",
     "multilevel.many_groups",
+    "shapley.run",
     "scale.growth",
     "scale.boxes",
     "scale.large",

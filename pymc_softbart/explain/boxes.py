@@ -76,7 +76,7 @@ def _players(rules: Array, player: Integers) -> tuple[Integers, Integers]:
     players = np.sort(of_rule, axis=1)
     players[:, 1:][players[:, 1:] == players[:, :-1]] = _NOBODY
     players.sort(axis=1)
-    return players, 1 << sum(each[:, None] < of_rule for each in players.T)
+    return players, np.left_shift(1, sum(each[:, None] < of_rule for each in players.T))
 
 
 def add_boxes(

@@ -148,7 +148,7 @@ def interaction_strength(
     """How far the joint effect of each pair of predictors is from the sum of their own effects.
 
     The strength is the sd, over the rows, of the pair's partial dependence less that of each
-    alone. It is the numerator of Friedman and Popescu's (2008) H, and is in the units of f.
+    alone. It is Friedman and Popescu's (2008) H before that is normalised, so in the units of f.
 
     Parameters
     ----------

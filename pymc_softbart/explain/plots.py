@@ -51,6 +51,12 @@ def _draw_summary(panel: Any, mean: Floats, values: xr.DataArray) -> None:
     bar.set_ticks([0, 1], labels=["low", "high"])
     bar.set_label("predictor's value (grey: no order, or missing)", fontsize="small", labelpad=-15)
     panel.axvline(0, color="0.3", linewidth=0.8, zorder=0)
+    for line in np.flatnonzero(numbers.count() == 0).tolist():  # name the two outermost levels
+        means = pd.Series(x[line]).groupby(values["text"].values[rows, order[line]]).mean()
+        for level, side in {means.idxmin(): "right", means.idxmax(): "left"}.items():
+            place = means[level], line - 0.2
+            panel.text(*place, f"  {drawing.plain(level)}  ", ha=side, fontsize="x-small")
+    panel.margins(x=0.1)
     quantity = f"Shapley value for {values.attrs.get('long_name', values.name)}"
     _label_lines(panel, values["predictor"].values[order], quantity, mean.shape[1])
 
@@ -67,11 +73,11 @@ def _draw_row(panel: Any, draws: Floats, baseline: Floats, values: xr.DataArray)
         labels[last:] = [f"{len(order) - last} others"]
     mean, lines, start = draws.mean(axis=0), np.arange(len(labels)), baseline.mean()
     left = start + mean.cumsum() - mean
+    panel.use_sticky_edges = False
     panel.barh(lines, mean, 0.7, left, color=np.where(mean > 0, "C1", "C0"))
     panel.hlines(lines, *(left + np.quantile(draws, [0.05, 0.95], axis=0)), color="0.1", lw=1)
     for x, style, name in ((start, ":", "baseline"), (start + mean.sum(), "--", "this row")):
         panel.axvline(x, color="0.4", linewidth=0.8, linestyle=style, label=f"{name}: {x:.4g}")
-    panel.use_sticky_edges = False
     panel.legend(fontsize="small")
     _label_lines(panel, labels, values.attrs.get("long_name", values.name), len(labels))
 

@@ -24,13 +24,11 @@ _FEW = 8  # factors, up to which a sum over subsets is quicker than one over pai
 
 def shapley(a: Floats, b: Floats) -> Floats:
     """The Shapley value of each factor."""
-    count, d, rows = a.shape
-    out = np.zeros((count, d, rows))
+    _, d, rows = a.shape
     if d <= _FEW:
-        for product in range(count):
-            rest = _over_subsets(b[product]).mean(axis=1)[::-1]
-            out[product] = (_subset_weights(d) * rest) @ _over_subsets(a[product])
-        return out
+        unknown = _over_subsets(b).mean(axis=2)[:, None, ::-1]
+        return (_subset_weights(d) * unknown) @ _over_subsets(a)
+    out = np.zeros(a.shape)
     nodes, weights = np.polynomial.legendre.leggauss(-(-d // 2))
     a, b, work = np.ascontiguousarray(a), np.ascontiguousarray(b), np.empty((d + 1, rows))
     _integrate(a, b, (nodes + 1) / 2, weights / (2 * b.shape[2]), work, out)
@@ -38,10 +36,12 @@ def shapley(a: Floats, b: Floats) -> Floats:
 
 
 def _over_subsets(factors: Floats) -> Floats:
-    """The product over each subset of (d, rows) factors; bit j of its position stands for j."""
-    out = np.ones((1 << len(factors), factors.shape[1]))
-    for j, factor in enumerate(factors):
-        np.multiply(out[: 1 << j], factor, out=out[1 << j : 2 << j])
+    """The product over each subset of the factors; bit j of its position stands for factor j."""
+    count, d, rows = factors.shape
+    out = np.empty((count, 1 << d, rows))
+    out[:, 0] = 1.0
+    for j in range(d):
+        np.multiply(out[:, : 1 << j], factors[:, j, None], out=out[:, 1 << j : 2 << j])
     return out
 
 

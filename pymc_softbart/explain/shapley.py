@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
 from ..extras import require
 from ..posterior.predict import values_at
@@ -14,23 +13,11 @@ from ..predictors import Predictor
 from ..predictors.column import Floats
 from ..progress import track
 from . import products
+from .labels import as_text
 from .shares import each_share
 from .subject import read_subject
 
 _MAX_BYTES = 2**32  # of a result
-
-
-def as_text(predictor: Predictor, codes: Floats) -> NDArray[np.str_]:
-    """Short labels for a predictor's values."""
-    distinct, positions = np.unique(codes, return_inverse=True)
-    values = pd.Index(predictor.labels(distinct))
-    if predictor.kind == "numeric":
-        labels = [f"{x:.0f}" if 1e3 <= abs(x) < 1e15 else f"{x:.4g}" for x in values]
-    elif predictor.kind in ("datetime", "duration") and np.nanmax([0, *np.abs(distinct)]) > 1e3:
-        labels = list(pd.Series(values).dt.round("s").astype(str))
-    else:
-        labels = [str(value) for value in values]
-    return np.where(np.isnan(distinct), "missing", np.array(labels, dtype=str))[positions]
 
 
 def shapley_values(
@@ -144,12 +131,16 @@ def to_shap(values: xr.DataArray) -> Any:
     samples = [dim for dim in values.dims[:-2] if dim != output]
     baseline = values["baseline"].mean(samples).values
     mean = values.mean(samples).transpose(*values.dims[-2:], ...)
-    numbers = values["number"].values
+    numbers, text = values["number"].values, values["text"].values.astype(object)
+    data = np.where(np.isnan(numbers).all(axis=0) & (text != "missing").any(axis=0), text, numbers)
+    # shap takes any text for a category, so only levels and times are shown as text.
+    written = pd.DataFrame(text).apply(pd.to_numeric, errors="coerce").to_numpy(float)
+    is_plain = (np.isclose(written, numbers, rtol=1e-3) | (text == "missing")).all(axis=0)
     return shap.Explanation(
         mean.values,
         base_values=np.tile(baseline, (len(numbers),) + (1,) * baseline.ndim),
-        data=numbers,
-        display_data=values["text"].values.astype(object),
+        data=data,
+        display_data=np.where(is_plain, data, text),
         feature_names=values["predictor"].values.tolist(),
         output_names=None if output is None else [str(each) for each in values[output].values],
     )

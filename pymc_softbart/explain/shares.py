@@ -4,25 +4,46 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..kernel.jit import entry
+from ..kernel.trees import LEAF, Array
 from ..posterior.factors import Trees, each_forest, leaf_factors
 from ..posterior.trace import StoredTerm
 from ..predictors.column import Floats
 from .boxes import Formula, Integers, Slots, add_boxes, binned
 
+_BATCH = 32  # leaves at a time
+
 
 def _leaves(
     trees: Trees, points: Floats, player: Integers
-) -> Iterator[tuple[int, Integers, Floats]]:
-    """Each leaf that is not constant, with its players in order and their (d, points) factors."""
-    paths: dict[int, dict[int, Floats]] = {}
-    columns = trees.nodes["column"]
-    for each in np.unique(player[columns[columns >= 0]]).tolist():
+) -> Iterator[tuple[Floats, Integers, Floats]]:
+    """Batches of leaves with d players: their values, players in order, and factors at the points.
+
+    A player whose factor is 1 at every point has no share, and is left out.
+    """
+    columns, found = trees.nodes["column"], []
+    for each in np.unique(player[columns[columns != LEAF]]):
         factors = leaf_factors(trees, points, player == each)
         varying = np.flatnonzero((factors != 1).any(axis=1))
-        for leaf, factor in zip(varying.tolist(), factors[varying], strict=True):
-            paths.setdefault(leaf, {})[each] = factor
-    for leaf, path in paths.items():
-        yield leaf, np.array(list(path)), np.array(list(path.values()))
+        found.append((varying, np.full(len(varying), each), factors[varying]))
+    if not found:
+        return
+    leaves, players, factors = map(np.concatenate, zip(*found, strict=True))
+    order, sizes = np.argsort(leaves, kind="stable"), np.bincount(leaves)
+    for d in np.unique(sizes[leaves]):
+        paths = order[sizes[leaves[order]] == d].reshape(-1, d)
+        for start in range(0, len(paths), _BATCH):
+            batch = paths[start : start + _BATCH]
+            yield trees.values[leaves[batch[:, 0]]], players[batch], factors[batch]
+
+
+@entry
+def _add(values: Array, shares: Array, slots: Array, out: Array) -> None:
+    for leaf in range(len(values)):
+        for at in range(slots.shape[1]):
+            value, share, total = values[leaf], shares[leaf, at], out[slots[leaf, at]]
+            for row in range(len(total)):
+                total[row] += value * share[row]
 
 
 def each_share(
@@ -57,10 +78,9 @@ def each_share(
     points, bins = np.hstack([rows, background]), (binned(rows), binned(background))
     for trees in each_forest(term):
         out = np.zeros((size or len(player_of), count))
-        for leaf, players, factors in _leaves(trees, points, player):
-            shares = formula(factors[None, :, :count], factors[None, :, count:])[0]
-            for slot, share in zip(slots(players[None])[0], shares, strict=True):
-                out[slot] += trees.values[leaf] * share
+        for values, players, factors in _leaves(trees, points, player):
+            shares = formula(factors[..., :count], factors[..., count:])
+            _add(values, shares, np.ascontiguousarray(slots(players)), out)
         if len(trees.boxes.values):
             add_boxes(trees.boxes, player, formula, slots, bins, out)
         yield out

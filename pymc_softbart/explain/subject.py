@@ -13,6 +13,7 @@ from ..posterior.training import spread_rows, training_codes
 from ..predictors.column import Floats
 from ..predictors.levels import preview
 from ..predictors.table import read_table
+from ..spec import FOREST_SUFFIX
 
 MAX_BACKGROUND = 1_000  # rows, unless the user gives more
 
@@ -35,20 +36,28 @@ class Subject:
         model, name = self._definition, self.term.name
         if model is None or name != model.terms[0] or model.link == "identity":
             return name
-        return f"{name} ({model.link} scale)"
+        event = f", event {model.levels[1]!r}" if len(model.levels or ()) == 2 else ""
+        return f"{name} ({model.link} scale{event})"
 
     def warn_of_rest(self) -> None:
-        """Name the parts of the model that an explanation of this term leaves out."""
+        """Say what stands between an explanation of this term and one of the whole model."""
         name = self.term.name
         if self._definition is None:
             posterior = group(self.source, "posterior")
-            others = other_parts(by_chain(posterior), name) if posterior else []
+            rest = posterior.drop_vars([name, name + FOREST_SUFFIX], errors="ignore")
+            others = other_parts(by_chain(rest.unstack()), name) if rest else []
         else:
             others = [other for other in self._definition.terms if other != name]
-        if others:
+        notes = [f"It leaves out the model's {preview(others, 20)}."] if others else []
+        if getattr(self._definition, "link", None) == "softmax":
+            notes.append(
+                "Only differences between classes affect their probabilities, so a predictor may "
+                "act on one class through the forests of the others."
+            )
+        if notes:
             warnings.warn(
-                f"This explains the term {self.quantity} alone, and leaves out the model's "
-                f"{preview(others)}. To confirm that, pass var_name={name!r}.",
+                f"This explains the term {self.quantity}. {' '.join(notes)} To go on without this "
+                f"warning, pass var_name={name!r}.",
                 stacklevel=4,
             )
 
@@ -58,10 +67,9 @@ class Subject:
         A fit first computes its formula's expressions, unless X has them already.
         """
         encoding = self.term.spec.encoding
-        if self._definition is not None:
-            names = () if X is None else read_table(X, argument).names
-            if names is not None and not set(names) >= set(encoding.names):
-                X = self.source.predictors(X)
+        names = () if X is None else read_table(X, f"`{argument}`").names
+        if self._definition is not None and names is not None and set(encoding.names) - set(names):
+            X = self.source.predictors(X)
         if X is not None:
             codes = encoding.codes(X)
             return codes, row_coords(self.term, X, len(codes))
@@ -72,8 +80,8 @@ class Subject:
                 f"other typical rows, as `{argument}`."
             )
         ((dim, labels),) = row_coords(self.term, None, len(found)).items()
-        named = group(self.source, "posterior").coords.get(dim)
-        return found, {dim: labels if np.shape(named) != labels.shape else np.asarray(named)}
+        named = np.asarray(group(self.source, "posterior").coords.get(self.term.spec.row_dim))
+        return found, {dim: named if named.shape == labels.shape else labels}
 
     def some_rows(self, X: Any, argument: str = "X") -> Floats:
         """The codes of up to 1,000 of `rows`, the same at each call."""

@@ -13,7 +13,7 @@ from ..posterior.factors import each_forest
 from ..posterior.trace import read_term
 from ..predictors import Encoding, Predictor
 from ..predictors.column import Floats
-from .shapley import as_text
+from .labels import as_text
 from .subject import Subject
 
 _FAIRLY_SURE = 0.9

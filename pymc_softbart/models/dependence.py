@@ -87,7 +87,7 @@ def average(
 
 
 def predictor_columns(model: Model) -> list[str]:
-    """The model's columns, less those that only name groups, or hold outcomes, events or weights."""
+    """The model's columns, less those that only hold groups, outcomes, events or weights."""
     response, in_forests = model._response, model._predictors(model._data).columns
     roles = [response.variable, response._event, response._weights]
     roles += [each for term in model._parts(GroupTerm) for each in term.grouping.variables]

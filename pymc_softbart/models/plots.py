@@ -1,6 +1,5 @@
 """Plots of a whole model."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,7 +22,10 @@ def draw_dependence(
     model: Model, idata: Any, rows: Frame | None, feature: Any, grid: Any, ax: Any, **options: Any
 ) -> Any:
     """As `plot_partial_dependence`, with classes or times in the place of a term's outputs."""
-    curve = partial(dependence.average, model, idata, rows, grid=grid, **options)
+
+    def curve(feature: Any) -> effect_plots.Curve:
+        return dependence.average(model, idata, rows, feature, grid, **options)
+
     if feature is not None:
         points, values = curve(feature)
         return effect_plots.draw_dependence(points, values, _quantity(values), ax)

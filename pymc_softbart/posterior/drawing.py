@@ -12,6 +12,7 @@ from .link import Transform
 from .trace import output_dim
 
 _QUANTILES = (0.05, 0.25, 0.75, 0.95)
+_LETTERS_PER_INCH = 14
 
 
 def by_output(values: xr.DataArray, trailing: int) -> dict[str, NDArray[Any]]:
@@ -96,7 +97,8 @@ def label_levels(axis: Any, levels: NDArray[Any]) -> None:
     """Name the positions 0, 1, ... of an axis, or every few of them."""
     step = -(-len(levels) // 40)
     labels = [plain(level) for level in levels[::step]]
-    crowded = axis.axis_name == "x" and len(labels) * (2 + max(map(len, labels))) > 55
+    room = _LETTERS_PER_INCH * axis.axes.bbox.width / axis.axes.figure.dpi
+    crowded = axis.axis_name == "x" and len(labels) * (2 + max(map(len, labels))) > room
     axis.set_ticks(range(0, len(levels), step), labels, rotation=90 if crowded else 0)
 
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 import pymc_softbart as psb
 from pymc_softbart.kernel.packing import pack_forest
+from pymc_softbart.kernel.rough import boxes
 from pymc_softbart.kernel.simulate import draw_forest
 from pymc_softbart.predictors import Encoding
 from pymc_softbart.spec import make_spec
@@ -64,6 +65,12 @@ def prior_trace(frame):
         )
 
     return make
+
+
+@pytest.fixture
+def rough_trace(prior_trace, monkeypatch):
+    monkeypatch.setattr(boxes, "_SHAPE", 3.0)  # so that no draw's part is negligible
+    return lambda *X, **options: prior_trace(*X, **{"rough": 100} | options)
 
 
 @pytest.fixture(scope="session")

@@ -3,6 +3,7 @@
 import sys
 from contextlib import nullcontext
 
+import arviz as az
 import numpy as np
 import pytest
 import xarray as xr
@@ -138,3 +139,65 @@ def test_without_matplotlib(trace, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"pip install matplotlib"):
         psb.plot_variable_importance(trace)
+
+
+def test_dependence_on_all_predictors(two_outputs, frame):
+    axes = psb.plot_partial_dependence(two_outputs, frame, ax=Figure().subplots(2, 3))
+    assert [panel.get_xlabel() for panel in axes] == list(frame)
+    assert len({panel.get_ylim() for panel in axes}) == 1
+    for panel, name in zip(axes, frame, strict=True):
+        mean = psb.partial_dependence(two_outputs, frame, name).mean(SAMPLES)
+        assert_allclose([line.get_ydata() for line in panel.lines], mean)
+    with pytest.raises(ValueError, match="Name that one"):
+        psb.plot_partial_dependence(two_outputs, frame, grid=[1, 2])
+
+
+def test_shapley_values_of_all_rows(trace, ax):
+    values = psb.shapley_values(trace)
+    assert psb.plot_shapley_values(values, ax=ax) is ax
+    mean, dots = values.mean(SAMPLES).to_pandas(), ax.collections[0]
+    names = [label.get_text() for label in ax.get_yticklabels()]
+    assert names == list(mean.abs().mean().sort_values(ascending=False).index)
+    x, y = dots.get_offsets().T
+    is_age = np.rint(y) == names.index("age")
+    by_colour = x[is_age][np.argsort(dots.get_array()[is_age])]
+    assert_allclose(by_colour, mean["age"].iloc[np.argsort(values["number"].values[:, 0])])
+
+
+def test_shapley_values_of_one_row_lead_to_its_fit(two_outputs, frame, monkeypatch):
+    monkeypatch.setattr("pymc_softbart.explain.plots._MAX_LINES", 4)
+    values, f = (
+        psb.shapley_values(two_outputs, frame),
+        psb.predict(two_outputs, frame).mean(SAMPLES),
+    )
+    axes = psb.plot_shapley_values(values, "case 3", ax=Figure().subplots(2))
+    for panel, fitted in zip(axes, f, strict=True):
+        first, *_, last = panel.patches
+        assert_allclose(first.get_x(), fitted.mean())
+        assert_allclose(last.get_x() + last.get_width(), fitted[3])
+        assert panel.get_yticklabels()[-1].get_text() == "3 others"
+    with pytest.raises(ValueError, match="label of exactly one row"):
+        psb.plot_shapley_values(values, 3)
+    with pytest.raises(TypeError, match="unaveraged"):
+        psb.plot_shapley_values(values.mean(SAMPLES))
+
+
+def test_effects_and_interactions(two_outputs, trace, ax):
+    table = psb.effect_importance(two_outputs)
+    axes = psb.plot_effects(table, ax=Figure().subplots(2, 2))
+    assert_allclose(axes[1].lines[0].get_xdata(), table.loc["a", "r_squared"])
+    assert_allclose(axes[2].lines[0].get_xdata(), table.loc["b", "effect"])
+    pairs = psb.interaction_strength(trace)
+    assert psb.plot_effects(pairs, ax=ax) is ax
+    assert ax.get_yticklabels()[0].get_text() == " and ".join(pairs.index[0])
+    assert_allclose(ax.collections[0].get_segments()[0][:, 0], pairs.iloc[0, 1:])
+    with pytest.raises(TypeError, match="effect_importance"):
+        psb.plot_effects(trace)
+
+
+def test_convergence_over_rows(fit, trace):
+    axes, f = psb.plot_convergence(fit, ax=Figure().subplots(2)), fit.posterior["f"].to_dataset()
+    for panel, statistic in zip(axes, (az.rhat, az.ess), strict=True):
+        assert_allclose(panel.lines[0].get_xdata()[1:], np.sort(statistic(f)["f"]))
+    with pytest.raises(ValueError, match="Sample longer"):
+        psb.plot_convergence(trace)

@@ -6,13 +6,6 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 import pymc_softbart as psb
-from pymc_softbart.kernel.rough import boxes
-
-
-@pytest.fixture
-def rough_trace(prior_trace, monkeypatch):
-    monkeypatch.setattr(boxes, "_SHAPE", 3.0)  # so that no draw's part is negligible
-    return lambda *X, **options: prior_trace(*X, **{"rough": 100} | options)
 
 
 @pytest.mark.parametrize("transform", [None, expit])
