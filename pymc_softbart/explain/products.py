@@ -83,7 +83,7 @@ def _integrate(a: Array, b: Array, nodes: Array, weights: Array, work: Array, ou
 def in_turn(a: Floats, b: Floats) -> Floats:
     """What each factor adds to v once those before it are known."""
     unknown = np.cumprod(b[:, ::-1], axis=1)[:, ::-1].mean(axis=2, keepdims=True)
-    worth = np.cumprod(a, axis=1)
+    worth: Floats = a.cumprod(axis=1)
     worth[:, :-1] *= unknown[:, 1:]
     worth[:, 1:] = np.diff(worth, axis=1)
     worth[:, :1] -= unknown[:, :1]
