@@ -76,10 +76,13 @@ def _draw_row(panel: Any, draws: Floats, baseline: Floats, values: xr.DataArray)
     panel.use_sticky_edges = False
     panel.barh(lines, mean, 0.7, left, color=np.where(mean > 0, "C1", "C0"))
     panel.hlines(lines, *(left + np.quantile(draws, [0.05, 0.95], axis=0)), color="0.1", lw=1)
-    for x, style, name in ((start, ":", "baseline"), (start + mean.sum(), "--", "this row")):
-        panel.axvline(x, color="0.4", linewidth=0.8, linestyle=style, label=f"{name}: {x:.4g}")
-    panel.legend(fontsize="small")
-    _label_lines(panel, labels, values.attrs.get("long_name", values.name), len(labels))
+    end, quantity = start + mean.sum(), values.attrs.get("long_name", values.name)
+    for x, style in ((start, ":"), (end, "--")):
+        panel.axvline(x, color="0.4", linewidth=0.8, linestyle=style)
+    panel.locator_params(axis="x", nbins=5)
+    _label_lines(
+        panel, labels, f"{quantity}\nbaseline {start:.5g}, this row {end:.5g}", len(labels)
+    )
 
 
 def plot_shapley_values(values: xr.DataArray, row: Any = None, *, ax: Any = None) -> Any:
