@@ -17,6 +17,7 @@ from .labels import as_text
 from .subject import Subject
 
 _FAIRLY_SURE = 0.9
+_DAY = 86_400  # seconds
 
 
 def _codes_at(predictor: Predictor, heights: Floats) -> Floats:
@@ -32,30 +33,35 @@ def _codes_at(predictor: Predictor, heights: Floats) -> Floats:
     return low
 
 
-def _describe(encoding: Encoding, column: int, cut: float, bandwidth: float) -> list[str]:
+def _describe_wave(predictor: Predictor, frequency: float, cut: float) -> list[str]:
+    """As `_describe`. The predictor's scale is a straight line from its first knot."""
+    assert predictor.curve is not None
+    name, knots = predictor.name, np.array(predictor.curve.knots)
+    length, phase = (predictor.period or np.ptp(knots)) / frequency, (cut - frequency / 2) % 1
+    cycle = f"{length:.4g}" if predictor.kind == "numeric" else f"{length / _DAY:.4g} days"
+    wave = f"cos(2 pi (({name} - {as_text(predictor, knots[:1])[0]}) / {cycle} + {phase:.3f}))"
+    return [f"wave in {name}", "the rest", wave, "1 - the wave"]
+
+
+def _describe(encoding: Encoding, split: Any, bandwidth: float) -> list[str]:
     """The condition of a split's left child and of its right child, and the weights of each."""
-    owner = encoding.owner[column]
-    predictor, position = encoding.predictors[owner], column - np.argmax(encoding.owner == owner)
+    owner, cut = encoding.owner[split["column"]], split["cut"]
+    predictor = encoding.predictors[owner]
+    if split["frequency"]:
+        return _describe_wave(predictor, split["frequency"], cut)
+    position = split["column"] - np.argmax(encoding.owner == owner)
     name, is_range = predictor.name, predictor.curve is not None and position == 0
     if is_range and predictor.kind != "boolean":
         codes = _codes_at(predictor, cut + bandwidth * logit(_FAIRLY_SURE) * np.array([-1, 0, 1]))
         low, middle, high = as_text(predictor, codes)
-        conditions, ends = (
-            [f"{name} <= {middle}", f"{name} > {middle}"],
-            [f"at {low}", f"at {high}"],
-        )
-        x = predictor.unit(codes[[0, 2]])[0]
+        conditions = [f"{name} <= {middle}", f"{name} > {middle}"]
+        ends, x = [f"at {low}", f"at {high}"], predictor.unit(codes[[0, 2]])[0]
     else:
-        level = "missing"
-        if is_range:
-            level = "True"
-        elif predictor.levels and position < len(predictor.levels):
-            level = str(predictor.levels[position + (predictor.width == 1 < len(predictor.levels))])
-        conditions, ends = (
-            [f"{name} is not {level}", f"{name} is {level}"],
-            ["otherwise", f"if {level}"],
-        )
-        x = predictor.unit([0.0, 1.0])[0] if is_range else np.array([0.0, 1.0])
+        levels = predictor.levels[-predictor.width :]  # of two levels, a column marks the second
+        level = "True" if is_range else (*levels, "missing")[min(position, len(levels))]
+        conditions = [f"{name} is not {level}", f"{name} is {level}"]
+        ends, x = ["otherwise", f"if {level}"], np.array([0.0, 1.0])
+        x = predictor.unit(x)[0] if is_range else x
     if not bandwidth:
         return [*conditions, "all", "all"]
     left = expit((cut - x) / bandwidth)
@@ -114,7 +120,7 @@ def tree_table(
     text, values = np.full((len(nodes), 2), "", object), np.full(len(nodes), np.nan)
     text[0, 0] = "all rows"
     for node in np.flatnonzero(~is_leaf):
-        words = _describe(term.spec.encoding, nodes["column"][node], nodes["cut"][node], bandwidth)
+        words = _describe(term.spec.encoding, nodes[node], bandwidth)
         text[[node + 1, nodes["right"][node]]] = np.reshape(words, (2, 2)).T
     first = np.count_nonzero(trees.nodes["column"][:root] == LEAF)
     values[is_leaf] = trees.values[first : first + is_leaf.sum()]

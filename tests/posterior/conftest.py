@@ -10,7 +10,7 @@ import xarray as xr
 import pymc_softbart as psb
 from pymc_softbart.kernel.packing import pack_forest
 from pymc_softbart.kernel.rough import boxes
-from pymc_softbart.kernel.simulate import draw_forest
+from pymc_softbart.kernel.simulate import draw_forest, draw_shared
 from pymc_softbart.predictors import Encoding
 from pymc_softbart.spec import make_spec
 
@@ -43,10 +43,17 @@ def prior_trace(frame):
         )
         options = {"m": 6, "beta": 1.0, "sparse": False, "loc": 1.0, "leaf_scale": 0.3} | options
         spec = make_spec(encoding, encoding.codes(X), None, outputs=outputs or 1, **options)
+        priors = spec.priors
+
+        def draw():
+            return (
+                draw_shared(rng, priors) if spec.shared else [draw_forest(rng, p) for p in priors]
+            )
+
         forests = [
-            pack_forest(draw_forest(rng, prior), prior, encoding.fingerprint)
+            pack_forest(forest, prior, spec.encoding.fingerprint)
             for _ in range(chains * draws)
-            for prior in spec.priors
+            for forest, prior in zip(draw(), priors, strict=True)
         ]
         coords = {"chain": range(chains), "draw": range(draws)}
         if outputs:

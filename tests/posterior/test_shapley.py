@@ -20,6 +20,9 @@ TERMS = {
     "rough": {},
     "hard": {"bandwidth": 0},
     "outputs": {"outputs": 2, "dim": "part", "scale": [0.5, 2.0]},
+    "shared": {"outputs": 2, "shared": True},
+    "waves": {"smooth_over": "age"},
+    "periodic": {"smooth_over": "day", "period": "7D", "outputs": 2, "shared": True},
 }
 
 

@@ -53,6 +53,24 @@ def test_weights_are_those_of_the_gate(prior_trace, frame, name):
         assert abs((f - right) / (left - right) - float(weight)) < 0.006  # two decimals are shown
 
 
+@pytest.mark.parametrize(("name", "period"), [("age", None), ("age", 25), ("day", "14D")])
+def test_waves_can_be_read_off(prior_trace, frame, name, period):
+    X = frame[[name]]
+    trace, total, waves = prior_trace(X, smooth_over=name, period=period, m=8), 1.0, 0
+    for tree in range(8):
+        table = psb.tree_table(trace, tree)
+        if len(table) == 1:
+            total += table["value"][0]
+            continue
+        pattern = rf"cos\(2 pi \(\({name} - (.+)\) / (.+) \+ (.+)\)\)"
+        start, cycle, phase = re.fullmatch(pattern, table["weight"][1]).groups()
+        point, length = (float, float) if name == "age" else (pd.Timestamp, pd.Timedelta)
+        wave = np.cos(2 * np.pi * ((X[name] - point(start)) / length(cycle) + float(phase)))
+        total, waves = total + table["value"][1:] @ np.array([wave, 1 - wave]), waves + 1
+    assert waves
+    assert_allclose(total, psb.predict(trace, X)[0, 0], atol=0.02)  # the table is rounded
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [({}, "one of \\['a', 'b'\\]"), ({"output": "a", "tree": 6}, "from 0 to 5")],
