@@ -9,6 +9,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from pytensor.compile.mode import Mode
 from threadpoolctl import threadpool_limits
 
 import pymc_softbart as psb
@@ -17,6 +18,8 @@ from . import causal_cases as cases
 from .measure import accuracy, mixing
 
 QUIET = {"cores": 1, "quiet": True, "compute_convergence_checks": False, "var_names": []}
+# Numba would compile each replicate's graph anew, which takes longer than sampling it.
+REUSABLE = {"mode": Mode("cvm", "fast_run").excluding("fusion", "numba")}
 
 
 def causal_forest(case, seed, draws, chains):
@@ -90,9 +93,9 @@ def by_method(rows):
 
 def replicate(make, seed):
     """A short fit, and what it says of the average effect and of its variation."""
-    case, short = make(seed), {"draws": 300, "tune": 150, "chains": 1, "softbart": {"sweeps": 2}}
+    case, short = make(seed, rows=300), {"draws": 300, "tune": 100, "chains": 1, "softbart": {"sweeps": 1}}
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        fit = case.model().fit(random_seed=seed, **short, **QUIET)
+        fit = case.model().fit(random_seed=seed, compile_kwargs=REUSABLE, **short, **QUIET)
     draws, truth = fit.average_effect().values, case.effect.mean()
     low, high = np.quantile(draws, [0.025, 0.975])
     return {

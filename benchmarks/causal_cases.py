@@ -57,8 +57,8 @@ def confounded(seed, rows=500, size=1.0):
     return Case(X.assign(a=a, y=prognostic + a * effect + rng.normal(size=rows)), effect)
 
 
-def no_effect(seed):
-    return confounded(seed, size=0.0)
+def no_effect(seed, rows=500):
+    return confounded(seed, rows, size=0.0)
 
 
 def binary(seed, rows=400):
@@ -72,10 +72,10 @@ def binary(seed, rows=400):
     return Case(X.assign(a=a, y=y), (after - before).to_numpy(), family="bernoulli")
 
 
-def clustered(seed, groups=20, size=15):
+def clustered(seed, rows=300, groups=20):
     """Half of the schools are treated. They differ as much as the pupils within one do."""
     rng = np.random.default_rng(seed)
-    school = np.arange(groups).repeat(size)
+    school = np.arange(groups).repeat(rows // groups)
     X = pd.DataFrame(rng.normal(size=(len(school), 3))).add_prefix("x")
     X["budget"], a = rng.normal(size=groups)[school], rng.permutation(groups)[school] % 2
     effect = 1 + 0.3 * X["x1"].to_numpy()

@@ -193,11 +193,11 @@ class CausalFit(Fit, Checks):
         -------
         DataFrame
             The row "(all)" is the effect's sd, and each other row the sd that one moderator
-            causes. Beside the columns of `summary`, `certainty` is the probability that the
-            variation goes the way it is estimated to, and `varies` marks 0.95 or more.
+            causes. Beside the columns of `summary`, `certainty` is the level of the widest
+            credible region that excludes no variation, and `varies` marks 0.95 or more.
         """
-        sizes, leans, labels = moderation.variation(self._study, self.idata, contrast)
-        certainty = leans.mean(("chain", "draw")).values.ravel()
+        sizes, support, labels = moderation.variation(self._study, self.idata, contrast)
+        certainty = support.mean(("chain", "draw")).values.ravel()
         table = tables.tabulate(sizes, prob, labels, warn=False)
         return table.assign(certainty=certainty, varies=certainty >= moderation.CERTAIN)
 

@@ -43,11 +43,11 @@ def variation(
     def measure(pair: Pair) -> Floats:
         whole, own = effects(pair, frame, groups=True), effects(pair, frame)
         whole = whole - whole[..., :1]  # so that a constant leaves no rounding error
-        found = [_size_and_sign(whole - (whole @ weights)[..., None], weights)]
+        found = [_size_and_support(whole - (whole @ weights)[..., None], weights)]
         for variable in study.moderators:
             shuffled = {name: frame[name].take(order) for name in variable.columns}
             changed = effects(pair, replace(frame, columns=frame.columns | shuffled))
-            found.append(_size_and_sign((own - changed) / np.sqrt(2), weights))
+            found.append(_size_and_support((own - changed) / np.sqrt(2), weights))
         return np.stack(found, axis=-1)
 
     names = pd.Index([_EVERYTHING, *(each.name for each in study.moderators)], name="moderator")
@@ -55,13 +55,11 @@ def variation(
     return both.isel(kind=0, drop=True), both.isel(kind=1, drop=True), names
 
 
-def _size_and_sign(changes: Floats, weights: Floats) -> Floats:
-    """The root mean square over rows, and whether a draw leans the way that the others do.
+def _size_and_support(changes: Floats, weights: Floats) -> Floats:
+    """Each draw's root mean square over rows, and whether it is nearer to the mean than 0 is.
 
-    The way is the mean of the other half of the draws, so that no draw vouches for itself.
+    The share of such draws is the level of the largest credible ball that leaves 0 out.
     """
-    flat = changes.reshape(-1, *changes.shape[2:])
-    halves = np.array_split(flat, 2) if len(flat) > 1 else [flat]
-    ways = [half.mean(axis=0) for half in reversed(halves)]
-    leans = np.concatenate([(half * way) @ weights for half, way in zip(halves, ways, strict=True)])
-    return np.stack([np.sqrt(changes**2 @ weights), leans.reshape(changes.shape[:-1]) > 0], axis=-1)
+    mean = changes.mean(axis=(0, 1))
+    is_near = (changes - mean) ** 2 @ weights < (1 - 1e-9) * (mean**2 @ weights)
+    return np.stack([np.sqrt(changes**2 @ weights), is_near], axis=-1)
