@@ -93,7 +93,10 @@ def by_method(rows):
 
 def replicate(make, seed):
     """A short fit, and what it says of the average effect and of its variation."""
-    case, short = make(seed, rows=300), {"draws": 300, "tune": 100, "chains": 1, "softbart": {"sweeps": 1}}
+    case, short = (
+        make(seed, rows=300),
+        {"draws": 300, "tune": 100, "chains": 1, "softbart": {"sweeps": 1}},
+    )
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         fit = case.model().fit(random_seed=seed, compile_kwargs=REUSABLE, **short, **QUIET)
     draws, truth = fit.average_effect().values, case.effect.mean()

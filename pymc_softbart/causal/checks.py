@@ -9,11 +9,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..formula.frame import Frame
-from ..predictors.column import Column, Floats, to_times
+from ..predictors.column import Column, Floats
 from ..predictors.levels import preview
 from . import plots
 from .averages import target_weights
 from .study import Study
+from .tables import shown_values
+from .treatment import Pair, shown
 
 _TOLERATED = 0.01  # the share of rows that may lack overlap without a warning
 _TELLING = 0.6  # the least Jaccard index of a rule that describes those rows
@@ -54,26 +56,15 @@ class Checks:
             `raw` and `adjusted` differences of means from the control's, in pooled sds. For a
             dose: correlations with it, and with its departure from the expected dose.
         """
-        study, frame = self._study, self._study.model._data
-        treatment, sizes, X = study.treatment, study.sizes(frame), _numbers(study, frame)
-        values, pairs, tables = treatment.read(frame), treatment.usual_pairs(), {}
-        for pair in pairs:
-            target = sizes * target_weights(study, frame, "all", trim, pair, treatment.compared())
-            if not treatment.levels:
-                target *= target_weights(study, frame, over, False, pair, pair)
-                rest = values - study.propensity.scores(frame)[:, 0]
-                found = _correlations(X, values, sizes), _correlations(X, rest, target)
-            else:
-                arms = [values == treatment.levels.index(level) for level in pair]
-                chances = study.propensity.chances(frame, pair).T.clip(1e-12)
-                if over in ("treated", "untreated"):
-                    target *= chances[int(over == "treated")]
-                else:
-                    target *= target_weights(study, frame, over, False, pair, treatment.levels)
-                sd = np.sqrt(sum(_variance(X, sizes * arm) for arm in arms) / 2)
-                raw, adjusted = ([w * arm for arm in arms] for w in (sizes, target))
-                found = _gap(X, *raw) / sd, _gap(X, *(adjusted / chances)) / sd
-            tables[pair[1]] = pd.DataFrame(dict(zip(("raw", "adjusted"), found, strict=True)))
+        study = self._study
+        X, pairs = _numbers(study, study.model._data), study.treatment.usual_pairs()
+        measure = _differences if study.treatment.levels else _dose_correlations
+        tables = {
+            pair[1]: pd.concat(
+                measure(study, X, pair, over, trim), axis=1, keys=["raw", "adjusted"]
+            )
+            for pair in pairs
+        }
         return pd.concat(tables, names=["arm"]) if len(pairs) > 1 else tables[pairs[0][1]]
 
     def plot_overlap(self, *, ax: Any = None) -> Any:
@@ -105,12 +96,13 @@ def warn_of_no_overlap(study: Study) -> None:
     units = study.units(frame)
     if units @ lacking < _TOLERATED * units.sum():
         return
-    doses = "the dose {:.4g} or {:.4g}"
-    values = "one of the arms" if study.treatment.levels else doses
+    compared, propensity = study.treatment.compared(), study.propensity
+    is_rare = (propensity.chances(frame, compared) < propensity.limits(compared))[lacking].any(0)
+    rare = " or ".join(shown(value) for value, x in zip(compared, is_rare, strict=True) if x)
     warnings.warn(
         f"{lacking.sum():,} of {np.count_nonzero(units):,} rows lack overlap"
         f"{_rule(study, frame, lacking)}: {preview(frame.index[lacking].tolist())}. Hardly any "
-        f"rows like them get {values.format(*study.treatment.compared())}, so their effects are "
+        f"rows like them have the {study.treatment.role} {rare}, so their effects are "
         "extrapolations, whatever their intervals say. `overlap()` marks them, and "
         "`average_effect(trim=True)` leaves them out.",
         stacklevel=3,
@@ -133,11 +125,9 @@ def _conditions(name: str, column: Column) -> Iterator[tuple[str, NDArray[np.boo
     if column.levels or column.kind == "boolean":
         yield from ((f"{name} is {label!r}", positions == at) for at, label in enumerate(labels))
     elif labels:
-        for cut in np.unique(np.nanquantile(values, np.linspace(0.01, 0.99, 99), method="lower")):
-            shown = (
-                f"{cut:.4g}" if column.kind == "numeric" else to_times(cut[None], column.kind)[0]
-            )
-            yield from ((f"{name} > {shown}", values > cut), (f"{name} <= {shown}", values <= cut))
+        cuts = np.unique(np.nanquantile(values, np.linspace(0.01, 0.99, 99), method="lower"))
+        for cut, text in zip(cuts, shown_values(cuts, column), strict=True):
+            yield from ((f"{name} > {text}", values > cut), (f"{name} <= {text}", values <= cut))
 
 
 def _numbers(study: Study, frame: Frame) -> pd.DataFrame:
@@ -155,6 +145,27 @@ def _numbers(study: Study, frame: Frame) -> pd.DataFrame:
     return table.loc[:, table.nunique() > 1]
 
 
+def _differences(study: Study, X: pd.DataFrame, pair: Pair, over: str, trim: bool) -> list[Any]:
+    frame, levels = study.model._data, study.treatment.levels
+    sizes, chances = study.sizes(frame), study.propensity.chances(frame, pair).T.clip(1e-12)
+    is_arm = over in ("treated", "untreated")  # which a row is then like as far as its chance says
+    target = target_weights(study, frame, "all" if is_arm else over, trim, pair, levels)
+    target = target * chances[int(over == "treated")] if is_arm else target
+    arms = np.array([sizes * (study.treatment.read(frame) == levels.index(x)) for x in pair])
+    sd = np.sqrt(sum(_variance(X, arm) for arm in arms) / 2)
+    return [(_mean(X, w[1]) - _mean(X, w[0])) / sd for w in (arms, arms * target / chances)]
+
+
+def _dose_correlations(
+    study: Study, X: pd.DataFrame, pair: Pair, over: str, trim: bool
+) -> list[Any]:
+    frame = study.model._data
+    sizes, doses = study.sizes(frame), study.treatment.read(frame)
+    target = sizes * target_weights(study, frame, over, trim, pair, pair)
+    rest = doses - study.propensity.scores(frame)[:, 0]
+    return [_correlations(X, doses, sizes), _correlations(X, rest, target)]
+
+
 def _mean(X: Any, weights: Floats) -> Any:
     if not weights.any():
         raise ValueError("No row of an arm has overlap, so none is left to compare.")
@@ -163,10 +174,6 @@ def _mean(X: Any, weights: Floats) -> Any:
 
 def _variance(X: Any, weights: Floats) -> Any:
     return _mean((X - _mean(X, weights)) ** 2, weights)
-
-
-def _gap(X: pd.DataFrame, first: Floats, second: Floats) -> pd.Series:
-    return _mean(X, second) - _mean(X, first)
 
 
 def _correlations(X: pd.DataFrame, values: Floats, weights: Floats) -> pd.Series:

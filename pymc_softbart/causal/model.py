@@ -147,7 +147,7 @@ class CausalForest(ReadyMade, Checks):
         self._study = Study(
             self, assigned, score, confounders, moderating, effects + sloped, survey
         )
-        own = {"treatment": treatment, "dose": dose, "moderators": moderators}
+        own: dict[str, Any] = {"treatment": treatment, "dose": dose, "moderators": moderators}
         own |= {"control": None if control is None else assigned.levels[0]}
         own |= {"survey_weights": survey_weights, "effect_prior": prior.name}
         others = {

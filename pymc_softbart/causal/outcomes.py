@@ -110,7 +110,7 @@ class Outcomes:
     def contrast(self, before: Floats, after: Floats) -> Floats:
         if self.scale != "ratio":
             return after - before
-        if self._family.link.name == "identity" and min(before.min(), after.min()) <= 0:
+        if self._family.link.name == "identity" and ((before <= 0) | (after <= 0)).any():
             raise ValueError(
                 "A ratio needs positive means, and some draws of these are not. Ask for the "
                 'difference, or fit the model with link="log".'

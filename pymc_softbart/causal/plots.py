@@ -29,14 +29,16 @@ def draw_overlap(study: Study, ax: Any) -> Any:
     for panel, at in zip(axes, shown, strict=True):
         for arm, level in enumerate(levels):
             rows, bins = arms == arm, np.linspace(0, 1, 41)
-            heights = np.histogram(chances[rows, at], bins, weights=units[rows])[0]
+            heights = np.histogram(
+                chances[rows, at], bins, weights=units[rows] / units[rows].sum()
+            )[0]
             steps = panel.stairs(heights, bins, label=drawing.plain(level), linewidth=1.5)
             panel.stairs(heights, bins, fill=True, color=steps.get_edgecolor(), alpha=0.2)
         panel.axvspan(0, limits[at], label="no overlap", **_SHADE)
         if len(levels) == 2:
             panel.axvspan(1 - limits[0], 1, **_SHADE)
         label = f"probability that {name} is {drawing.plain(levels[at])}"
-        panel.set(xlim=(0, 1), xlabel=label, ylabel="rows")
+        panel.set(xlim=(0, 1), xlabel=label, ylabel="share of the arm")
     axes[0].legend(title=name, fontsize="small", title_fontsize="small")
     return drawing.one_or_all(axes)
 
@@ -49,7 +51,7 @@ def _draw_doses(study: Study, ax: Any) -> Any:
     overlaps = study.propensity.overlaps(frame, compared)
     for rows, label in [(overlaps, "overlap"), (~overlaps, "no overlap")]:
         panel.plot(expected[rows], doses[rows], ".", markersize=4, alpha=0.6, label=label)
-    for dose, label in zip(compared, ["the doses compared", None], strict=True):
+    for dose, label in zip(compared, ["the doses compared", ""], strict=True):
         panel.axhline(dose, linestyle="--", label=label, **_REFERENCE)
     panel.set(xlabel=f"expected {name}", ylabel=name)
     panel.legend(fontsize="small")

@@ -65,9 +65,9 @@ class EffectPrior:
         def choose() -> tuple[list[float], list[bool]]:
             """Each effect's centre, and whether it is flat."""
             means = np.average(Z, axis=1, weights=response.counts(frame)[rows]).tolist()
+            even = [1 / len(treatment.levels)] * len(Z) if treatment.levels else means
             if self.name == "fixed":
-                halves = [1 / len(treatment.levels)] * len(Z) if treatment.levels else means
-                return halves, [True] * len(Z)
+                return even, [True] * len(Z)
             if not shaping or response.family.link.name != "identity":
                 return means, [False] * len(Z)
             some = spread_rows(len(rows), _PILOT_ROWS)
@@ -78,8 +78,8 @@ class EffectPrior:
             )
             flat = (pilot().variation() * step < _FLAT).tolist()
             if all(flat) or not treatment.levels:
-                return means, flat
-            return np.where(flat, means, pilot().best_centres()).tolist(), flat
+                return even, flat
+            return np.where(flat, even, pilot().best_centres()).tolist(), flat
 
         self.centres, self._flat = frame.settle("effect", choose)
         self.constant_sd = frame.settle("effect_sd", lambda: 4 * self._scale)

@@ -1,6 +1,7 @@
 """Effects by subgroup, along columns, and among the rows that gain most."""
 
 import warnings
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,13 @@ from scipy import sparse
 
 from ..formula.algebra import parse_terms
 from ..formula.design import Design
-from ..formula.expression import Variable, parse_variable, to_table
+from ..formula.expression import Variable, parse_variable
 from ..formula.frame import Frame
 from ..formula.groups import INTERCEPT
 from ..models.summary import COLUMNS, describe
 from ..posterior.convergence import RHAT_LIMIT
-from ..predictors.column import Floats
-from ..predictors.levels import preview
+from ..predictors.column import Column, Floats, to_times
+from ..predictors.levels import label_array, preview
 from .averages import Averages, like
 from .treatment import Pair
 
@@ -126,17 +127,36 @@ def top_shares(
     return draws, pd.Index(wanted.astype(float), name="share")
 
 
-def _subgroup_of(variable: Variable, frame: Frame) -> Any:
+def _subgroup_of(variable: Variable, frame: Frame) -> pd.Categorical:
     column = variable.read(frame)
-    values = to_table([variable], frame)[variable.name].reset_index(drop=True)
-    if column.kind not in ("categorical", "boolean") and values.nunique() > _MOST_VALUES:
-        edges = values.quantile([0, 0.25, 0.5, 0.75, 1], interpolation="lower").unique()
-        if len(edges) == 2:  # most rows have one of the extremes
-            return pd.cut(values, 2)
-        return pd.cut(values, edges, include_lowest=True)
-    if column.kind == "boolean":
-        return pd.Series(column.values).map({0.0: False, 1.0: True})
-    return pd.Categorical(values, column.order) if column.order else values
+    labels, positions = column.distinct()
+    if column.levels or column.kind == "boolean":
+        keys = pd.Categorical.from_codes(positions, label_array(labels))
+        return keys.set_categories(column.order) if column.order else keys
+    if len(labels) <= _MOST_VALUES:
+        is_time = column.kind != "numeric"
+        names = to_times(np.array(labels, float), column.kind) if is_time else label_array(labels)
+        return pd.Categorical.from_codes(positions, names)
+    cuts = np.unique(np.nanquantile(column.values, [0.25, 0.5, 0.75], method="lower"))
+    cuts = np.unique(cuts.clip(max=float(labels[-2])))
+    shown = shown_values(cuts, column)
+    ranges = [f"<= {shown[0]}", *(f"({a}, {b}]" for a, b in pairwise(shown)), f"> {shown[-1]}"]
+    codes = np.where(positions < 0, -1, np.searchsorted(cuts, column.values))
+    return pd.Categorical.from_codes(codes, ranges)
+
+
+def shown_values(values: Floats, column: Column) -> list[str]:
+    """Different values of a column of numbers or times, in as few digits as tell them apart."""
+    if column.kind != "numeric":
+        return [str(each) for each in pd.Index(to_times(values, column.kind)).astype(str)]
+    spellings = (
+        [
+            np.format_float_positional(x, max(digits, len(f"{x:.0f}")), fractional=False, trim="-")
+            for x in values
+        ]
+        for digits in range(4, 18)
+    )
+    return next(each for each in spellings if len(set(each)) == len(values))
 
 
 def _check_kept(variables: list[Variable], frame: Frame) -> None:

@@ -19,6 +19,11 @@ Coding = dict[str, Any]  # from the ending of an effect's name to what reads its
 _MAX_ARMS = 12
 
 
+def shown(value: Any) -> str:
+    """A value of a treatment, for a label."""
+    return f"{value:.4g}" if isinstance(value, float) else repr(value)
+
+
 class Treatment(ABC):
     """A treatment.
 
@@ -86,7 +91,7 @@ class Treatment(ABC):
         return list(dict.fromkeys(value for pair in self.pairs(contrast) for value in pair))
 
     def describe(self, pairs: list[Pair]) -> str:
-        first, second = (f"{v:.4g}" if isinstance(v, float) else repr(v) for v in pairs[0])
+        first, second = map(shown, pairs[0])
         return f"{self.variable.name}: {second if len(pairs) == 1 else 'each arm'} against {first}"
 
 
@@ -160,7 +165,7 @@ class Dose(Treatment):
 
     def checked(self, value: Any) -> float:
         low, high = self._seen.min(), self._seen.max()
-        if not (isinstance(value, Real) and low <= value <= high):
+        if not (isinstance(value, Real) and low <= float(value) <= high):
             raise ValueError(
                 f"The dose {self.variable.name!r} ran from {low:g} to {high:g}, so the fit says "
                 f"nothing about {value}. Give a number in that range."

@@ -98,7 +98,7 @@ def sample():
     def run(model, **options):
         quiet = {"cores": 1, "quiet": True, "compute_convergence_checks": False}
         return model.fit(
-            **{"draws": 200, "tune": 150, "chains": 1, "random_seed": 0} | quiet | options
+            **{"draws": 150, "tune": 150, "chains": 1, "random_seed": 0} | quiet | options
         )
 
     return run

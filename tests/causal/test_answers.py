@@ -147,6 +147,10 @@ def test_subgroups(drawn, data):
         assert_allclose(row[["rows", "mean", "upper"]], expected)
     assert table["rows"].sum() == data["drug"].sum()
     assert fit.effect_table("x")["rows"].tolist() == [23, 22, 22, 23]
+    mostly_one = data.assign(unused=data["x"].where(data["x"] < 0.2, 1.0))
+    assert fit.effect_table("unused", mostly_one)["rows"].iloc[-1] == (data["x"] >= 0.2).sum()
+    days = data.assign(unused=pd.date_range("2020", periods=len(data)))
+    assert fit.effect_table("unused", days).index[0] == "<= 2020-01-23"
     gappy = data.assign(unused=data["unused"].where(data["x"] > 0.2))
     assert fit.effect_table("unused", gappy)["rows"].iloc[-1] == (data["x"] <= 0.2).sum()
 

@@ -20,7 +20,7 @@ def ax():
 def test_overlap(drawn, data, ax):
     assert drawn("gaussian").plot_overlap(ax=ax) is ax
     heights, edges, _ = next(x for x in ax.patches if x.get_label() == "True").get_data()
-    assert_allclose(heights, np.histogram(data["p"][data["drug"]], edges)[0])
+    assert_allclose(heights * data["drug"].sum(), np.histogram(data["p"][data["drug"]], edges)[0])
     assert len(drawn("arms").plot_overlap()) == 3
     points = np.concatenate([x.get_ydata() for x in drawn("dose").plot_overlap().lines[:2]])
     assert_allclose(np.sort(points), np.sort(np.log(data["mg"])))

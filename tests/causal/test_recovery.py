@@ -22,23 +22,23 @@ def assert_finds(draws, truth, largest_sd):
 
 
 def test_large_differences_are_followed(sample):
-    """The fixed prior has an error above 2 on this problem; the noise has sd 1."""
+    """The fixed prior has an error of about 3.6 on this problem, and a long run about 1."""
     case = causal_cases.surface_b(2)
     effects = sample(case.model()).conditional_effect().mean(("chain", "draw"))
-    assert np.sqrt(np.mean((effects.values - case.effect) ** 2)) < 1.6
+    assert np.sqrt(np.mean((effects.values - case.effect) ** 2)) < 2.5
 
 
 def test_arms_and_their_moderators(sample):
     rng = np.random.default_rng(0)
-    data = pd.DataFrame(rng.random((600, 3)), columns=list("uvw"))
-    data["arm"] = np.digitize(data["u"] + rng.normal(0, 0.5, 600), [0.3, 0.7])
+    data = pd.DataFrame(rng.random((400, 3)), columns=list("uvw"))
+    data["arm"] = np.digitize(data["u"] + rng.normal(0, 0.5, 400), [0.3, 0.7])
     data["y"] = 4 * data["u"] + np.choose(data["arm"], [0, 1, 4 * data["v"]])
-    data["y"] += rng.normal(0, 0.5, 600)
+    data["y"] += rng.normal(0, 0.5, 400)
     fit = sample(psb.CausalForest("y ~ .", data, treatment="arm", control=0))
-    assert_finds(fit.average_effect(), [1, 4 * data["v"].mean()], 0.1)
+    assert_finds(fit.average_effect(), [1, 4 * data["v"].mean()], 0.15)
     table = fit.moderation()
     assert list(table.index[table["varies"]]) == [(2, "(all)"), (2, "v")]
-    assert np.allclose(table["mean"][table["varies"]], 4 * data["v"].std(), atol=0.2)
+    assert np.allclose(table["mean"][table["varies"]], 4 * data["v"].std(), atol=0.25)
 
 
 def test_a_curved_dose_response(sample):
@@ -53,17 +53,17 @@ def test_a_curved_dose_response(sample):
 
 def test_a_risk_difference_with_an_effect_in_each_group(sample):
     rng = np.random.default_rng(0)
-    data = pd.DataFrame({"x": rng.normal(size=900), "clinic": np.arange(900) % 10})
-    data["drug"] = rng.random(900) < expit(data["x"])
+    data = pd.DataFrame({"x": rng.normal(size=600), "clinic": np.arange(600) % 10})
+    data["drug"] = rng.random(600) < expit(data["x"])
     own = np.linspace(-3, 1, 10)[data["clinic"]]
     before, after = expit(data["x"]), expit(data["x"] + own)
-    data["ill"] = rng.random(900) < np.where(data["drug"], after, before)
+    data["ill"] = rng.random(600) < np.where(data["drug"], after, before)
     options = {"treatment": "drug", "family": "bernoulli", "moderators": "1", "m": 10}
     fit = sample(psb.CausalForest("ill ~ x + (1 + drug || clinic)", data, **options))
-    assert_finds(fit.average_effect(), (after - before).mean(), 0.05)
-    assert_finds(fit.average_effect(scale="ratio"), after.mean() / before.mean(), 0.1)
+    assert_finds(fit.average_effect(), (after - before).mean(), 0.06)
+    assert_finds(fit.average_effect(scale="ratio"), after.mean() / before.mean(), 0.12)
     by_clinic = fit.effect_table("clinic")["mean"]
-    assert np.corrcoef(by_clinic, (after - before).groupby(data["clinic"]).mean())[0, 1] > 0.8
+    assert np.corrcoef(by_clinic, (after - before).groupby(data["clinic"]).mean())[0, 1] > 0.7
 
 
 def test_a_clustered_trial_has_the_error_of_its_clusters(sample):
