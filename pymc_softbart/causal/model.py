@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..formula.algebra import check_apart
 from ..formula.expression import Variable, to_table
@@ -15,7 +16,6 @@ from ..models.priors import forest_prior, forest_settings
 from ..models.ready import ReadyMade
 from ..models.response import Response
 from ..models.terms import ConstantTerm, ForestTerm, Term
-from ..predictors.column import Floats
 from .checks import Checks, warn_of_no_overlap
 from .fit import CausalFit
 from .priors import EffectPrior
@@ -118,15 +118,16 @@ class CausalForest(ReadyMade, Checks):
         sloped = _moving_groups(reader, response, groups, assigned)
 
         counts = response.counts(frame) * response.trials(frame)
-        score.prepare(
-            frame, confounders, _evidence(counts, groups, assigned, reader), forest.get("rough")
-        )
+        clusters = _clusters(groups, assigned, reader)
+        if clusters is not None:  # each tells as much about who is treated as one row would
+            counts = counts / np.bincount(clusters, counts).clip(1e-300)[clusters]
+        score.prepare(frame, confounders, counts, forest.get("rough"))
         prognostic = make.forest("prognostic", confounders)
         prognostic.table = score.table
         shaping = moderating + ([] if assigned.levels else [assigned.variable])
         if given and not shaping:
             raise ValueError("A constant effect has no forest. Leave `effect_forest` out.")
-        prior = EffectPrior(effect_prior, frame, response, assigned, score.table, shaping)
+        prior = EffectPrior(effect_prior, frame, response, assigned, score.table, shaping, clusters)
         self.centre = tuple(prior.centres)
 
         def effect(at: int, ending: str, label: str) -> Term:
@@ -238,11 +239,7 @@ def _is_assigned_to(grouping: Grouping, treatment: Treatment, reader: Reader) ->
     return cells.shape[1] == len(np.unique(positions))
 
 
-def _evidence(counts: Floats, groups: list[Term], treatment: Treatment, reader: Reader) -> Floats:
-    """What each row tells about who is treated. A group that is treated as a whole counts once."""
-    groupings = (_grouping(term) for term in groups)
-    clusters = [each for each in groupings if _is_assigned_to(each, treatment, reader)]
-    if not clusters:
-        return counts
-    positions = min(clusters, key=lambda each: len(each.labels)).positions(reader.frame)
-    return counts / np.bincount(positions, counts).clip(1e-300)[positions]
+def _clusters(groups: list[Term], treatment: Treatment, reader: Reader) -> NDArray[np.intp] | None:
+    """Each row's position among the largest groups that are treated as a whole, if any are."""
+    whole = [each for each in map(_grouping, groups) if _is_assigned_to(each, treatment, reader)]
+    return min(whole, key=lambda each: len(each.labels)).positions(reader.frame) if whole else None

@@ -13,7 +13,7 @@ _SWEEPS = 100  # in each stage
 class Pilot:
     """``y = f(X) + sum of (z - centre) * effect(moderators)`` over the rows z of Z.
 
-    `spread` and `scale` are those of the priors of f and of each effect. The seed is fixed.
+    `step` is a typical change of z. The seed is fixed.
     """
 
     def __init__(
@@ -23,10 +23,10 @@ class Pilot:
         Z: Floats,
         y: Floats,
         weights: Floats,
-        spread: float,
-        scale: float,
+        step: float,
     ) -> None:
-        rng = np.random.default_rng(0)
+        rng, spread = np.random.default_rng(0), np.ptp(y) / 4
+        self._step, scale = step, spread / 2 / step
         self._prognostic = Forest(X, m=20, loc=y.mean(), scale=spread, random_seed=rng)
         self._forests = [Forest(moderators, m=20, scale=scale, random_seed=rng) for _ in Z]
         self._Z, self._y, self._weights = Z, y, weights
@@ -38,7 +38,7 @@ class Pilot:
         draws = [self._sweep().copy() for _ in range(2 * _SWEEPS)]
         means = np.mean(draws[_SWEEPS:], axis=0)
         limits = np.quantile(means, [0.01, 0.99], axis=1, keepdims=True)
-        return means.clip(*limits).std(axis=1) / self._sigma
+        return means.clip(*limits).std(axis=1) * self._step / self._sigma
 
     def best_centres(self) -> Floats:
         """Let the centres of 0/1 multipliers drift to where the forests are simplest.

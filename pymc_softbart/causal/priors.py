@@ -5,12 +5,15 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from ..formula.expression import Variable, to_table
 from ..formula.frame import Frame
 from ..models.response import Response
 from ..models.source import Table
 from ..posterior.training import spread_rows
+from ..predictors.column import Floats
 from ..predictors.levels import preview
 from .pilot import Pilot
 from .treatment import Treatment
@@ -39,6 +42,8 @@ class EffectPrior:
         Gives the predictors of that forest.
     shaping : list of Variable
         The predictors of the effect.
+    clusters : ndarray or None
+        Each row's group, if whole groups are treated.
     """
 
     def __init__(
@@ -49,6 +54,7 @@ class EffectPrior:
         treatment: Treatment,
         prognostic: Table,
         shaping: list[Variable],
+        clusters: NDArray[np.intp] | None,
     ) -> None:
         if name not in EFFECT_PRIORS:
             raise ValueError(
@@ -56,27 +62,29 @@ class EffectPrior:
             )
         # A saved fit that records no pilot is from before there was one.
         self.name = "fixed" if frame.accepted and "effect" not in frame.settled else name
-        rows, seen = response.counted, response.seen
+        rows, seen, family = response.counted, response.seen, response.family
+        latent = family.link.noise
         Z = np.array([read(frame)[rows] for read in treatment.coding().values()])
-        spread = float(np.mean(response.family.prior(seen)["scale"]))
         step = 1.0 if treatment.levels else 2 * float(Z.std())  # a typical change of treatment
-        self._scale = spread / 2 / step
+        self._scale = float(np.mean(family.prior(seen)["scale"])) / 2 / step
+        # A probability's prior leaves room for separated classes. A flat effect needs none.
+        self._flat_scale = min(self._scale, latent.std() / step) if latent else self._scale
 
         def choose() -> tuple[list[float], list[bool]]:
             """Each effect's centre, and whether it is flat."""
             means = np.average(Z, axis=1, weights=response.counts(frame)[rows]).tolist()
             even = [1 / len(treatment.levels)] * len(Z) if treatment.levels else means
-            if self.name == "fixed":
+            if self.name == "fixed" or not shaping or family.link.name == "softmax":
                 return even, [True] * len(Z)
-            if not shaping or response.family.link.name != "identity":
-                return means, [False] * len(Z)
             some = spread_rows(len(rows), _PILOT_ROWS)
-            tables = [X.iloc[rows[some]] for X in (prognostic(frame), to_table(shaping, frame))]
-            y, weights = (seen.y - seen.offset)[some], seen.weights[some] / seen.weights.mean()
-            pilot = partial(
-                Pilot, tables[0], tables[1], Z[:, some], y, weights, spread, self._scale
+            X, moderators = (
+                x.iloc[rows[some]] for x in (prognostic(frame), to_table(shaping, frame))
             )
-            flat = (pilot().variation() * step < _FLAT).tolist()
+            y, weights = (each[some] for each in _as_gaussian(response))
+            if clusters is not None:  # the groups' levels would pass for a varying effect
+                y = y - pd.Series(y).groupby(clusters[rows[some]]).transform("mean").to_numpy()
+            pilot = partial(Pilot, X, moderators, Z[:, some], y, weights, step)
+            flat = (pilot().variation() < _FLAT).tolist() if np.ptp(y) else [True] * len(Z)
             if all(flat) or not treatment.levels:
                 return even, flat
             return np.where(flat, even, pilot().best_centres()).tolist(), flat
@@ -86,8 +94,16 @@ class EffectPrior:
 
     def forest(self, position: int, given: Mapping[str, Any]) -> dict[str, Any]:
         """The defaults of one effect's forest, to suit the settings that the user has `given`."""
-        scale = given.get("scale") or self._scale
         if not self._flat[position]:
-            return _FREE | {"scale": scale}
+            return _FREE | {"scale": self._scale}
+        scale = given.get("scale") or float(self._flat_scale)
         leaf_scale = scale / max(given.get("m") or _SHRUNK["m"], 1) ** 0.5
         return _SHRUNK | {"scale": scale, "leaf_scale": leaf_scale}
+
+
+def _as_gaussian(response: Response) -> tuple[Floats, Floats]:
+    """Stand-ins for the outcome, and their weights: shares, ranks or values on the link's scale."""
+    seen, family = response.seen, response.family
+    is_discrete, weights = hasattr(family, "probability"), seen.weights * seen.trials
+    y = seen.y / seen.trials.clip(1) if is_discrete else family.linearised(seen)
+    return y, weights / weights.mean()

@@ -77,6 +77,14 @@ def test_the_pilot_finds_the_simpler_arm_and_is_not_moved_by_an_outlier(simple_a
     assert model.centre[0] == pytest.approx(0.5 if simple_arm is None else simple_arm, abs=0.2)
 
 
+def test_the_levels_of_treated_groups_do_not_pass_for_a_varying_effect():
+    rng, school = np.random.default_rng(0), np.arange(300) // 15
+    data = pd.DataFrame({"school": school, "a": school % 2, "size": rng.random(20)[school]})
+    data["y"] = data["a"] + rng.normal(0, 3, 20)[school] + rng.normal(size=300)
+    model = psb.CausalForest("y ~ size + (1 | school)", data, treatment="a", propensity=0.5)
+    assert Spec.from_bytes(model.model["effect_spec"].get_value()).priors[0].leaf_scale is not None
+
+
 @pytest.fixture(scope="module")
 def confounded():
     rng = np.random.default_rng(0)
