@@ -3,10 +3,12 @@
 import io
 import sys
 
+import numpy as np
 import pytest
 from rich.console import Console
 from rich.live import Live
 
+import pymc_softbart as psb
 from pymc_softbart import progress
 from pymc_softbart.progress import track
 
@@ -63,6 +65,16 @@ def test_an_error_frees_the_terminal(terminal):
     assert sys.stderr is screen and SHOW_CURSOR in screen.getvalue()
     list(track("ab", "Second"))
     assert "Second" in screen.getvalue()
+
+
+@pytest.mark.parametrize("name", ["SoftBARTRegressor", "SoftBARTClassifier"])
+def test_an_estimator_shows_each_chain_unless_told_not_to(terminal, name):
+    X, y, screen = np.arange(12.0)[:, None], np.arange(12) % 2, terminal()
+    estimator = getattr(psb, name)(draws=2, tune=3, chains=2, random_state=0, progressbar=False)
+    quiet = estimator.fit(X, y).idata_
+    assert screen.getvalue() == ""
+    assert estimator.set_params(progressbar=True).fit(X, y).idata_.equals(quiet)
+    assert "chain 2 of 2" in screen.getvalue() and "4/5" in screen.getvalue()
 
 
 @pytest.mark.manual

@@ -54,6 +54,7 @@ class SoftBARTEstimator(BaseEstimator):
         tune: int = 1000,
         chains: int = 1,
         random_state: Any = None,
+        progressbar: bool = True,
     ) -> None:
         self.m = m
         self.alpha = alpha
@@ -65,6 +66,7 @@ class SoftBARTEstimator(BaseEstimator):
         self.tune = tune
         self.chains = chains
         self.random_state = random_state
+        self.progressbar = progressbar
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

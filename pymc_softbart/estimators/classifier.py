@@ -24,7 +24,7 @@ class SoftBARTClassifier(ClassifierMixin, SoftBARTEstimator):
 
     Parameters
     ----------
-    m, alpha, beta, rough, sparse, prior, draws, tune, chains, random_state
+    m, alpha, beta, rough, sparse, prior, draws, tune, chains, random_state, progressbar
         As for `SoftBARTRegressor`.
 
     Attributes

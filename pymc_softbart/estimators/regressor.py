@@ -29,6 +29,8 @@ class SoftBARTRegressor(RegressorMixin, SoftBARTEstimator):
     chains : int
         They run one after another. With several, `fit` warns if they disagree.
     random_state : int, RandomState or Generator, optional
+    progressbar : bool
+        Show the progress of `fit` on a terminal or in a notebook.
 
     Attributes
     ----------
@@ -51,8 +53,10 @@ class SoftBARTRegressor(RegressorMixin, SoftBARTEstimator):
         tune: int = 1000,
         chains: int = 1,
         random_state: Any = None,
+        progressbar: bool = True,
     ) -> None:
         run = {"draws": draws, "tune": tune, "chains": chains, "random_state": random_state}
+        run["progressbar"] = progressbar
         super().__init__(m, alpha, beta, rough=rough, sparse=sparse, prior=prior, **run)
         self.noise_prior = noise_prior
 

@@ -16,6 +16,7 @@ from ..forest import Forest
 from ..kernel.packing import pack_forest
 from ..kernel.settings import check_count
 from ..predictors.column import Floats
+from ..progress import track
 from ..spec import DATA_SUFFIX, FOREST_SUFFIX, SPEC_SUFFIX, mark_gaps
 from .noise import VARIANCE_SCALE, VARIANCE_SHAPE, check_noise_prior, noise_guess
 from .priors import continuous_prior, event_prior
@@ -85,6 +86,8 @@ def run_chains(
     chains: int = 1,
     thin: int = 1,
     has_sigma: bool = False,
+    progressbar: bool = True,
+    description: str = "Sampling",
     **settings: Any,
 ) -> xr.DataTree:
     """Sample a forest for each entry of `loc`; return a trace that `predict` reads."""
@@ -92,11 +95,13 @@ def run_chains(
     check_count("tune", tune, 0, 10**7)
     check_count("chains", chains, 1, 1000)
     packed, sigmas = [], []
-    for stream in rng.spawn(chains):
+    for count, stream in enumerate(rng.spawn(chains), 1):
         forests = [Forest(X, loc=at, random_seed=stream, **settings) for at in np.ravel(loc)]
         spec = replace(forests[0]._spec, priors=tuple(each._chain.prior for each in forests))
-        turns = zip(range(1 - tune, draws * thin + 1), sweeps(forests, stream), strict=False)
-        for number, _ in turns:
+        label = description if chains == 1 else f"{description} chain {count} of {chains}"
+        turns = sweeps(forests, stream)
+        for number in track(range(1 - tune, draws * thin + 1), label, show=progressbar):
+            next(turns)
             if number > 0 and number % thin == 0:
                 for chain in (each._chain for each in forests):
                     packed.append(pack_forest(chain.forest, chain.prior, spec.encoding.fingerprint))
