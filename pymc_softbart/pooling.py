@@ -1,0 +1,154 @@
+"""One posterior from fits to several imputations of the same data."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .models.fit import Fit
+from .posterior.predict import predict
+from .posterior.trace import by_chain, chains_of, read_term, term_names
+from .progress import track
+
+
+class Pool:
+    """Fits of one model to several imputations, that is, completed copies of the data.
+
+    Each fit scales its predictors in its own way, so traces cannot be joined. A pool asks each
+    fit for its draws, and joins those. Every imputation has the same weight.
+
+    Parameters
+    ----------
+    fits : iterable
+        One for each imputation: results of `pm.sample`, fitted estimators, or ready-made fits.
+        They need the same numbers of chains and draws.
+    progressbar : bool
+        Show progress on a terminal or in a notebook.
+
+    Attributes
+    ----------
+    fits : tuple
+    """
+
+    def __init__(self, fits: Iterable[Any], *, progressbar: bool = True) -> None:
+        if isinstance(fits, Mapping) or not isinstance(fits, Iterable):
+            raise TypeError("Pass a list with a fit for each imputation, as in Pool([fit1, fit2]).")
+        self.fits, self._progressbar = tuple(fits), progressbar
+        if not self.fits:
+            raise ValueError("`fits` is empty. Pass a fit for each imputation.")
+        first, *others = map(_description, self.fits)
+        for number, other in enumerate(others, 1):
+            for key in first:
+                if first[key] != other.get(key):
+                    raise ValueError(
+                        f"Fits 0 and {number} differ in their {key}: {first[key]} and "
+                        f"{other.get(key)}. Fit each imputation with the same model and settings."
+                    )
+
+    def __repr__(self) -> str:
+        return f"<Pool of {len(self.fits)} imputations>"
+
+    def predict(self, data: Any = None, **options: Any) -> xr.DataArray:
+        """Pooled draws at some rows.
+
+        Parameters
+        ----------
+        data : table, or list of tables
+            One table for all fits, or a list with an imputation of the same rows for each.
+            Ready-made fits use their own training rows by default.
+        **options
+            Those of a ready-made fit's `predict`, or else of `psb.predict`.
+
+        Returns
+        -------
+        DataArray
+            What one fit gives, with the chains of all. The coordinate `imputation` says which
+            fit a chain came from.
+        """
+        tables = data if _is_list_of_tables(data) else [data] * len(self.fits)
+        if len(tables) != len(self.fits):
+            raise ValueError(
+                f"There are {len(tables)} tables for {len(self.fits)} fits. Pass one table, or a "
+                "list with one for each fit."
+            )
+        if "random_seed" in options:  # one stream, or all fits would draw the same noise
+            options["random_seed"] = np.random.default_rng(options["random_seed"])
+        remaining = iter(tables)
+        return self.apply(lambda fit: _predict(fit, next(remaining), options))
+
+    def apply(self, function: Callable[[Any], xr.DataArray]) -> xr.DataArray:
+        """Pooled draws of anything that a fit gives.
+
+        Parameters
+        ----------
+        function : callable
+            From a fit to a DataArray of draws, such as ``lambda fit: fit.average_effect()``.
+
+        Returns
+        -------
+        DataArray
+            With the chains of all fits, and the coordinate `imputation`.
+        """
+        parts = []
+        for fit in track(self.fits, "Imputations", show=self._progressbar):
+            draws = function(fit)
+            if not isinstance(draws, xr.DataArray) or not {"chain", "draw"} & {*draws.dims}:
+                raise TypeError(
+                    "The function must return a DataArray with chains and draws. Pool the draws "
+                    "first, and summarise them afterwards."
+                )
+            parts.append(by_chain(draws))
+        return _joined(parts)
+
+
+def _description(fit: Any) -> dict[str, Any]:
+    """What must be the same in all fits of a pool."""
+    sizes, names = chains_of(fit).sizes, sorted(term_names(fit))
+    found = {
+        "kinds": type(fit.definition).__name__ if isinstance(fit, Fit) else "trace",
+        "numbers of chains and draws": (sizes["chain"], sizes["draw"]),
+        "forests": names,
+        "predictors": [sorted(read_term(fit, name).spec.encoding.names) for name in names],
+    }
+    if isinstance(fit, Fit):
+        model = fit.definition
+        found["outcomes"] = model._response.variable.name, model.family, model.link, model.levels
+        found["terms"] = sorted(model.terms)
+    else:
+        found["classes"] = list(getattr(fit, "classes_", ()))
+    return found
+
+
+def _is_list_of_tables(data: Any) -> bool:
+    """As opposed to one table, which may be a list of rows."""
+    return isinstance(data, list | tuple) and any(
+        isinstance(each, Mapping) or hasattr(each, "columns") or np.ndim(each) > 1 for each in data
+    )
+
+
+def _predict(fit: Any, data: Any, options: dict[str, Any]) -> xr.DataArray:
+    if isinstance(fit, Fit):
+        return fit.predict(data, **options)
+    if data is None:
+        raise ValueError("A trace needs rows. For the training rows, pass the list of imputations.")
+    return predict(fit, data, **options)
+
+
+def _joined(parts: list[xr.DataArray]) -> xr.DataArray:
+    first = parts[0]
+    for number, part in enumerate(parts):
+        if part.dims != first.dims or part.shape != first.shape:
+            raise ValueError(
+                f"Fits 0 and {number} give draws of different shapes, {dict(first.sizes)} and "
+                f"{dict(part.sizes)}. Ask each for the same rows or the same `grid`."
+            )
+        for dim in first.dims[2:]:
+            if not part[dim].variable.equals(first[dim].variable):
+                raise ValueError(
+                    f"Fits 0 and {number} label {dim!r} differently. Give all tables the same "
+                    "rows in the same order, and partial dependence the same `grid`."
+                )
+    pooled = xr.concat(parts, "chain", coords="minimal", compat="override", join="override")
+    imputation = np.repeat(np.arange(len(parts)), first.sizes["chain"])
+    return pooled.assign_coords(chain=np.arange(len(imputation)), imputation=("chain", imputation))
