@@ -1,10 +1,11 @@
 """Set up a virtual environment beside this file, and run one of the project's tasks in it.
 
-python run.py example   fit the Palmer penguins
-python run.py test      run the tests; further arguments go to pytest
-python run.py manual    run the notebooks and the code in the manual, and check installation
-python run.py lowest    run a few quick tests with each dependency at its lower bound
-python run.py lint      run ruff and mypy
+python run.py example     fit the Palmer penguins
+python run.py test        run the tests; further arguments go to pytest
+python run.py manual      run the notebooks and the code in the manual, and check installation
+python run.py lowest      run a few quick tests with each dependency at its lower bound
+python run.py neighbours  test with pymc-extras, and with Bambi (on Python 3.11, with CausalPy)
+python run.py lint        run ruff and mypy
 """
 
 import os
@@ -15,8 +16,9 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
-IS_LOWEST = sys.argv[1:2] == ["lowest"]
-ENVIRONMENT = ROOT / (".venv{}.{}".format(*sys.version_info) + "-lowest" * IS_LOWEST)
+TASK = sys.argv[1] if len(sys.argv) > 1 else None
+SUFFIX = f"-{TASK}" if TASK in ("lowest", "neighbours") else ""  # these hold other versions back
+ENVIRONMENT = ROOT / (".venv{}.{}".format(*sys.version_info) + SUFFIX)
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 
 PYTEST = ["-m", "pytest", "-n", "auto", "--maxprocesses", "4", "--dist", "loadfile"]
@@ -27,12 +29,19 @@ QUICK = [  # between them, these use every dependency
     "tests/models/test_saving.py",
     "tests/posterior/test_plots.py",
     "tests/test_cluster.py",
+    "tests/test_progress.py",
 ]
+# Bambi needs PyMC 6, and so Python 3.12; CausalPy needs PyMC 5.
+PRESENT, ABSENT = ("causalpy", "bambi") if sys.version_info < (3, 12) else ("bambi", "causalpy")
 TASKS = {  # the extra that each needs, and its commands
     "example": ("examples", [["examples/penguins.py"]]),
     "test": ("test", [[*PYTEST, "-m", "not manual"]]),
     "manual": ("test", [[*PYTEST[:-1], "load", "-m", "manual"]]),
-    "lowest": ("plot,sklearn,dask", [["-m", "pytest", *QUICK]]),
+    "lowest": ("plot,sklearn,dask", [["-m", "pytest", "-m", "not manual", *QUICK]]),
+    "neighbours": (
+        f"neighbours,{PRESENT}",
+        [["-m", "pytest", "tests/neighbours", f"--ignore=tests/neighbours/test_{ABSENT}.py"]],
+    ),
     "lint": (
         "test",
         [["-m", "ruff", "check"], ["-m", "ruff", "format", "--check"], ["-m", "mypy"]],
@@ -46,9 +55,11 @@ def python(*arguments):
 
 
 def lowest_versions(project):
-    """A pin for each lower bound in pyproject.toml, and what the quick tests need besides."""
+    """Arguments of pip: whatever it installs stays at its lower bound in pyproject.toml."""
     bounds = re.findall(r'"([a-z][\w-]*)>=([\d.]+)', project.partition("\n[project]")[2])
-    return [f"{name}=={version}" for name, version in bounds] + ["pytest"]
+    constraints = ENVIRONMENT / "lowest.txt"
+    constraints.write_text("".join(f"{name}=={version}\n" for name, version in bounds))
+    return ["--constraint", constraints, "pytest"]
 
 
 def install(extra):
@@ -58,17 +69,17 @@ def install(extra):
         venv.create(ENVIRONMENT, with_pip=True)
     if not stamp.exists() or stamp.read_bytes() != project:
         print(f"Installing into {ENVIRONMENT.name}, which takes a few minutes.", flush=True)
-        pins = lowest_versions(project.decode()) if IS_LOWEST else []
+        pins = lowest_versions(project.decode()) if TASK == "lowest" else []
         python("-m", "pip", "install", "--quiet", "--editable", f".[{extra}]", *pins)
         stamp.write_bytes(project)
 
 
 def main():
-    if len(sys.argv) < 2 or sys.argv[1] not in TASKS:
+    if TASK not in TASKS:
         sys.exit(__doc__)
     if sys.version_info < (3, 11):  # noqa: UP036  (this file runs before anything is installed)
         sys.exit("pymc-softbart needs Python 3.11 or later.")
-    extra, commands = TASKS[sys.argv[1]]
+    extra, commands = TASKS[TASK]
     install(extra)
     for command in commands:
         python(*command, *sys.argv[2:])

@@ -1,5 +1,6 @@
 """Soft Bayesian Additive Regression Trees for PyMC."""
 
+from importlib import import_module as _import_module
 from importlib.metadata import version
 from typing import TYPE_CHECKING
 
@@ -15,6 +16,8 @@ from .forest import Forest
 from .loading import load
 from .models.presets import PartialLinear, Probit, VaryingCoefficient
 from .models.regression import Regression
+from .neighbours.priors import SoftBARTPrior
+from .pooling import Pool
 from .posterior.dependence import conditional_expectation, partial_dependence
 from .posterior.derivative import derivative
 from .posterior.diagnose import diagnose
@@ -31,6 +34,8 @@ from .posterior.summary_plots import plot_fit, plot_variable_importance
 if TYPE_CHECKING:
     from .estimators import SoftBARTClassifier as SoftBARTClassifier
     from .estimators import SoftBARTRegressor as SoftBARTRegressor
+    from .neighbours.bambi import BambiModel as BambiModel
+    from .neighbours.causalpy import CausalPyModel as CausalPyModel
 
 __version__ = version("pymc-softbart")
 
@@ -38,9 +43,11 @@ __all__ = [
     "CausalForest",
     "Forest",
     "PartialLinear",
+    "Pool",
     "Probit",
     "Regression",
     "SoftBART",
+    "SoftBARTPrior",
     "SoftBARTStep",
     "VaryingCoefficient",
     "conditional_expectation",
@@ -60,12 +67,18 @@ __all__ = [
     "variable_importance",
 ]
 
+# Classes that need an extra, and so are left out of `__all__`: their module, and that extra.
+_OPTIONAL = {
+    "BambiModel": (".neighbours.bambi", "bambi"),
+    "CausalPyModel": (".neighbours.causalpy", "causalpy"),
+    "SoftBARTClassifier": (".estimators", "sklearn"),
+    "SoftBARTRegressor": (".estimators", "sklearn"),
+}
+
 
 def __getattr__(name: str) -> type:
-    """The scikit-learn estimators, which are left out of `__all__` since they need an extra."""
-    if name not in ("SoftBARTClassifier", "SoftBARTRegressor"):
+    if name not in _OPTIONAL:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    _require("sklearn", "sklearn")
-    from . import estimators
-
-    return getattr(estimators, name)
+    module, extra = _OPTIONAL[name]
+    _require(extra, extra)
+    return getattr(_import_module(module, __name__), name)

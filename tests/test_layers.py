@@ -14,6 +14,7 @@ LAYERS = (
     *("progress", "kernel", "predictors", "sampler", "spec", "forest"),
     *("adapter", "posterior", "end_of_run", "cluster"),
     *("extras", "formula", "models", "causal", "loading", "estimators"),
+    *("pooling", "neighbours"),
 )
 
 
@@ -33,7 +34,7 @@ def test_imports_point_down(layer):
     assert names
     own = {name[1] for name in names if name[0] == "pymc_softbart" and len(name) > 1}
     assert own <= set(LAYERS[: LAYERS.index(layer) + 1])
-    if layer not in ("adapter", "end_of_run", "cluster", "models", "causal"):
+    if layer not in ("adapter", "end_of_run", "cluster", "models", "causal", "neighbours"):
         assert not {name[0] for name in names} & {"pymc", "pytensor"}
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 README = ROOT / "README.md"
+NEIGHBOURS = ("bambi.md", "causalpy.md", "neighbours.md")  # tests/neighbours runs these pages
 TIMEOUT = 1200  # seconds; enough to compile everything on a busy machine
 
 # A block marked `py` is a fragment, and is not run.

@@ -6,11 +6,12 @@ import sys
 
 import pytest
 
-from tests.manual.pages import README, ROOT, TIMEOUT, python_blocks, write_script
+from tests.manual.pages import NEIGHBOURS, README, ROOT, TIMEOUT, python_blocks, write_script
 
 pytestmark = pytest.mark.manual
 
 PAGES = [page for page in [README, *sorted(ROOT.glob("docs/*.md"))] if python_blocks(page)]
+PAGES = [page for page in PAGES if page.name not in NEIGHBOURS]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -9,7 +9,7 @@ import pytest
 
 import pymc_softbart as psb
 
-optional = {"formulaic", "h5netcdf", "sklearn"}
+optional = {"bambi", "causalpy", "formulaic", "h5netcdf", "pymc_extras", "sklearn"}
 assert not optional & set(sys.modules)
 sys.modules.update(dict.fromkeys(optional))  # as if they were not installed
 with pytest.raises(ImportError, match="extra 'models'"):
@@ -18,6 +18,10 @@ with pytest.raises(ImportError, match="extra 'models'"):
     psb.load("fit.nc")
 with pytest.raises(ImportError, match="extra 'sklearn'"):
     psb.SoftBARTRegressor
+with pytest.raises(ImportError, match="extra 'bambi'"):
+    psb.BambiModel
+with pytest.raises(ImportError, match="extra 'causalpy'"):
+    psb.CausalPyModel
 from pymc_softbart import *
 
 del sys.modules["sklearn"]

@@ -1,0 +1,1 @@
+"""A forest inside other packages that build on PyMC, with one module for each."""
