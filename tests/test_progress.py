@@ -77,6 +77,14 @@ def test_an_estimator_shows_each_chain_unless_told_not_to(terminal, name):
     assert "chain 2 of 2" in screen.getvalue() and "4/5" in screen.getvalue()
 
 
+@pytest.mark.parametrize("show", [True, False])
+def test_the_propensity_score_shows_progress_unless_told_not_to(terminal, show):
+    x, screen = np.linspace(0, 1, 20), terminal()
+    data = {"x": x, "y": np.sin(9 * x), "a": np.arange(20) % 2}
+    psb.CausalForest("y ~ x", data, treatment="a", progressbar=show)
+    assert ("Propensity score" in screen.getvalue()) == show
+
+
 @pytest.mark.manual
 def test_a_notebook_shows_the_bar_and_is_cleared():
     import nbformat

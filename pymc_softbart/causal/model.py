@@ -59,6 +59,8 @@ class CausalForest(ReadyMade):
         Confirms that an outcome with two values is meant to be Gaussian.
     min_sigma, noise_prior
         As for `Regression`.
+    progressbar : bool
+        Show progress while the propensity score is estimated, on a terminal or in a notebook.
     **forest
         Settings of `SoftBART` for the prognostic forest.
 
@@ -82,6 +84,7 @@ class CausalForest(ReadyMade):
         family: str | None = None,
         min_sigma: float | None = None,
         noise_prior: str | None = None,
+        progressbar: bool = True,
         **forest: Any,
     ) -> None:
         reader, given = Reader(formula, data), forest_settings(effect_forest)
@@ -100,7 +103,7 @@ class CausalForest(ReadyMade):
         check_apart(self._confounders, self._treatment.variable, "treatment")
         if self._score is None:
             X, treated = to_table(self._confounders, frame), self._treatment.treated(frame)
-            estimate = partial(estimate_propensity, X, treated, forest.get("rough"))
+            estimate = partial(estimate_propensity, X, treated, forest.get("rough"), progressbar)
             self._estimate = frame.settle(LEARNED, estimate)
 
         prognostic = make.forest("prognostic", self._confounders)

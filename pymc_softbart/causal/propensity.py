@@ -1,5 +1,7 @@
 """The probability of treatment: the posterior mean of a probit forest on the confounders."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -12,15 +14,26 @@ from ..predictors.column import Floats
 from ..spec import DATA_SUFFIX
 
 
-def estimate_propensity(X: pd.DataFrame, treated: Floats, rough: bool | int | None) -> xr.Dataset:
+def estimate_propensity(
+    X: pd.DataFrame, treated: Floats, rough: bool | int | None, progressbar: bool
+) -> xr.Dataset:
     """The packed forests and their description, which give new rows a score too.
 
     The seed is fixed, so that the same data give the same causal model. It has a rough part only
     if `rough` asks for one, which would follow single rows' treatments.
     """
     rng = np.random.default_rng(0)
+    shown: dict[str, Any] = {"progressbar": progressbar, "description": "Propensity score"}
     trace = sample_forest(
-        X, treated, binary=True, draws=100, tune=500, thin=10, rough=rough or False, rng=rng
+        X,
+        treated,
+        binary=True,
+        draws=100,
+        tune=500,
+        thin=10,
+        rough=rough or False,
+        rng=rng,
+        **shown,
     )
     description = group(trace, "constant_data").drop_vars(f"f{DATA_SUFFIX}")
     return group(trace, "posterior").merge(description)
