@@ -69,8 +69,10 @@ def install(extra):
         venv.create(ENVIRONMENT, with_pip=True)
     if not stamp.exists() or stamp.read_bytes() != project:
         print(f"Installing into {ENVIRONMENT.name}, which takes a few minutes.", flush=True)
-        pins = lowest_versions(project.decode()) if TASK == "lowest" else []
-        python("-m", "pip", "install", "--quiet", "--editable", f".[{extra}]", *pins)
+        options = lowest_versions(project.decode()) if TASK == "lowest" else []
+        if SUFFIX:  # a short run imports few of the modules that pip would compile
+            options.append("--no-compile")
+        python("-m", "pip", "install", "--quiet", "--editable", f".[{extra}]", *options)
         stamp.write_bytes(project)
 
 
