@@ -37,14 +37,19 @@ def evaluate_as_documented(ring, unit):
     rules = iter(ring[12 + 2 * m :])
     leaves = iter(ring[12 + m + counts.sum() :])
 
-    def node(is_split, bandwidth):
+    has_waves = ring[1] == 2 and ring[-2]
+    frequencies = ring[: -2 - int(ring[-1])][-m:] if has_waves else np.zeros(m)
+
+    def node(is_split, bandwidth, frequency=0):
         if not is_split:
             return next(leaves)
         code, cut = divmod(next(rules), 1)
         gate = 0.5 - 0.5 * np.tanh((unit[int(code) // 4] - cut) / (2 * bandwidth))
+        if frequency:
+            gate = np.cos(2 * np.pi * (frequency * (unit[int(code) // 4] - 0.5) + cut))
         return gate * node(int(code) & 2, bandwidth) + (1 - gate) * node(int(code) & 1, bandwidth)
 
-    total = sum(node(count > 1, width) for count, width in zip(counts, bandwidths, strict=True))
+    total = sum(map(node, counts > 1, bandwidths, frequencies))
     return ring[5] + ring[6] * total
 
 
@@ -62,7 +67,7 @@ def saved():
     return idata.posterior["f_forest"].values, idata.constant_data["f_spec"].values, rows
 
 
-@pytest.mark.parametrize("name", ["pymc5", "pymc6", "pymc5_format_2", "pymc6_format_2"])
+@pytest.mark.parametrize("name", [path.stem for path in sorted(FIXTURES.glob("pymc*.nc"))])
 def test_a_fit_from_either_pymc_predicts(saved, name):
     found = psb.predict(az.from_netcdf(FIXTURES / f"{name}.nc"), saved[2])
     expected = np.loadtxt(FIXTURES / f"{name}.csv", delimiter=",")
@@ -82,14 +87,15 @@ def test_the_format_is_as_documented(saved, fit, data):
         assert_allclose(psb.predict(trace_of(forests, spec), rows)[0, -1], expected, atol=1e-8)
 
 
-def test_the_rough_block_is_as_documented(saved):
-    idata = az.from_netcdf(FIXTURES / "pymc6_format_2.nc")
+@pytest.mark.parametrize(("name", "waves"), [("format_2", 0), ("format_2_waves", 5)])
+def test_the_blocks_are_as_documented(saved, name, waves):
+    idata = az.from_netcdf(FIXTURES / f"pymc6_{name}.nc")
     encoding = Spec.from_bytes(idata.constant_data["f_spec"].values).encoding
     ring, unit = (
-        ring_of(idata.posterior["f_forest"].values[0, -1]),
+        ring_of(np.atleast_2d(idata.posterior["f_forest"][0, -1])[0]),
         encoding.unit(encoding.codes(saved[2])),
     )
-    assert (ring[1], ring[2], ring[-2]) == (2, checksum(ring), 0)
+    assert (ring[1], ring[2], ring[-2]) == (2, checksum(ring), waves)
     block = ring[-2 - int(ring[-1]) : -2]
     count, width, total = int(block[0]), int(block[1]), 0
     bits = sum(word % 2**59 << 59 * at for at, word in enumerate(block[4:].view(np.int64).tolist()))
@@ -100,9 +106,20 @@ def test_the_rough_block_is_as_documented(saved):
             bits, rule = divmod(bits, 2**width)
             value = value * ((unit[rule // 2048] < rule // 2 % 1024 / 1024) != rule % 2)
         total += value
-    assert np.ptp(total) > 0.1
+    assert np.ptp(total) > (0 if waves else 0.1)
     expected = evaluate_as_documented(ring, unit) + ring[6] * total
-    assert_allclose(psb.predict(idata, saved[2])[0, -1], expected, atol=1e-8)
+    assert_allclose(np.atleast_2d(psb.predict(idata, saved[2])[0, -1])[0], expected, atol=1e-8)
+
+
+@pytest.mark.parametrize(("position", "value"), [(0, 0.0), (1, -1.0), (slice(1, 5), 2.0)])
+def test_waves_that_do_not_suit_the_trees_are_refused(saved, position, value):
+    idata = az.from_netcdf(FIXTURES / "pymc6_format_2_waves.nc")
+    rings = np.array([[ring_of(each) for each in idata.posterior["f_forest"].values[0, :, 0]]])
+    for ring in rings[0]:
+        ring[: -2 - int(ring[-1])][-5:][position] = value
+        ring[2] = checksum(ring)
+    with pytest.raises(ValueError, match="describes no forest"):
+        psb.predict(trace_of(rings, idata.constant_data["f_spec"].values), saved[2])
 
 
 def test_odd_names_survive_files_and_a_new_interpreter(build, sample, tmp_path):
