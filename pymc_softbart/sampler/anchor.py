@@ -8,7 +8,7 @@ from .expansion import Quadratic, expand, expand_linked
 from .linear import Ridge, Slopes, find_ridge
 from .proposals import Surrogate
 from .schedule import CLIMB, REFRESH
-from .target import Shape, Target, Vector, inner
+from .target import Shape, Target, Vector
 
 _NARROWEST, _WIDEST = 1e-6, 0.1  # bounds on an early spread, in units of the forest's scale
 
@@ -25,14 +25,12 @@ class Anchor:
         The whole curvature, where a diagonal one would not do.
     """
 
-    def __init__(self, target: Target, others: list[slice]) -> None:
-        self.target, self._others = target, others
-        self.shape = Shape()
+    def __init__(self, target: Target) -> None:
+        self.target, self.shape = target, Shape()
         self.ridge: Ridge | None = None
         self.hessian: Hessian | None = None
         rows = target.rows.stop - target.rows.start
         self._variance = np.full(rows, (_WIDEST * target.scale) ** 2)  # of f around the anchor
-        self._distances = np.zeros(2)  # squared, from the anchor without and with its drift
         self._quadratic: Quadratic | None = None
 
     def survey(self, state: Vector, basis: Vector, leaf_scale: float, rng: Generator) -> None:
@@ -53,8 +51,6 @@ class Anchor:
         if self.ridge is not None:
             current = self.ridge.coefficients(state - mean)
             self.ridge.move(centre, -current)
-        if self._others and self.shape == Shape() and mean is not state:
-            centre[rows] -= self._drift(state, centre, mean, learn=draw is not None)
 
         # Without a gradient an expansion takes a call for every row, so it is kept.
         refresh = draw is not None and (draw < CLIMB or draw % REFRESH == 0)
@@ -81,23 +77,3 @@ class Anchor:
     def _slopes(self, state: Vector, hessian: Hessian | None = None) -> Slopes:
         step = self.target.density.epsilon**0.25 * self.target.scale
         return Slopes(self.target, state, step, hessian)
-
-    def _drift(self, state: Vector, centre: Vector, mean: Vector, learn: bool) -> Vector | float:
-        """The change in f that the other forests' departure from their means amounts to.
-
-        Forests under a softmax wander together, and the anchor must follow. For a log-sd beside a
-        mean it would be noise, so it counts only where warm-up saw it bring the anchor closer.
-        """
-        follows = self._distances[1] < 0.9 * self._distances[0]
-        if not (follows or learn):
-            return 0.0
-        base, departure = centre.copy(), np.zeros(len(state))
-        for rows in self._others:
-            base[rows], departure[rows] = mean[rows], state[rows] - mean[rows]
-        slopes = self._slopes(base)
-        drift = slopes.as_offset(slopes.along(departure))
-        if learn:
-            gap = (state - centre)[self.target.rows]
-            distances = np.nan_to_num([inner(gap, gap), inner(gap + drift, gap + drift)])
-            self._distances += 0.05 * (distances.clip(max=10 * distances[0]) - self._distances)
-        return drift if follows else 0.0

@@ -1,6 +1,5 @@
 """Sweeps under a weighted Gaussian likelihood that is given anew each time, as in a Gibbs loop."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -25,7 +24,6 @@ class _Squares:
     outcome: Vector
     weight: Vector
     differentiable: NDArray[np.bool_]
-    fits: dict[str, Sequence[slice]]
     parameters: dict[str, slice] = field(default_factory=dict)
     epsilon: float = float(np.finfo(float).eps)
 
@@ -41,7 +39,7 @@ class GaussianSweeps:
     def __init__(self, chain: Chain) -> None:
         self.chain, self._done = chain, 0
         rows, zeros = slice(0, chain.size), np.zeros(chain.size)
-        self._density = _Squares(zeros, zeros, np.ones(chain.size, bool), {"f": [rows]})
+        self._density = _Squares(zeros, zeros, np.ones(chain.size, bool))
         target = Target(self._density, rows, chain.prior.scale)
         self._stretch = Stretch([(chain, target)])
         self._rough = chain.rough and RoughUpdate(chain, chain.rough, target, 2.0)

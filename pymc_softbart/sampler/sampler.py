@@ -52,13 +52,9 @@ class Sampler:
         shared: Sequence[SharedChain] = (),
     ) -> None:
         self.density, self._forests, self._draw = density, forests, 0
-        every = [rows for outputs in density.fits.values() for rows in outputs]
         self.updates = [
             ForestUpdate(
-                chain,
-                Target(density, rows, chain.prior.scale),
-                [other for other in every if other != rows],
-                Effort(chain.size, sweeps),
+                chain, Target(density, rows, chain.prior.scale), Effort(chain.size, sweeps)
             )
             for chain, rows in forests
         ]

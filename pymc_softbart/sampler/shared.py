@@ -40,8 +40,7 @@ class JointAnchor:
         centre[rows] = mean[rows]
         if self._is_tied and not any(anchor.ridge for anchor in self._anchors):
             return Surrogate(self._measure(centre))
-        around = centre if mean is state else mean
-        parts = [_held(anchor.surrogate(centre, around, rng, None)) for anchor in self._anchors]
+        parts = [_held(anchor.surrogate(centre, mean, rng, None)) for anchor in self._anchors]
         centre[rows] = np.concatenate([part.anchor for part in parts])
         if self._is_tied:
             return Surrogate(self._measure(centre))

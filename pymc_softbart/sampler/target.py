@@ -1,8 +1,7 @@
 """The log-density as one forest sees it, and what kind of function it is."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.random import Generator
@@ -18,9 +17,6 @@ class LogDensity(Protocol):
     parameters: dict[str, slice]
     differentiable: NDArray[np.bool_]
     epsilon: float
-
-    @property
-    def fits(self) -> Mapping[Any, Sequence[slice]]: ...
 
     def __call__(self, state: Vector) -> tuple[float, Vector]: ...
 

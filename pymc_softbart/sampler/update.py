@@ -82,8 +82,8 @@ class ForestUpdate(TreeUpdate):
     chain: Chain
     anchor: Anchor
 
-    def __init__(self, chain: Chain, target: Target, others: list[slice], effort: Effort) -> None:
-        super().__init__(chain, Anchor(target, others), effort)
+    def __init__(self, chain: Chain, target: Target, effort: Effort) -> None:
+        super().__init__(chain, Anchor(target), effort)
         self._stretch = Stretch([(chain, target)])
         self.rough = chain.rough and RoughUpdate(chain, chain.rough, target, effort.given)
 
