@@ -3,6 +3,7 @@
 python run.py example     fit the Palmer penguins
 python run.py test        run the tests; further arguments go to pytest
 python run.py manual      run the notebooks and the code in the manual, and check installation
+python run.py site        build the manual as a site in build/site, and check it
 python run.py lowest      run a few quick tests with each dependency at its lower bound
 python run.py neighbours  test with pymc-extras, and with Bambi (on Python 3.11, with CausalPy)
 python run.py lint        run ruff and mypy
@@ -22,6 +23,7 @@ ENVIRONMENT = ROOT / (".venv{}.{}".format(*sys.version_info) + SUFFIX)
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 
 PYTEST = ["-m", "pytest", "-n", "auto", "--maxprocesses", "4", "--dist", "loadfile"]
+SPHINX = ["-m", "sphinx", "--quiet", "--fresh-env", "--fail-on-warning", "--conf-dir", "docs/site"]
 QUICK = [  # between them, these use every dependency
     "tests/adapter/test_warnings.py",
     "tests/kernel/test_compilation.py",
@@ -37,6 +39,13 @@ TASKS = {  # the extra that each needs, and its commands
     "example": ("examples", [["examples/penguins.py"]]),
     "test": ("test", [[*PYTEST, "-m", "not manual"]]),
     "manual": ("test", [[*PYTEST[:-1], "load", "-m", "manual"]]),
+    "site": (
+        "site",
+        [
+            [*SPHINX, "--doctree-dir", "build/doctrees", ".", "build/site"],
+            ["-m", "pytest", "--quiet", "tests/site"],
+        ],
+    ),
     "lowest": ("plot,sklearn,dask", [["-m", "pytest", "-m", "not manual", *QUICK]]),
     "neighbours": (
         f"neighbours,{PRESENT}",

@@ -1,4 +1,4 @@
-"""The stored form of an encoding, described in docs/predictors.md.
+"""The stored form of an encoding, described in docs/format.md.
 
 Saved fits hold this form and its fingerprint, so neither may change within a version.
 """

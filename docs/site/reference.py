@@ -1,0 +1,73 @@
+"""The API reference as directives of Sphinx. It follows the package's public names by itself."""
+
+import inspect
+
+import pymc_softbart as psb
+
+# Each section takes the names that these modules and subpackages define.
+SECTIONS = {
+    "In a PyMC model": ("adapter", "cluster"),
+    "Reading a trace": ("posterior", "pooling"),
+    "Explaining a fit": ("explain",),
+    "Ready-made models": ("models", "loading"),
+    "Causal effects": ("causal",),
+    "With other packages": ("estimators", "neighbours"),
+    "Without PyMC": ("forest",),
+}
+# Their methods are for PyMC, Bambi and CausalPy to call, or are documented there.
+WITHOUT_MEMBERS = ("SoftBARTStep", "BambiModel", "CausalPyModel")
+
+
+def is_ours(thing):
+    return getattr(thing, "__module__", "").startswith("pymc_softbart.")
+
+
+def members(cls):
+    """The public methods and properties that this package gives a class, inherited ones too."""
+    found = {}
+    for base in filter(is_ours, cls.__mro__):
+        for name, member in vars(base).items():
+            if not name.startswith("_") and (callable(member) or isinstance(member, property)):
+                found.setdefault(name, member)
+    return found
+
+
+def results(thing):
+    """The package's own classes that a function, or the methods of a class, return."""
+    functions = members(thing).values() if inspect.isclass(thing) else [thing]
+    returned = [getattr(each, "__annotations__", {}).get("return") for each in functions]
+    return [each for each in returned if inspect.isclass(each) and is_ours(each)]
+
+
+def entries():
+    """For each name: the module that defines it, and the object, unless it cannot be imported."""
+    found = {name: getattr(psb, name) for name in psb.__all__}
+    found |= {name: getattr(psb, name) for name in psb._OPTIONAL if name not in WITHOUT_MEMBERS}
+    found |= {result.__name__: result for thing in found.values() for result in results(thing)}
+    optional = {name: (psb.__name__ + module, None) for name, (module, _) in psb._OPTIONAL.items()}
+    return optional | {name: (thing.__module__, thing) for name, thing in found.items()}
+
+
+def directive(name, module, thing):
+    home = psb.__name__ if name in psb.__all__ else module
+    kind = "function" if inspect.isfunction(thing) else "class"
+    text = f".. auto{kind}:: {home}.{name}\n"
+    if kind == "class" and name not in WITHOUT_MEMBERS and members(thing):
+        text += f"   :members: {', '.join(members(thing))}\n   :inherited-members:\n"
+    return f"~{home}.{name}", text
+
+
+def reference():
+    sections = {title: [] for title in SECTIONS}
+    title_of = {part: title for title, parts in SECTIONS.items() for part in parts}
+    for name, (module, thing) in sorted(entries().items()):
+        title = title_of.get(module.split(".")[1], "Other names")
+        sections.setdefault(title, []).append(directive(name, module, thing))
+
+    text = ""
+    for title, section in sections.items():
+        table = ".. autosummary::\n   :nosignatures:\n\n"
+        table += "".join(f"   {name}\n" for name, _ in section)
+        details = "\n".join(detail for _, detail in section)
+        text += f"\n## {title}\n\n```{{eval-rst}}\n{table}\n{details}```\n"
+    return text
