@@ -23,7 +23,13 @@ copyright = "The pymc-softbart developers"
 release = tomllib.loads((HERE.parents[1] / "pyproject.toml").read_text())["project"]["version"]
 
 root_doc = "README"
-include_patterns = ["README.md", "CHANGELOG.md", "CONTRIBUTING.md", "docs/*.md", "notebooks/*.ipynb"]
+include_patterns = [
+    "README.md",
+    "CHANGELOG.md",
+    "CONTRIBUTING.md",
+    "docs/*.md",
+    "notebooks/*.ipynb",
+]
 exclude_patterns = [".*", "build"]
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
 
@@ -71,6 +77,11 @@ def complete(app, page, source):
         source[0] += reference()
 
 
+def quote_bare_methods(app, kind, name, thing, options, lines):
+    """`.fit()` means no class in particular, so it is code and not a link."""
+    lines[:] = [re.sub(r"(?<![`\w])`(\.\w+\(\))`", r"``\1``", line) for line in lines]
+
+
 def write_math(translator, node):
     translator.body.append(tex2mathml(node.astext(), as_block=isinstance(node, nodes.math_block)))
     raise nodes.SkipNode
@@ -84,4 +95,5 @@ def write_index(app, error):
 def setup(app):
     app.add_html_math_renderer("mathml", (write_math, None), (write_math, None))
     app.connect("source-read", complete)
+    app.connect("autodoc-process-docstring", quote_bare_methods)
     app.connect("build-finished", write_index)

@@ -49,11 +49,11 @@ def entries():
 
 
 def directive(name, module, thing):
-    home = psb.__name__ if name in psb.__all__ else module
+    home = psb.__name__ if name in {*psb.__all__, *psb._OPTIONAL} else module
     kind = "function" if inspect.isfunction(thing) else "class"
     text = f".. auto{kind}:: {home}.{name}\n"
     if kind == "class" and name not in WITHOUT_MEMBERS and members(thing):
-        text += f"   :members: {', '.join(members(thing))}\n   :inherited-members:\n"
+        text += f"   :members: {', '.join(members(thing))}\n"
     return f"~{home}.{name}", text
 
 

@@ -54,7 +54,9 @@ def test_links_lead_to_files_and_anchors_of_the_site(pages):
     for path, page in pages.items():
         for link in {urlsplit(tag["href"]) for tag in page.select("a[href]")}:
             target = (path.parent / unquote(link.path)).resolve() if link.path else path
-            is_there = link.fragment in anchors.get(target, ()) if link.fragment else target.is_file()
+            is_there = (
+                link.fragment in anchors.get(target, ()) if link.fragment else target.is_file()
+            )
             if not (link.scheme or is_there):
                 broken.append((path.name, link.geturl()))
     assert not broken
