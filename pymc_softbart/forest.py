@@ -18,7 +18,9 @@ from .spec import make_spec, split_weights, without_group
 
 
 class Forest:
-    """A soft forest with ``y ~ Normal(f(X), sigma / sqrt(weights))``, swept on demand.
+    """A soft forest with ``y ~ Normal(f(X), sigma / sqrt(weights))``, for your own sampler.
+
+    It holds one current forest. Each `sweep` updates all its trees, as one block of a Gibbs loop.
 
     Sparsity and a rough part begin within the first 100 sweeps, so discard at least that many.
     Noise below ``1e-6 sqrt(n)`` times the sd of a leaf is beyond float64, and is treated as that
@@ -33,8 +35,8 @@ class Forest:
     random_seed : int or numpy.random.Generator, optional
     **prior
         `SoftBART`'s other settings of the prior: `rough`, `loc`, `scale`, `sparse`, `split_prior`,
-        `groups`, `concentration`, `leaf_scale`, `bandwidth`, `bandwidth_mean`, `max_leaves`,
-        `smooth_over`, `period`.
+        `groups`, `concentration`, `leaf_scale`, `leaf_scale_df`, `bandwidth`, `bandwidth_mean`,
+        `max_leaves`, `smooth_over`, `period`.
     """
 
     def __init__(
@@ -116,6 +118,7 @@ class Forest:
         weights : (n,) array, optional
             Each row's precision relative to ``1 / sigma**2``.
         sweeps : int
+            How many passes over the trees to make.
         """
         check_count("sweeps", sweeps, 1, 10**9)
         chain, outcome = self._chain, read_outcome(y, self._X)

@@ -25,6 +25,10 @@ def load(path: str | PathLike[str]) -> Fit:
     Nothing in the file is run as code. Its formula passes the same checks as a new one. The model
     is rebuilt with the priors that it was fitted with, whatever the defaults are now.
 
+    Returns
+    -------
+    Fit
+
     Raises
     ------
     ValueError

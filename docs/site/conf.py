@@ -36,7 +36,7 @@ extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx
 myst_heading_anchors = 4
 myst_enable_extensions = ["dollarmath"]
 nb_execution_mode = "off"  # tests/manual runs them; the site shows their stored outputs
-smartquotes = False
+smartquotes_action = "D"  # dashes only: quotes often belong to Python strings
 
 default_role = "py:obj"  # `name` in a docstring is a link if the reference has that name
 add_module_names = False

@@ -42,7 +42,7 @@ class SoftBARTStep(compat.ChainAwareStep):
     vars : list of variables, optional
         Terms, as `SoftBART` returns them. By default all of the model's.
     sweeps : float, optional
-        Visits to each tree in a draw. More give better mixing per draw, in proportionally more
+        Passes over the trees in a draw. More give better mixing per draw, in proportionally more
         time. By default 3; fewer on many rows, and up to 12 on few rows if warm-up finds that
         few moves are accepted. All leaves are redrawn regardless.
     model, initial_point, compile_kwargs, rng

@@ -66,6 +66,9 @@ def SoftBART(
 ) -> pt.TensorVariable:
     """Add a sum of soft regression trees (Linero and Yang 2018) to the current model.
 
+    The result is a random function f at the rows of X, to be used in any likelihood. Its splits
+    are gradual, so f is smooth, and it learns which predictors to split on.
+
     Each of `alpha`, `beta`, `concentration`, `leaf_scale`, `bandwidth` and `bandwidth_mean` is
     held fixed if it is a number, and learned if it is None.
 
@@ -83,8 +86,8 @@ def SoftBART(
     alpha, beta : float or None
         A node at depth d splits with probability ``alpha / (1 + d)**beta``.
     rough : bool or int, optional
-        Whether to add a rough part of many weak hard trees, or how many. By default a term with
-        500 rows or more, and no `m`, gets one for each row, up to 2,400.
+        Whether to add a rough part, which is many weak hard trees for fine detail, or how many.
+        By default a term with 500 rows or more, and no `m`, gets one for each row, up to 2,400.
     shared : bool
         Whether several outputs have one set of soft trees, and so one selection of predictors.
         Each keeps its own leaves, leaf scale and rough part (Linero, Sinha and Lipsitz 2020).
@@ -111,7 +114,7 @@ def SoftBART(
         Degrees of freedom of the half-t prior of a learned `leaf_scale`. By default 1, the paper's
         half-Cauchy, or 5 beside a rough part.
     bandwidth : float, optional
-        Width of every gate, on predictors scaled to [0, 1]. 0 gives ordinary hard trees.
+        How gradual every split is, on predictors scaled to [0, 1]. 0 gives ordinary hard trees.
     bandwidth_mean : float or None
         Prior mean of each tree's bandwidth.
     scaling : {"smooth", "quantile", "minmax"}
@@ -121,6 +124,8 @@ def SoftBART(
     dims, shape : optional
         Of f: rows alone, or (outputs, rows) for several forests on the same X. A
         dimension that the model lacks is added, and the rows take the labels of a pandas index.
+    **foreign
+        Always an error, whose message names the counterpart of a misspelt or pymc-bart argument.
 
     Returns
     -------

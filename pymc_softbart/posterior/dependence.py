@@ -95,7 +95,7 @@ def partial_dependence(
 
     Parameters
     ----------
-    idata : DataTree or InferenceData
+    idata : DataTree, InferenceData, Fit or fitted estimator
         The result of `pm.sample`, also thinned or reloaded.
     X : array, or pandas or polars frame
         The rows to average over; usually the training rows.

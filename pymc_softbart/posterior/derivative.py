@@ -60,7 +60,7 @@ def derivative(idata: Any, X: Any, feature: str | int, var_name: str | None = No
 
     Parameters
     ----------
-    idata : DataTree or InferenceData
+    idata : DataTree, InferenceData, Fit or fitted estimator
         The result of `pm.sample`, also thinned or reloaded.
     X : array, or pandas or polars frame
         The rows at which to differentiate.

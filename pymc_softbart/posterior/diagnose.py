@@ -133,7 +133,8 @@ def diagnose(idata: Any) -> Diagnosis:
     """Check that the chains of a model with SoftBART terms agree and have mixed.
 
     R-hat and ESS are those of each term's values at its training rows and of every other
-    variable, on up to 300 entries each. The packed forests have no meaningful R-hat.
+    variable, on up to 300 entries each. The trees themselves, such as `f_forest`, are not judged:
+    many different forests give the same function.
 
     Parameters
     ----------

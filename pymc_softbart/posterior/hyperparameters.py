@@ -66,7 +66,7 @@ def hyperparameters(idata: Any, var_name: str | None = None) -> xr.Dataset:
 
     Parameters
     ----------
-    idata : DataTree or InferenceData
+    idata : DataTree, InferenceData, Fit or fitted estimator
         The result of `pm.sample`, also thinned or reloaded.
     var_name : str, optional
         The term; needed only where there are several.

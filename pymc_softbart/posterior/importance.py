@@ -71,7 +71,7 @@ def variable_importance(idata: Any, var_name: str | None = None) -> pd.DataFrame
 
     Parameters
     ----------
-    idata : DataTree or InferenceData
+    idata : DataTree, InferenceData, Fit or fitted estimator
         The result of `pm.sample`, also thinned or reloaded.
     var_name : str, optional
         The term; needed only where there are several.
@@ -79,10 +79,10 @@ def variable_importance(idata: Any, var_name: str | None = None) -> pd.DataFrame
     Returns
     -------
     DataFrame
-        Indexed by predictor in the order of X, or by (output, predictor). `pip` is the share of
-        draws in which a soft tree splits on it, or the rough part leans on it beyond chance.
-        `splits` is the soft trees' mean number of splits, and `selected` marks the median
-        probability model, ``pip >= 0.5``.
+        Indexed by predictor in the order of X, or by (output, predictor). `pip`, the posterior
+        inclusion probability, is the share of draws in which a soft tree splits on it, or the
+        rough part leans on it beyond chance. `splits` is the soft trees' mean number of splits on
+        it, and `selected` is ``pip >= 0.5``, the median probability model.
 
     Warns
     -----

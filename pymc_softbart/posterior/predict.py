@@ -32,7 +32,7 @@ def predict(idata: Any, X: Any, var_name: str | None = None) -> xr.DataArray:
 
     Parameters
     ----------
-    idata : DataTree or InferenceData
+    idata : DataTree, InferenceData, Fit or fitted estimator
         The result of `pm.sample`, also thinned or reloaded.
     X : array, or pandas or polars frame
         New rows. A frame's columns are matched by name.
