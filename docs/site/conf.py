@@ -1,7 +1,7 @@
 """Sphinx settings for `python run.py site`.
 
-The sources are the repository's own Markdown files and notebooks. What plain Markdown cannot hold is
-added as they are read: the navigation, from the README's tables, and the API, from the docstrings.
+The sources are the repository's own Markdown files and notebooks. What plain Markdown cannot hold
+is added as they are read: the navigation from the README's tables, and the API from the docstrings.
 """
 
 import re
@@ -59,7 +59,7 @@ html_math_renderer = "mathml"  # the default would fetch MathJax
 
 
 def navigation(readme):
-    """A section for each `###` heading under "Manual", with the pages that begin its table's rows."""
+    """A section for each table under "Manual", with the pages that begin its rows."""
     manual = readme.partition("\n## Manual\n")[2].partition("\n## ")[0]
     text = ""
     for section in manual.split("\n### ")[1:]:

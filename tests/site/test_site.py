@@ -1,4 +1,4 @@
-"""The built site is whole, and can be read with no network. `python run.py site` builds it first."""
+"""The built site is whole, and needs no network. `python run.py site` builds it first."""
 
 import inspect
 import re
