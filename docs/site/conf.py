@@ -77,9 +77,14 @@ def complete(app, page, source):
         source[0] += reference()
 
 
-def quote_bare_methods(app, kind, name, thing, options, lines):
-    """`.fit()` means no class in particular, so it is code and not a link."""
-    lines[:] = [re.sub(r"(?<![`\w])`(\.\w+\(\))`", r"``\1``", line) for line in lines]
+def link_names_only(app, kind, name, thing, options, lines):
+    """Anything else in single backticks, such as `.fit()` or `accept_<move>`, is plain code."""
+
+    def mark(match):
+        is_name = re.fullmatch(r"\w[\w.]*", match[2])
+        return match[0] if is_name else f"``{match[2]}``"
+
+    lines[:] = re.sub(r"(`+)([^`]+)\1", mark, "\n".join(lines)).split("\n")
 
 
 def write_math(translator, node):
@@ -95,5 +100,5 @@ def write_index(app, error):
 def setup(app):
     app.add_html_math_renderer("mathml", (write_math, None), (write_math, None))
     app.connect("source-read", complete)
-    app.connect("autodoc-process-docstring", quote_bare_methods)
+    app.connect("autodoc-process-docstring", link_names_only)
     app.connect("build-finished", write_index)

@@ -4,6 +4,7 @@ import inspect
 
 import pymc_softbart as psb
 
+EXPORTED = {*psb.__all__, *psb._OPTIONAL}
 # Each section takes the names that these modules and subpackages define.
 SECTIONS = {
     "In a PyMC model": ("adapter", "cluster"),
@@ -49,7 +50,7 @@ def entries():
 
 
 def directive(name, module, thing):
-    home = psb.__name__ if name in {*psb.__all__, *psb._OPTIONAL} else module
+    home = psb.__name__ if name in EXPORTED else module
     kind = "function" if inspect.isfunction(thing) else "class"
     text = f".. auto{kind}:: {home}.{name}\n"
     if kind == "class" and name not in WITHOUT_MEMBERS and members(thing):
@@ -60,7 +61,9 @@ def directive(name, module, thing):
 def reference():
     sections = {title: [] for title in SECTIONS}
     title_of = {part: title for title, parts in SECTIONS.items() for part in parts}
-    for name, (module, thing) in sorted(entries().items()):
+    found = entries()
+    for name in sorted(found, key=lambda name: (name not in EXPORTED, name)):  # results last
+        module, thing = found[name]
         title = title_of.get(module.split(".")[1], "Other names")
         sections.setdefault(title, []).append(directive(name, module, thing))
 
