@@ -16,7 +16,7 @@ SITE = Path(__file__).resolve().parents[2] / "build" / "site"
 # Only PyMC calls the methods of the step.
 CLASSES = [
     *(getattr(psb, name) for name in psb.__all__ if name != "SoftBARTStep"),
-    *(psb.SoftBARTClassifier, psb.SoftBARTRegressor, Fit, Diagnosis),
+    *(psb.SoftBARTClassifier, psb.SoftBARTRegressor, Diagnosis, Fit, *Fit.__subclasses__()),
 ]
 
 
