@@ -91,6 +91,10 @@ def label_axis(axis: Any, name: str, values: NDArray[Any], *, discrete: bool = F
         from matplotlib.dates import ConciseDateFormatter
 
         axis.set_major_formatter(ConciseDateFormatter(axis.get_major_locator()))
+    elif values.dtype.kind in "fi" and axis.get_scale() == "linear" and not (values % 1).any():
+        from matplotlib.ticker import MaxNLocator
+
+        axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
 
 
 def label_levels(axis: Any, levels: NDArray[Any]) -> None:

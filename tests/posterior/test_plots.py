@@ -24,6 +24,11 @@ def ax():
     return Figure().subplots()
 
 
+def test_whole_numbers_get_whole_ticks(trace, frame, ax):
+    psb.plot_partial_dependence(trace, frame, "age", grid=np.arange(30, 48), ax=ax)
+    assert not (ax.get_xticks() % 1).any()
+
+
 def test_partial_dependence_band(trace, frame, ax):
     assert psb.plot_partial_dependence(trace, frame, "age", transform=np.exp, ax=ax) is ax
     draws = psb.partial_dependence(trace, frame, "age", transform=np.exp)
