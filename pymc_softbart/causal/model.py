@@ -58,6 +58,8 @@ class CausalForest(ReadyMade, Checks):
         Settings of `SoftBART` for the effect.
     family, link, trials, event, offset, weights, min_sigma, noise_prior
         As for `Regression`.
+    progressbar : bool
+        Show progress while the propensity score is estimated, on a terminal or in a notebook.
     **forest
         Settings of `SoftBART` for the prognostic forest.
 
@@ -92,6 +94,7 @@ class CausalForest(ReadyMade, Checks):
         weights: str | None = None,
         min_sigma: float | None = None,
         noise_prior: str | None = None,
+        progressbar: bool = True,
         **forest: Any,
     ) -> None:
         reader, given = Reader(formula, data), forest_settings(effect_forest)
@@ -121,7 +124,7 @@ class CausalForest(ReadyMade, Checks):
         clusters = _clusters(groups, assigned, reader)
         if clusters is not None:  # each tells as much about who is treated as one row would
             counts = counts / np.bincount(clusters, counts).clip(1e-300)[clusters]
-        score.prepare(frame, confounders, counts, forest.get("rough"))
+        score.prepare(frame, confounders, counts, forest.get("rough"), progressbar)
         prognostic = make.forest("prognostic", confounders)
         prognostic.table = score.table
         shaping = moderating + ([] if assigned.levels else [assigned.variable])

@@ -55,7 +55,12 @@ class Propensity(ABC):
             self._given.append(float(each) if is_number else reader.column(each, "propensity"))
 
     def prepare(
-        self, frame: Frame, confounders: list[Variable], counts: Floats, rough: bool | int | None
+        self,
+        frame: Frame,
+        confounders: list[Variable],
+        counts: Floats,
+        rough: bool | int | None,
+        progressbar: bool,
     ) -> None:
         """Estimate what was not given, from rows that each count as much as `counts` says.
 
@@ -65,7 +70,11 @@ class Propensity(ABC):
         self._confounders, values = confounders, self._treatment.read(frame)
 
         def estimate() -> xr.Dataset:
-            options = _RUN | {"rough": rough or False, "rng": np.random.default_rng(0)}
+            options: dict[str, Any] = _RUN | {
+                "rough": rough or False,
+                "rng": np.random.default_rng(0),
+            }
+            options |= {"progressbar": progressbar, "description": "Propensity score"}
             trace = self._sample(to_table(confounders, frame), values, counts, options)
             description = group(trace, "constant_data").drop_vars(f"f{DATA_SUFFIX}")
             return group(trace, "posterior").merge(description)
