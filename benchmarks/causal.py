@@ -82,8 +82,9 @@ def simulated_rows(make, seed, methods=(causal_forest, one_forest, stochtree)):
 
 
 def simulated(seeds=10):
-    makers = cases.surface_b, cases.confounded
-    return by_method([x for make in makers for s in range(seeds) for x in simulated_rows(make, s)])
+    return by_method(
+        [row for seed in range(seeds) for row in simulated_rows(cases.surface_b, seed)]
+    )
 
 
 def by_method(rows):
@@ -117,4 +118,5 @@ def coverage(replicates=100):
 
 
 def by_problem(rows):
-    return pd.DataFrame(rows).groupby("problem", sort=False, as_index=False).mean()
+    groups = pd.DataFrame(rows).groupby("problem", sort=False)
+    return groups.mean().assign(replicates=groups.size()).reset_index()

@@ -97,7 +97,9 @@ def warn_of_no_overlap(study: Study) -> None:
     if units @ lacking < _TOLERATED * units.sum():
         return
     compared, propensity = study.treatment.compared(), study.propensity
-    is_rare = (propensity.chances(frame, compared) < propensity.limits(compared))[lacking].any(0)
+    is_rare: Any = (propensity.chances(frame, compared) < propensity.limits(compared))[lacking].any(
+        0
+    )
     rare = " or ".join(shown(value) for value, x in zip(compared, is_rare, strict=True) if x)
     warnings.warn(
         f"{lacking.sum():,} of {np.count_nonzero(units):,} rows lack overlap"

@@ -118,7 +118,7 @@ class Propensity(ABC):
 
     def overlaps(self, frame: Frame, values: Sequence[Any]) -> NDArray[np.bool_]:
         """Whether rows like each one get all of these values."""
-        return (self.chances(frame, values) >= self.limits(values)).all(axis=1)
+        return np.all(self.chances(frame, values) >= self.limits(values), axis=1)
 
     def overlap_weights(self, frame: Frame, values: Sequence[Any]) -> Floats:
         """``1 / sum(1 / chance)`` (Li and Li 2019), which for two arms is ``e (1 - e)``."""
