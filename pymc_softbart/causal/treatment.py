@@ -1,5 +1,6 @@
 """The column that says who was treated: with which of some arms, or with what dose."""
 
+import warnings
 from abc import ABC, abstractmethod
 from functools import partial
 from numbers import Real
@@ -17,6 +18,7 @@ Pair = tuple[Any, Any]  # two values of a treatment: the effect is that of the s
 Coding = dict[str, Any]  # from the ending of an effect's name to what reads its multiplier
 
 _MAX_ARMS = 12
+_FEW_ROWS = 3  # an arm with fewer, among several, may be a slip of the pen
 
 
 def shown(value: Any) -> str:
@@ -114,7 +116,13 @@ class Arms(Treatment):
         else:
             control = self.checked(control)
             self.levels = (control, *(level for level in self.levels if level != control))
-        examples = np.unique(self.read(frame), return_index=True)[1]
+        _, examples, sizes = np.unique(self.read(frame), return_index=True, return_counts=True)
+        if len(sizes) > 2 and sizes.min() < _FEW_ROWS:
+            warnings.warn(
+                f"{column} is {self.levels[sizes.argmin()]!r} in only {sizes.min()} row(s), which "
+                "are taken as an arm. If that is a stray label, recode or drop them.",
+                stacklevel=4,
+            )
         self._cells = [column.column.take(np.array([row])) for row in examples]
 
     def read(self, frame: Frame) -> Floats:

@@ -44,6 +44,12 @@ def test_bad_designs(formula, arguments, message, data):
         psb.CausalForest(formula, data, **arguments)
 
 
+def test_a_stray_label_is_not_an_arm_in_silence(data):
+    stray = data.assign(arm=["**low**", *data["arm"][1:]])
+    with pytest.warns(UserWarning, match=r"'\*\*low\*\*' in only 1 row"):
+        psb.CausalForest("y ~ x", stray, treatment="arm", control="high", propensity=0.2, **FIXED)
+
+
 def test_a_dot_leaves_out_the_columns_of_the_design(data):
     chances = {"low": "p", "high": 0.1}
     columns = data[["y", "x", "arm", "p", "clinic"]]
