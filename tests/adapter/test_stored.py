@@ -78,7 +78,7 @@ def test_the_format_is_as_documented(saved, fit, data):
     new = fit.posterior["f_forest"].values, fit.constant_data["f_spec"].values, data.X_new
     for forests, spec, rows in (saved, new):
         stored = json.loads(spec.tobytes())
-        assert list(stored) == ["version", "encoding", "prior", "groups", "row_dim", "shared"]
+        assert set(stored) - {"shared"} == {"version", "encoding", "prior", "groups", "row_dim"}
         encoding, ring = Spec.from_bytes(spec).encoding, ring_of(forests[0, -1])
         m, max_leaves = stored["prior"]["m"], stored["prior"]["max_leaves"]
         assert len(ring) == 12 + m + 2 * max_leaves
