@@ -25,7 +25,7 @@ def sample(**options):
 
 
 def regression(X, y, **term):
-    """A forest with Normal noise. Its data are containers, so that PyTensor reuses compiled code."""
+    """A forest with Normal noise. Its data are containers, so PyTensor reuses compiled code."""
     with pm.Model() as model:
         f = psb.SoftBART("f", X, y, **term)
         sigma = pm.HalfNormal("sigma", pm.Data("spread", np.std(y)))
