@@ -16,7 +16,7 @@ from ..forest import Forest
 from ..formula.expression import Variable, to_table
 from ..formula.frame import CHUNK_ROWS, Frame
 from ..formula.reader import Reader
-from ..models.gibbs import run_chains, sample_forest
+from ..models.gibbs import probit_sweeps, run_chains, sample_forest
 from ..models.priors import event_prior
 from ..models.saving.storage import LEARNED
 from ..posterior.predict import values_at
@@ -199,7 +199,7 @@ class ArmPropensity(Propensity):
         loc = [prior["loc"] for prior in priors] if count > 2 else priors[0]["loc"]
 
         def sweeps(forests: list[Forest], rng: Generator) -> Iterator[Any]:
-            each = (_probit_sweeps(f, y, counts, rng) for f, y in zip(forests, events, strict=True))
+            each = (probit_sweeps(f, y, rng, counts) for f, y in zip(forests, events, strict=True))
             return zip(*each, strict=True)
 
         return run_chains(X, sweeps, **priors[0] | {"loc": loc} | options)
@@ -243,18 +243,3 @@ class DosePropensity(Propensity):
 
 def _count(forests: xr.DataArray) -> int:
     return forests.sizes["chain"] * forests.sizes["draw"]
-
-
-def _probit_sweeps(forest: Forest, y: Floats, counts: Floats, rng: Generator) -> Iterator[None]:
-    """Albert and Chib (1993). A row that counts w times gets a stand-in for w latent values.
-
-    It has the mean and the variance of their average, and is exact where w is 1.
-    """
-    sign, f = 2 * y - 1, forest.predict()
-    share = np.where(counts > 0, counts, 1.0) ** -0.5
-    while True:
-        tail = special.log_ndtr(sign * f)
-        mean = np.exp(-(f**2) / 2 - tail) / np.sqrt(2 * np.pi)
-        drawn = -special.ndtri_exp(tail - rng.exponential(size=len(y)))
-        f = forest.sweep(f + sign * (mean + share * (drawn - mean)), counts)
-        yield

@@ -41,11 +41,22 @@ def _gaussian_sweeps(
         yield
 
 
-def probit_sweeps(forest: Forest, y: Floats, rng: Generator) -> Iterator[None]:
-    """Albert and Chib (1993): a latent Normal(f, 1) that is positive where y is 1."""
+def probit_sweeps(
+    forest: Forest, y: Floats, rng: Generator, counts: Floats | None = None
+) -> Iterator[None]:
+    """Albert and Chib (1993): a latent Normal(f, 1) that is positive where y is 1.
+
+    A row that `counts` w times gets a stand-in for w latent values. It has the mean and the
+    variance of their average, and is exact where w is 1.
+    """
     sign, f = 2 * y - 1, forest.predict()
     while True:
-        f = forest.sweep(f - sign * ndtri_exp(log_ndtr(sign * f) - rng.exponential(size=len(y))))
+        tail = log_ndtr(sign * f)
+        drawn = -ndtri_exp(tail - rng.exponential(size=len(y)))
+        if counts is not None:
+            mean = np.exp(-(f**2) / 2 - tail) / np.sqrt(2 * np.pi)
+            drawn = mean + np.where(counts > 0, counts, 1.0) ** -0.5 * (drawn - mean)
+        f = forest.sweep(f + sign * drawn, counts)
         yield
 
 

@@ -4,13 +4,11 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-import pymc as pm
 import pytest
 
 import pymc_softbart as psb
-from pymc_softbart.adapter.compat import as_trace
 from pymc_softbart.causal import pilot, propensity
-from pymc_softbart.posterior.trace import group
+from tests.prior_fit import fit_from_prior
 
 TAME = {"m": 3, "leaf_scale": 0.3, "alpha": 0.95, "beta": 1.0, "sparse": False}
 TWO_ARMS = {"treatment": "drug", "propensity": "p"}
@@ -75,15 +73,7 @@ def drawn(data):
         formula, arguments = DESIGNS[name]
         forests = {} if name == "constant" else {"effect_forest": TAME}
         model = psb.CausalForest(formula, data, **arguments, **forests, **TAME)
-        names = [each.name for each in model.model.free_RVs + model.model.deterministics]
-        with model.model:
-            options = {"var_names": names, "compile_kwargs": {"mode": "FAST_COMPILE"}}
-            trace = pm.sample_prior_predictive(draws, random_seed=0, **options)
-        groups = {
-            "posterior": group(trace, "prior"),
-            "constant_data": group(trace, "constant_data"),
-        }
-        return model._fit_class(model, as_trace(groups))
+        return fit_from_prior(model, draws)
 
     return run
 

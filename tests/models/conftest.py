@@ -10,9 +10,8 @@ from scipy.special import ndtr
 
 import pymc_softbart as psb
 from benchmarks import multilevel_cases
-from pymc_softbart.adapter.compat import as_trace
-from pymc_softbart.models.fit import Fit
 from pymc_softbart.posterior.trace import group
+from tests.prior_fit import fit_from_prior
 
 QUIET = {"cores": 1, "progressbar": False, "compute_convergence_checks": False}
 
@@ -122,20 +121,7 @@ def drawn(from_prior):
 
 @pytest.fixture(scope="session")
 def from_prior():
-    """A fit whose draws come from the prior, for checks of arithmetic."""
-
-    def run(model, draws=20):
-        names = [each.name for each in model.model.free_RVs + model.model.deterministics]
-        with model.model:
-            options = {"var_names": names, "compile_kwargs": {"mode": "FAST_COMPILE"}}
-            trace = pm.sample_prior_predictive(draws, random_seed=0, **options)
-        groups = {
-            "posterior": group(trace, "prior"),
-            "constant_data": group(trace, "constant_data"),
-        }
-        return Fit(model, as_trace(groups))
-
-    return run
+    return fit_from_prior
 
 
 @pytest.fixture(scope="session")
