@@ -33,6 +33,7 @@ TABLES = (
     "causal.acic",
     "causal.simulated",
     "causal.coverage",
+    "causal.families",
     "multilevel.coverage",
     "multilevel.lme4",
     "multilevel.beside_bambi",

@@ -13,6 +13,7 @@ from pytensor.compile.mode import Mode
 from threadpoolctl import threadpool_limits
 
 import pymc_softbart as psb
+from pymc_softbart.models.families import FAMILIES
 
 from . import causal_cases as cases
 from .measure import accuracy, mixing
@@ -120,3 +121,23 @@ def coverage(replicates=100):
 def by_problem(rows):
     groups = pd.DataFrame(rows).groupby("problem", sort=False)
     return groups.mean().assign(replicates=groups.size()).reset_index()
+
+
+def family_row(family, seed):
+    """Of an outcome of classes, the effect on the last. Survival has no horizon."""
+    case = cases.of_family(family, seed)
+    fit = case.model().fit(draws=300, tune=300, chains=1, random_seed=seed, **QUIET)
+    options = {"horizon": np.inf} if "event" in case.options else {}
+    draws = fit.average_effect(**options).values.reshape(300, -1)[:, -1]
+    truth = np.atleast_2d(case.effect)[-1].mean()
+    return {
+        "family": family.replace("_", " "),
+        "truth": truth,
+        "mean": draws.mean(),
+        "sd": draws.std(),
+        "error / sd": (draws.mean() - truth) / draws.std(),
+    }
+
+
+def families():
+    return pd.DataFrame([family_row(family, seed) for seed, family in enumerate(FAMILIES)])

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, ndtr
+from scipy.special import expit, ndtr, softmax
 
 import pymc_softbart as psb
+
+from . import multilevel_cases
 
 
 class Case(NamedTuple):
@@ -16,10 +18,10 @@ class Case(NamedTuple):
     data: pd.DataFrame
     effect: np.ndarray
     formula: str = "y ~ ."
-    family: str = "gaussian"
+    options: dict | None = None
 
     def model(self):
-        return psb.CausalForest(self.formula, self.data, treatment="a", family=self.family)
+        return psb.CausalForest(self.formula, self.data, treatment="a", **self.options or {})
 
 
 def acic(folder, number):
@@ -69,7 +71,7 @@ def binary(seed, rows=400):
     a = 1 * (rng.random(rows) < expit(0.8 * logit - X["x2"] / 3))
     before, after = expit(logit), expit(logit - 0.8 + 0.4 * np.tanh(X["x3"]))
     y = 1 * (rng.random(rows) < np.where(a, after, before))
-    return Case(X.assign(a=a, y=y), (after - before).to_numpy(), family="bernoulli")
+    return Case(X.assign(a=a, y=y), (after - before).to_numpy(), options={"family": "bernoulli"})
 
 
 def clustered(seed, rows=300, groups=20):
@@ -82,3 +84,35 @@ def clustered(seed, rows=300, groups=20):
     y = np.sin(2 * X["x0"]) + 0.3 * X["budget"] + rng.normal(size=groups)[school] + a * effect
     data = X.assign(school=school, a=a, y=y + rng.normal(size=len(school)))
     return Case(data, effect, "y ~ . + (1 | school)")
+
+
+def panel(seed, rows=300, visits=3):
+    """People with a higher level, which no column shows, are treated at more of their visits."""
+    rng = np.random.default_rng(seed)
+    person = np.arange(rows) // visits
+    level, x = rng.normal(size=person[-1] + 1)[person], rng.normal(size=rows)
+    a = 1 * (rng.random(rows) < expit(2 * level))
+    data = pd.DataFrame({"person": person, "x": x, "a": a})
+    data["share"] = data.groupby("person")["a"].transform("mean")
+    data["y"] = level + np.sin(2 * x) + a + rng.normal(size=rows)
+    return Case(data, np.ones(rows), "y ~ x + share + (1 | person)")
+
+
+def of_family(family, seed, rows=500):
+    """A confounded effect that varies on the link's scale. Classes have an effect each."""
+    rng = np.random.default_rng(seed)
+    data = multilevel_cases.predictors(rows, rng)
+    before = multilevel_cases.curve(data)
+    a, after = rng.random(rows) < expit(before), before + 0.6 + 0.3 * np.tanh(data["z"].to_numpy())
+
+    def outcome(eta):
+        if family == "categorical":
+            shares = softmax([0 * eta, eta, -eta / 2], axis=0)
+            return {"y": multilevel_cases.pick(shares, rng)}, shares
+        return multilevel_cases.outcome(family, eta, 10, rng)[:2]
+
+    columns, effect = outcome(np.where(a, after, before))[0], outcome(after)[1] - outcome(before)[1]
+    options = {"family": family} | ({"event": "seen"} if "seen" in columns else {})
+    if family == "binomial":  # its effect is on the probability
+        options, effect = options | {"trials": 10}, effect / 10
+    return Case(data.assign(a=a, **columns), effect, "y ~ x + idle + z", options)

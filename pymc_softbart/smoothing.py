@@ -37,7 +37,9 @@ def smoothed(encoding: Encoding, smooth_over: str | int | None, period: Any) -> 
     curve = Curve((*knots[kept[:-1]].tolist(), float(knots[-1])), tuple(heights.tolist()), False)
     period = None if period is None else _read_period(period, predictor.kind, predictor.name)
     predictors = list(encoding.predictors)
-    predictors[position] = dataclasses.replace(predictor, curve=curve, period=period)
+    predictors[position] = dataclasses.replace(
+        predictor, curve=curve, period=period, has_line=False
+    )
     return dataclasses.replace(encoding, predictors=tuple(predictors))
 
 

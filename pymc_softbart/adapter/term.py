@@ -117,7 +117,7 @@ def SoftBART(
         How gradual every split is, on predictors scaled to [0, 1]. 0 gives ordinary hard trees.
     bandwidth_mean : float or None
         Prior mean of each tree's bandwidth.
-    scaling : {"smooth", "quantile", "minmax"}
+    scaling : {"smooth", "quantile", "minmax", "both"}
         How numeric predictors are mapped to [0, 1].
     max_leaves : int, optional
         Cap on the leaves of the whole forest; ``4 m + 32 + min(2 sqrt(n), 256)`` by default.

@@ -40,7 +40,7 @@ class Checks:
             With the boolean column `overlaps`, beside `propensity`, or `propensity_<arm>` for each
             of several arms, or `expected_dose`.
         """
-        return overlap_table(self._study, self._study.rows(data))
+        return overlap_table(self._study, self._study.model._frame(data))
 
     def balance(self, *, over: str = "all", trim: bool = False) -> pd.DataFrame:
         """How alike the arms are in each confounder, before and after weighting by the propensity.
@@ -97,9 +97,8 @@ def warn_of_no_overlap(study: Study) -> None:
     if units @ lacking < _TOLERATED * units.sum():
         return
     compared, propensity = study.treatment.compared(), study.propensity
-    is_rare: Any = (propensity.chances(frame, compared) < propensity.limits(compared))[lacking].any(
-        0
-    )
+    least = propensity.chances(frame, compared)[lacking].min(axis=0)
+    is_rare = least < propensity.limits(compared)
     rare = " or ".join(shown(value) for value, x in zip(compared, is_rare, strict=True) if x)
     warnings.warn(
         f"{lacking.sum():,} of {np.count_nonzero(units):,} rows lack overlap"
@@ -148,14 +147,18 @@ def _numbers(study: Study, frame: Frame) -> pd.DataFrame:
 
 
 def _differences(study: Study, X: pd.DataFrame, pair: Pair, over: str, trim: bool) -> list[Any]:
+    """Between two arms, as they are and weighted by the inverse of each row's chance."""
     frame, levels = study.model._data, study.treatment.levels
-    sizes, chances = study.sizes(frame), study.propensity.chances(frame, pair).T.clip(1e-12)
-    is_arm = over in ("treated", "untreated")  # which a row is then like as far as its chance says
-    target = target_weights(study, frame, "all" if is_arm else over, trim, pair, levels)
-    target = target * chances[int(over == "treated")] if is_arm else target
-    arms = np.array([sizes * (study.treatment.read(frame) == levels.index(x)) for x in pair])
-    sd = np.sqrt(sum(_variance(X, arm) for arm in arms) / 2)
-    return [(_mean(X, w[1]) - _mean(X, w[0])) / sd for w in (arms, arms * target / chances)]
+    chances = study.propensity.chances(frame, pair).T.clip(1e-12)
+    if over in ("treated", "untreated"):  # a row is like that arm as far as its chance says
+        target = target_weights(study, frame, "all", trim, pair, levels)
+        target = target * chances[int(over == "treated")]
+    else:
+        target = target_weights(study, frame, over, trim, pair, levels)
+    is_in = np.array([study.treatment.read(frame) == levels.index(arm) for arm in pair])
+    raw = is_in * study.sizes(frame)
+    sd = np.sqrt((_variance(X, raw[0]) + _variance(X, raw[1])) / 2)
+    return [(_mean(X, w[1]) - _mean(X, w[0])) / sd for w in (raw, raw * target / chances)]
 
 
 def _dose_correlations(

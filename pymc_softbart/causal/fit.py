@@ -57,7 +57,7 @@ class CausalFit(Fit, Checks):
         outcomes = Outcomes(
             self._study,
             self.idata,
-            self._frame(data),
+            self.definition._frame(data),
             scale=scale,
             horizon=horizon,
             contrast=contrast,
@@ -207,7 +207,7 @@ class CausalFit(Fit, Checks):
         By default it shows up to 1,000 training rows, and marks those that lack overlap.
         `options` are those of `conditional_effect`.
         """
-        study, frame = self._study, self._frame(data)
+        study, frame = self._study, self.definition._frame(data)
         if data is None:
             counted = np.flatnonzero(study.units(frame))
             frame = frame.take(counted[spread_rows(len(counted), _PLOTTED_ROWS)])
@@ -231,7 +231,7 @@ class CausalFit(Fit, Checks):
         return plots.draw_dose_response(self._study, curve, ax)
 
     def _averages(self, data: Any, **options: Any) -> Averages:
-        return Averages(self._study, self.idata, self._frame(data), **options)
+        return Averages(self._study, self.idata, self.definition._frame(data), **options)
 
     def _curve(self, averages: Averages, grid: Any) -> xr.DataArray:
         study, outcomes = self._study, averages.outcomes

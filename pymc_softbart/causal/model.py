@@ -18,7 +18,7 @@ from ..models.response import Response
 from ..models.terms import ConstantTerm, ForestTerm, Term
 from .checks import Checks, warn_of_no_overlap
 from .fit import CausalFit
-from .priors import EffectPrior
+from .priors import CausalPrior
 from .propensity import ArmPropensity, DosePropensity, Propensity
 from .study import Study
 from .treatment import Arms, Dose, Treatment
@@ -53,7 +53,8 @@ class CausalForest(ReadyMade, Checks):
         A column that says how much of the population each row stands for. It weighs the averages,
         and is added to x.
     effect_prior : {"adaptive", "fixed"}
-        "fixed" shrinks the effect hard towards a constant, however much it varies.
+        "fixed" gives the priors of release 0.1, which shrink the effect hard towards a constant,
+        however much it varies.
     effect_forest : mapping, optional
         Settings of `SoftBART` for the effect.
     family, link, trials, event, offset, weights, min_sigma, noise_prior
@@ -120,18 +121,18 @@ class CausalForest(ReadyMade, Checks):
         check_apart(confounders, assigned.variable, assigned.role)
         sloped = _moving_groups(reader, response, groups, assigned)
 
-        counts = response.counts(frame) * response.trials(frame)
+        counts = response.units(frame)
         clusters = _clusters(groups, assigned, reader)
         if clusters is not None:  # each tells as much about who is treated as one row would
             counts = counts / np.bincount(clusters, counts).clip(1e-300)[clusters]
         score.prepare(frame, confounders, counts, forest.get("rough"), progressbar)
-        prognostic = make.forest("prognostic", confounders)
-        prognostic.table = score.table
         shaping = moderating + ([] if assigned.levels else [assigned.variable])
         if given and not shaping:
             raise ValueError("A constant effect has no forest. Leave `effect_forest` out.")
-        prior = EffectPrior(effect_prior, frame, response, assigned, score.table, shaping, clusters)
+        prior = CausalPrior(effect_prior, frame, response, assigned, score.table, shaping, clusters)
         self.centre = tuple(prior.centres)
+        prognostic = make.forest("prognostic", confounders, **prior.prognostic)
+        prognostic.table = score.table
 
         def effect(at: int, ending: str, label: str) -> Term:
             (stem, column), centre = names[ending], self.centre[at]
@@ -139,7 +140,7 @@ class CausalForest(ReadyMade, Checks):
             multiplier = column, assigned.coding()[ending]
             if not shaping:
                 return ConstantTerm(name, prior.constant_sd, multiplier, centre)
-            settings = forest_prior(frame, name, prior.forest(at, given), given)
+            settings = forest_prior(frame, name, prior.effect(at, given), given)
             table = partial(to_table, shaping)
             return ForestTerm(name, table, settings, multiplier=multiplier, centre=centre)
 

@@ -1,5 +1,7 @@
 """A short run of a Gaussian causal forest, without PyMC, from which the effect's prior is set."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -27,8 +29,9 @@ class Pilot:
     ) -> None:
         rng, spread = np.random.default_rng(0), np.ptp(y) / 4
         self._step, scale = step, spread / 2 / step
-        self._prognostic = Forest(X, m=20, loc=y.mean(), scale=spread, random_seed=rng)
-        self._forests = [Forest(moderators, m=20, scale=scale, random_seed=rng) for _ in Z]
+        forest = partial(Forest, m=20, scaling="both", random_seed=rng)
+        self._prognostic = forest(X, loc=y.mean(), scale=spread)
+        self._forests = [forest(moderators, scale=scale) for _ in Z]
         self._Z, self._y, self._weights = Z, y, weights
         self._sigma = self._guess = noise_guess(X, y, weights)
         self._centres, self._effects = Z.mean(axis=1), np.zeros(Z.shape)

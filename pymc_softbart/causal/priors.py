@@ -1,4 +1,4 @@
-"""The prior of the effect, and how it adapts to the data."""
+"""The priors of a causal model's forests, and how they adapt to the data."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..formula.expression import Variable, to_table
 from ..formula.frame import Frame
+from ..models.families.continuous import Gaussian
 from ..models.response import Response
 from ..models.source import Table
 from ..posterior.training import spread_rows
@@ -26,8 +27,8 @@ _FLAT = 0.3  # noise sds: an effect whose sd over rows is below that gets the sh
 _PILOT_ROWS = 5_000
 
 
-class EffectPrior:
-    """The centres and the default settings of a model's effects.
+class CausalPrior:
+    """The default settings of a model's forests, and the centres of its effects.
 
     A forest with a learned leaf scale follows differences of any size. But where it has nothing
     else to explain, it takes single outliers for vast effects, and pulls a weak effect towards 0.
@@ -91,14 +92,25 @@ class EffectPrior:
 
         self.centres, self._flat = frame.settle("effect", choose)
         self.constant_sd = frame.settle("effect_sd", lambda: 4 * self._scale)
+        is_adaptive = self.name == "adaptive"
+        # A counterfactual often lies in a predictor's tail, which ranks alone would squeeze.
+        self._common = {
+            "scaling": frame.settle("scaling", lambda: "both" if is_adaptive else "smooth")
+        }
+        self.prognostic: dict[str, Any] = dict(self._common)
+        if is_adaptive and family.link.name == "identity" and isinstance(family, Gaussian):
+            # From a skewed outcome's midrange, leaves grow large enough to fit single outliers.
+            self.prognostic["loc"] = float(
+                np.average(family.linearised(seen), weights=seen.weights)
+            )
 
-    def forest(self, position: int, given: Mapping[str, Any]) -> dict[str, Any]:
+    def effect(self, position: int, given: Mapping[str, Any]) -> dict[str, Any]:
         """The defaults of one effect's forest, to suit the settings that the user has `given`."""
         if not self._flat[position]:
-            return _FREE | {"scale": self._scale}
+            return self._common | _FREE | {"scale": self._scale}
         scale = given.get("scale") or float(self._flat_scale)
         leaf_scale = scale / max(given.get("m") or _SHRUNK["m"], 1) ** 0.5
-        return _SHRUNK | {"scale": scale, "leaf_scale": leaf_scale}
+        return self._common | _SHRUNK | {"scale": scale, "leaf_scale": leaf_scale}
 
 
 def _as_gaussian(response: Response) -> tuple[Floats, Floats]:

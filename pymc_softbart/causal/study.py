@@ -36,13 +36,8 @@ class Study:
     moving: list[Term]
     survey_weights: Variable | None
 
-    def rows(self, data: object) -> Frame:
-        """The user's rows, or the training rows."""
-        return self.model._data if data is None else self.model._data.new_rows(data)
-
     def units(self, frame: Frame) -> Floats:
-        """How many observed units each row holds, by its weight and its trials."""
-        return self.model._response.counts(frame) * self.model._response.trials(frame)
+        return self.model._response.units(frame)
 
     def sizes(self, frame: Frame) -> Floats:
         """How much of the population each row stands for."""

@@ -13,6 +13,7 @@ from ..posterior.factors import each_forest
 from ..posterior.trace import read_term
 from ..predictors import Encoding, Predictor
 from ..predictors.column import Floats
+from ..predictors.curve import Curve
 from .labels import as_text
 from .subject import Subject
 
@@ -20,15 +21,14 @@ _FAIRLY_SURE = 0.9
 _DAY = 86_400  # seconds
 
 
-def _codes_at(predictor: Predictor, heights: Floats) -> Floats:
+def _codes_at(curve: Curve, heights: Floats) -> Floats:
     """The largest codes in the training range that are scaled to at most `heights`."""
-    assert predictor.curve is not None
-    knots = np.array(predictor.curve.knots)
-    above = np.searchsorted(predictor.curve.heights, heights, side="right")
+    knots = np.array(curve.knots)
+    above = np.searchsorted(curve.heights, heights, side="right")
     low, high = knots[(above - 1).clip(0)], knots[above.clip(max=len(knots) - 1)]
     for _ in range(60):
         middle = (low + high) / 2
-        is_below = predictor.curve(middle) <= heights
+        is_below = curve(middle) <= heights
         low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
     return low
 
@@ -50,12 +50,13 @@ def _describe(encoding: Encoding, split: Any, bandwidth: float) -> list[str]:
     if split["frequency"]:
         return _describe_wave(predictor, split["frequency"], cut)
     position = split["column"] - np.argmax(encoding.owner == owner)
-    name, is_range = predictor.name, predictor.curve is not None and position == 0
+    name, is_range = predictor.name, position < len(predictor.curves)
     if is_range and predictor.kind != "boolean":
-        codes = _codes_at(predictor, cut + bandwidth * logit(_FAIRLY_SURE) * np.array([-1, 0, 1]))
+        heights = cut + bandwidth * logit(_FAIRLY_SURE) * np.array([-1, 0, 1])
+        codes = _codes_at(predictor.curves[position], heights)
         low, middle, high = as_text(predictor, codes)
         conditions = [f"{name} <= {middle}", f"{name} > {middle}"]
-        ends, x = [f"at {low}", f"at {high}"], predictor.unit(codes[[0, 2]])[0]
+        ends, x = [f"at {low}", f"at {high}"], predictor.unit(codes[[0, 2]])[position]
     else:
         levels = predictor.levels[-predictor.width :]  # of two levels, a column marks the second
         level = "True" if is_range else (*levels, "missing")[min(position, len(levels))]

@@ -39,9 +39,9 @@ class Assembly:
         rest, groupings = self._reader.groupings(self._reader.right_side, "formula")
         return rest, [self._groups(grouping) for grouping in groupings]
 
-    def forest(self, name: str, variables: list[Variable]) -> ForestTerm:
-        """The main forest."""
-        settings = forest_prior(self._reader.frame, name, self._prior, self._given)
+    def forest(self, name: str, variables: list[Variable], **defaults: Any) -> ForestTerm:
+        """The main forest. `defaults` come before the family's, and after the user's settings."""
+        settings = forest_prior(self._reader.frame, name, self._prior | defaults, self._given)
         dims = ("category", "row") if self._classes else ("row",)
         return ForestTerm(name, partial(to_table, variables), settings, dims)
 

@@ -10,7 +10,6 @@ import pymc as pm
 import xarray as xr
 
 from ..adapter.compat import as_trace, groups_of
-from ..formula.frame import Frame
 from ..posterior.trace import group
 from ..predictors import storable_labels
 from . import dependence, plots
@@ -134,7 +133,7 @@ class Fit:
         DataArray
             (chain, draw[, category or time], grid); for a pair, `grid_0` and `grid_1`.
         """
-        rows = None if data is None else self._frame(data)
+        rows = None if data is None else self.definition._frame(data)
         return dependence.average(self.definition, self.idata, rows, feature, grid, **options)[1]
 
     def plot_partial_dependence(
@@ -150,7 +149,7 @@ class Fit:
 
         With no `feature`, each column that predicts gets a panel instead.
         """
-        rows = None if data is None else self._frame(data)
+        rows = None if data is None else self.definition._frame(data)
         return plots.draw_dependence(
             self.definition, self.idata, rows, feature, grid, ax, **options
         )
@@ -160,7 +159,7 @@ class Fit:
 
         It holds the formula's expressions, and a causal model's propensity score.
         """
-        return self.definition._predictors(self._frame(data))
+        return self.definition._predictors(self.definition._frame(data))
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """The model's parameters and its Bayesian R-squared, one to a row.
@@ -191,12 +190,10 @@ class Fit:
         name = next(c.__name__ for c in type(model).__mro__ if c.__module__.startswith(package))
         write(path, Saved(name, model.formula, model._arguments, model._data, self.idata))
 
-    def _frame(self, data: Any) -> Frame:
-        training = self.definition._data
-        return training if data is None else training.new_rows(data)
-
     def _draws(self, data: Any, groups: Groups, rng: np.random.Generator | None) -> Draws:
-        return Draws(self.idata, self._frame(data), chosen_groups(self.definition, groups), rng)
+        return Draws(
+            self.idata, self.definition._frame(data), chosen_groups(self.definition, groups), rng
+        )
 
     def _sections(self) -> Sections:
         return model_sections(self.definition, self.idata)

@@ -79,6 +79,10 @@ class Model:
         event = f", event {self.levels[1]!r}" if self.levels and len(self.levels) == 2 else ""
         return f"{type(self).__name__}({self.formula!r}, {len(self._data.index):,} rows{event})"
 
+    def _frame(self, data: Any) -> Frame:
+        """The user's rows, or the training rows."""
+        return self._data if data is None else self._data.new_rows(data)
+
     def _parts(self, kind: Any = Term) -> Iterator[Any]:
         """The plain terms of a kind."""
         parts = (part for term in self._mean + self._noise for part in term.parts())

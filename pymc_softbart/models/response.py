@@ -107,6 +107,10 @@ class Response:
         """How often each row counts."""
         return self._power(self.weights(frame))
 
+    def units(self, frame: Frame) -> Floats:
+        """How many observed units each row holds, by its weight and its trials."""
+        return self.counts(frame) * self.trials(frame)
+
     def extra(self, source: Source) -> Any:
         if self._trials is None:
             return self.family.extra(source)

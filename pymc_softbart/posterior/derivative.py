@@ -35,20 +35,20 @@ def slopes_at(term: StoredTerm, codes: NDArray[np.float64], position: int) -> ND
             f"{predictor.name!r} is {predictor.kind}, so f has no derivative in it. Compare its "
             "levels with `partial_dependence` or `conditional_expectation`."
         )
-    column = int(np.searchsorted(encoding.owner, position))  # its missingness column comes second
-    if prior.bandwidth == 0 and column != prior.smooth:
+    first = int(np.searchsorted(encoding.owner, position))
+    if prior.bandwidth == 0 and first != prior.smooth:
         raise ValueError(
             f"{term.name!r} has hard trees (`bandwidth=0`): it is a step function, with no useful "
             "derivative. Refit with soft trees, or take differences of `partial_dependence`."
         )
-    slopes = np.empty((term.count, len(codes)))
+    x, slopes = codes[:, position], np.zeros((term.count, len(codes)))
+    factors = np.where(np.isnan(x), np.nan, predictor.slopes(x))  # of the chain rule
     for rows, unit in term.row_chunks(codes, max(prior.max_leaves, 2048)):
-        for index, trees in enumerate(each_forest(term)):
-            slopes[index, rows] = trees.values @ leaf_slopes(trees, unit, column)
-        if prior.rough:
-            slopes[:, rows] += _rough_slopes(term, unit, column)
-    x = codes[:, position]
-    slopes *= np.where(np.isnan(x), np.nan, predictor.slope(x))  # the chain rule
+        for column, factor in enumerate(factors[:, rows], first):
+            for index, trees in enumerate(each_forest(term)):
+                slopes[index, rows] += factor * (trees.values @ leaf_slopes(trees, unit, column))
+            if prior.rough:
+                slopes[:, rows] += factor * _rough_slopes(term, unit, column)
     return slopes
 
 

@@ -41,7 +41,7 @@ class Encoding:
         ----------
         X : array, list, DataFrame, Series or DataArray
             Shape (n, P), or (n,) for one predictor.
-        scaling : {"smooth", "quantile", "minmax"}
+        scaling : {"smooth", "quantile", "minmax", "both"}
             How numbers are mapped onto [0, 1].
         names : iterable, optional
             Names for the columns of an array, in place of x0, x1, ...

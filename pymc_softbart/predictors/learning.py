@@ -79,7 +79,9 @@ def _learn_predictor(column: Column, name: str, scaling: str) -> Predictor:
             "are identifiers, give it a categorical dtype; if not, subtract a typical value.",
             stacklevel=2,
         )
-    return Predictor(name, column.kind, has_missing, curve=learn_curve(present, scaling))
+    curve = learn_curve(present, scaling)
+    has_line = scaling == "both" and len(curve.knots) > 2
+    return Predictor(name, column.kind, has_missing, curve=curve, has_line=has_line)
 
 
 def _check_empty_rows(

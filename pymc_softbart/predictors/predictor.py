@@ -33,6 +33,8 @@ class Predictor:
         The levels from low to high, if the dtype ordered them. Only results depend on it.
     period : float or None
         If given, the map is the share of a period since the first knot, in place of `curve`.
+    has_line : bool
+        Whether a second column holds the value on a straight line from the first knot to the last.
     """
 
     name: str
@@ -42,12 +44,21 @@ class Predictor:
     curve: Curve | None = None
     order: tuple[Level, ...] = ()
     period: float | None = None
+    has_line: bool = False
+
+    @property
+    def curves(self) -> tuple[Curve, ...]:
+        """The map of each column that holds the value. They come before that of its gaps."""
+        if self.curve is None:
+            return ()
+        ends = self.curve.knots[0], self.curve.knots[-1]
+        return (self.curve, Curve(ends, (0.0, 1.0), False)) if self.has_line else (self.curve,)
 
     @property
     def width(self) -> int:
         """The number of unit columns."""
         if self.curve is not None:
-            return 1 + self.has_missing
+            return len(self.curves) + self.has_missing
         if len(self.levels) == 2 and not self.has_missing:
             return 1
         return len(self.levels) + self.has_missing
@@ -108,10 +119,8 @@ class Predictor:
         if self.curve is not None and self.period is not None:
             return ((values - self.curve.knots[0]) / self.period % 1.0)[None]
         if self.curve is not None:
-            scaled = self.curve(values)
-            if self.has_missing:
-                return np.stack([np.where(missing, 0.5, scaled), missing])
-            return scaled[None]
+            scaled = [np.where(missing, 0.5, curve(values)) for curve in self.curves]
+            return np.stack([*scaled, missing] if self.has_missing else scaled)
         if self.width < len(self.levels):  # two levels share one column
             return values[None].copy()
         positions = np.where(missing, len(self.levels), values).astype(np.intp)
@@ -119,8 +128,8 @@ class Predictor:
         dummies[positions, np.arange(len(values))] = 1.0
         return dummies
 
-    def slope(self, codes: ArrayLike) -> Floats:
-        """Return the derivative, shape (n,), of the value column with respect to the code.
+    def slopes(self, codes: ArrayLike) -> Floats:
+        """Return the derivative of each value column with respect to the code, shape (curves, n).
 
         It is 0 at missing values, and without a period outside the training range.
         """
@@ -128,9 +137,10 @@ class Predictor:
             raise TypeError(
                 f"Column {self.name!r} is categorical, so it has no slope. Compare its levels."
             )
+        values = self._checked(codes)
         if self.period is not None:
-            return np.full(len(self._checked(codes)), 1 / self.period)
-        return self.curve.slope(self._checked(codes))
+            return np.full((1, len(values)), 1 / self.period)
+        return np.stack([curve.slope(values) for curve in self.curves])
 
     def _accepts(self, column: Column) -> bool:
         if column.kind == self.kind:

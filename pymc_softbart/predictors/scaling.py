@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from .column import Floats
 from .curve import Curve
 
-SCALINGS = ("smooth", "quantile", "minmax")
+SCALINGS = ("smooth", "quantile", "minmax", "both")
 
 _MAX_QUANTILE_KNOTS = 1_000
 _MAX_SMOOTH_KNOTS = 32

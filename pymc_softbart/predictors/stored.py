@@ -62,6 +62,7 @@ def _write_predictor(predictor: Predictor) -> dict[str, Any]:
         "heights": list(curve.heights),
         "cubic": curve.cubic,
         **({} if predictor.period is None else {"period": predictor.period}),
+        **({"has_line": True} if predictor.has_line else {}),
     }
 
 
@@ -77,7 +78,13 @@ def _read_predictor(entry: Any) -> Predictor:
         period is None or (0 < period <= MAX_MAGNITUDE and not has_missing),
         f"column {name!r} cannot have that period",
     )
-    return Predictor(name, kind, has_missing, curve=_read_curve(entry, name), period=period)
+    curve = _read_curve(entry, name)
+    has_line = "has_line" in entry and _field(entry, "has_line", bool)
+    _require(
+        not has_line or (period is None and len(curve.knots) > 2),
+        f"column {name!r} cannot have a line beside its curve",
+    )
+    return Predictor(name, kind, has_missing, curve=curve, period=period, has_line=has_line)
 
 
 def _read_levels(entry: dict[str, Any], name: str) -> tuple[Level, ...]:

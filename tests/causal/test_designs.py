@@ -67,6 +67,20 @@ def test_the_fixed_prior_is_that_of_the_first_release(data):
     assert (model.centre, prior.m, prior.alpha, prior.beta) == ((0.5,), 50, 0.25, 3)
     assert_allclose([prior.scale, prior.leaf_scale], [scale, scale / 50**0.5])
     assert prior.concentration == np.inf
+    prognostic = Spec.from_bytes(model.model["prognostic_spec"].get_value())
+    assert prognostic.priors[0].loc == pytest.approx((data["y"].min() + data["y"].max()) / 2)
+    assert len(prognostic.encoding.owner) == 2
+
+
+@pytest.mark.usefixtures("short_pilots")
+@pytest.mark.parametrize("given", [{}, {"loc": 3.0, "scaling": "smooth"}])
+def test_the_adaptive_prior_of_the_prognostic_forest(given, data):
+    options = {"treatment": "drug", "propensity": 0.4, "offset": "time", "weights": "times"}
+    model = psb.CausalForest("y ~ x", data, **options, **given)
+    spec = Spec.from_bytes(model.model["prognostic_spec"].get_value())
+    mean = np.average(data["y"] - data["time"], weights=data["times"])
+    assert spec.priors[0].loc == pytest.approx(given.get("loc", mean))
+    assert spec.encoding.predictors[0].has_line == (not given)
 
 
 @pytest.mark.parametrize("simple_arm", [0, 1, None])

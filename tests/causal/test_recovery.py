@@ -75,6 +75,12 @@ def test_a_clustered_trial_has_the_error_of_its_clusters(sample):
     assert draws.std() > 0.6 * standard_error
 
 
+def test_a_panel_needs_each_persons_share_of_treated_rows(sample):
+    """Group effects alone would leave a bias of about 0.4."""
+    case = causal_cases.panel(0, rows=900)
+    assert_finds(sample(case.model()).average_effect(), case.effect.mean(), 0.1)
+
+
 def test_the_recipe_for_mediation(monkeypatch):
     fit = psb.Regression.fit
     short = {"draws": 100, "tune": 150, "chains": 1, "cores": 1, "random_seed": 0, "quiet": True}

@@ -12,7 +12,9 @@ import pymc_softbart as psb
     ("name", "step", "size"),
     [("age", 1e-4, 1e-4), ("income", 0.02, 0.02), ("day", pd.Timedelta(seconds=5), 5)],
 )
-def test_equals_finite_differences(two_outputs, frame, name, step, size):
+@pytest.mark.parametrize("scaling", ["smooth", "both"])
+def test_equals_finite_differences(prior_trace, frame, name, step, size, scaling):
+    two_outputs = prior_trace(outputs=2, dim="part", scale=[0.5, 0.1], m=20, scaling=scaling)
     inner = frame[(frame[name] > frame[name].min()) & (frame[name] < frame[name].max())]
     above, below = (
         psb.predict(two_outputs, inner.assign(**{name: inner[name] + shift}))

@@ -11,7 +11,7 @@ import pymc_softbart as psb
 @pytest.mark.parametrize("transform", [None, expit])
 @pytest.mark.parametrize("feature", ["income", "colour", ("age", "colour")])
 def test_dependence_equals_brute_force(rough_trace, frame, feature, transform):
-    trace, names = rough_trace(draws=2), np.atleast_1d(feature)
+    trace, names = rough_trace(draws=2, scaling="both"), np.atleast_1d(feature)
     curves = psb.conditional_expectation(trace, frame, feature, transform=transform)
     average = psb.partial_dependence(trace, frame, feature, transform=transform)
     assert_allclose(average, curves.mean("row"), atol=1e-9)

@@ -19,9 +19,10 @@ TERMS = {
     "soft": {"rough": False},
     "rough": {},
     "hard": {"bandwidth": 0},
+    "two scalings": {"scaling": "both"},
     "outputs": {"outputs": 2, "dim": "part", "scale": [0.5, 2.0]},
     "shared": {"outputs": 2, "shared": True},
-    "waves": {"smooth_over": "age"},
+    "waves": {"smooth_over": "age", "scaling": "both"},
     "periodic": {"smooth_over": "day", "period": "7D", "outputs": 2, "shared": True},
 }
 

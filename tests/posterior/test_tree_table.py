@@ -19,16 +19,17 @@ def passes(condition, X):
     return same == (relation == "is")
 
 
-def test_hard_trees_can_be_read_off(prior_trace, frame):
+@pytest.mark.parametrize("scaling", ["smooth", "both"])
+def test_hard_trees_can_be_read_off(prior_trace, frame, scaling):
     X = frame.assign(
         age=frame["age"].round(),
         income=frame["income"].round(-2),
         sex=np.resize(["f", "m", "m"], len(frame)),
         town=np.resize(["x", "y", None, "x"], len(frame)),
     )
-    trace = prior_trace(X, m=40, bandwidth=0, draws=2, outputs=2, dim="part")
+    trace = prior_trace(X, m=80, bandwidth=0, draws=2, outputs=2, dim="part", scaling=scaling)
     X, total, conditions = X[X["income"].notna()], 1.0, set()
-    for tree in range(40):
+    for tree in range(80):
         table, reach = psb.tree_table(trace, tree, chain=1, draw=1, output="b"), {0: True}
         for node in table[1:].itertuples():
             reach[node.Index] = reach[node.parent] & passes(node.condition, X)

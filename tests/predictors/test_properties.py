@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=40)
 numbers = st.floats(-1e300, 1e300) | st.integers(-3, 3).map(float)
-scalings = st.sampled_from(["smooth", "quantile", "minmax"])
+scalings = st.sampled_from(["smooth", "quantile", "minmax", "both"])
 
 
 @st.composite
@@ -39,10 +39,10 @@ def tables(draw):
 def test_the_map_rises_from_zero_to_one(values, others, scaling):
     encoding = Encoding.learn(values, scaling)
     grid = np.sort(values + others)
-    (unit,) = encoding.unit(grid)
+    unit = encoding.unit(grid)
     assert (np.diff(unit) >= -1e-15).all()
-    assert (unit[grid <= min(values)] == 0).all()
-    assert (unit[grid >= max(values)] == 1).all()
+    assert (unit[:, grid <= min(values)] == 0).all()
+    assert (unit[:, grid >= max(values)] == 1).all()
     assert Encoding.from_dict(encoding.to_dict()) == encoding
 
 

@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 from pymc_softbart.predictors import Encoding
 
-SCALINGS = ["smooth", "quantile", "minmax"]
+SCALINGS = ["smooth", "quantile", "minmax", "both"]
 
 
 def learn(values, scaling="smooth"):
@@ -23,7 +23,14 @@ def rng():
 def test_minmax_is_linear_and_level_outside():
     predictor = learn([2, 3, 10], "minmax")
     assert_array_equal(predictor.unit([-5, 2, 4, 10, 99]), [[0, 0, 0.25, 1, 1]])
-    assert_array_equal(predictor.slope([-5, 2, 4, 10, 99]), [0, 0.125, 0.125, 0.125, 0])
+    assert_array_equal(predictor.slopes([-5, 2, 4, 10, 99]), [[0, 0.125, 0.125, 0.125, 0]])
+
+
+def test_both_gives_the_smooth_rank_and_the_line_before_the_gaps(rng):
+    values = np.append(rng.lognormal(size=50), np.nan)
+    rank, gaps = learn(values).unit(values)
+    line, _ = learn(values, "minmax").unit(values)
+    assert_array_equal(learn(values, "both").unit(values), [rank, line, gaps])
 
 
 def test_quantile_is_the_empirical_cdf():
@@ -41,7 +48,7 @@ def test_quantile_knots_are_capped(rng):
 def test_two_values_and_one(scaling):
     assert_array_equal(learn([7, 7, 7, -1], scaling).unit([-1, 7]), [[0, 1]])
     assert_array_equal(learn([7, 7], scaling).unit([-1, 7, 9]), [[0.5, 0.5, 0.5]])
-    assert_array_equal(learn([7], scaling).slope([7]), [0])
+    assert_array_equal(learn([7], scaling).slopes([7]), [[0]])
 
 
 @pytest.mark.parametrize("count", [3, 5, 129, 1_000])
@@ -93,7 +100,7 @@ def test_the_cubic_is_pchip_between_inner_knots(rng):
     grid = np.linspace(knots[1], knots[-2], 2_000)
     assert 16 <= len(knots) <= 32
     assert_allclose(predictor.unit(grid)[0], reference(grid), atol=1e-12)
-    assert_allclose(predictor.slope(grid), reference(grid, 1), atol=1e-12)
+    assert_allclose(predictor.slopes(grid)[0], reference(grid, 1), atol=1e-12)
 
 
 def test_slope_is_the_derivative_and_is_continuous(rng):
@@ -101,15 +108,15 @@ def test_slope_is_the_derivative_and_is_continuous(rng):
     inner = np.array(predictor.curve.knots[1:-1])
     grid = np.r_[inner, np.linspace(-5, 5, 101)]
     difference = (predictor.unit(grid + 1e-7) - predictor.unit(grid - 1e-7))[0] / 2e-7
-    assert_allclose(predictor.slope(grid), difference, atol=1e-6)
-    assert_allclose(predictor.slope(inner - 1e-9), predictor.slope(inner + 1e-9), atol=1e-6)
+    assert_allclose(predictor.slopes(grid)[0], difference, atol=1e-6)
+    assert_allclose(predictor.slopes(inner - 1e-9), predictor.slopes(inner + 1e-9), atol=1e-6)
 
 
 def test_a_category_has_no_slope():
     with pytest.raises(TypeError, match="'x0' is categorical"):
-        learn(["a", "b"]).slope([0])
+        learn(["a", "b"]).slopes([0])
 
 
 def test_unknown_scaling():
-    with pytest.raises(ValueError, match="'smooth', 'quantile', 'minmax', not 'rank'"):
+    with pytest.raises(ValueError, match="'smooth', 'quantile', 'minmax', 'both', not 'rank'"):
         learn([1, 2], "rank")

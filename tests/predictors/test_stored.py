@@ -61,6 +61,7 @@ def test_the_fingerprint_follows_names_levels_knots_and_gaps():
         (0, "kind", "complex"),
         (0, "kind", "categorical"),
         (0, "has_missing", "yes"),
+        (0, "has_line", "yes"),
         (0, "name", "île"),
         (1, "levels", []),
         (1, "levels", ["Dream", "Biscoe"]),
