@@ -76,9 +76,10 @@ def test_a_clustered_trial_has_the_error_of_its_clusters(sample):
 
 
 def test_a_panel_needs_each_persons_share_of_treated_rows(sample):
-    """Group effects alone would leave a bias of about 0.4."""
+    """Group effects alone would leave a bias of about 0.6."""
     case = causal_cases.panel(0, rows=900)
-    assert_finds(sample(case.model()).average_effect(), case.effect.mean(), 0.1)
+    within_people = 1 / np.linalg.norm(case.data["a"] - case.data["share"])  # a standard error
+    assert_finds(sample(case.model()).average_effect(), case.effect.mean(), 1.6 * within_people)
 
 
 def test_the_recipe_for_mediation(monkeypatch):
@@ -92,9 +93,10 @@ def test_the_recipe_for_mediation(monkeypatch):
         assert abs(draws.mean() - truth) < 3.5 * draws.std() < 0.7
 
 
-def test_a_causal_fit_of_the_first_format_has_the_same_effects(tmp_path):
-    """Release 0.1 wrote this file. Never write it anew."""
-    path = Path(__file__).with_name("format_1.nc")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_causal_fit_of_each_format_has_the_same_effects(version, tmp_path):
+    """Releases 0.1 and 0.2 wrote these files. Never write them anew."""
+    path = Path(__file__).with_name(f"format_{version}.nc")
     expected = json.loads(path.with_suffix(".json").read_text())
     psb.load(path).save(tmp_path / "again.nc")
     for fit in map(psb.load, (path, tmp_path / "again.nc")):
