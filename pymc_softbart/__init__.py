@@ -12,7 +12,7 @@ from .adapter.term import SoftBART
 from .causal.model import CausalForest
 from .cluster import sample_on_cluster
 from .explain.effects import effect_importance, interaction_strength
-from .explain.plots import plot_effects, plot_shapley_values
+from .explain.plots import plot_effect_importance, plot_shapley_values
 from .explain.shapley import shapley_values, to_shap
 from .explain.tree_table import tree_table
 from .extras import require as _require
@@ -65,7 +65,7 @@ __all__ = [
     "plot_conditional_expectation",
     "plot_convergence",
     "plot_derivative",
-    "plot_effects",
+    "plot_effect_importance",
     "plot_fit",
     "plot_partial_dependence",
     "plot_shapley_values",

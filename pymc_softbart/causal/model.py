@@ -27,7 +27,9 @@ _OF_A_FOREST = ("", "_forest", "_spec", "_X", "_standard")  # the endings of an 
 
 
 class CausalForest(ReadyMade, Checks):
-    """``link(mean of y) = prognostic(x, propensity) + (a - centre) * effect(x) + group effects``.
+    """The effect of a treatment on each row, by a Bayesian causal forest.
+
+    ``link(mean of y) = prognostic(x, propensity) + (a - centre) * effect(x) + group effects``.
 
     Parameters
     ----------

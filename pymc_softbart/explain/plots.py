@@ -139,7 +139,7 @@ def _draw_column(panel: Any, table: pd.DataFrame, name: str, quantity: str) -> N
     _label_lines(panel, labels, quantity, len(table))
 
 
-def plot_effects(table: pd.DataFrame, *, ax: Any = None) -> Any:
+def plot_effect_importance(table: pd.DataFrame, *, ax: Any = None) -> Any:
     """Plot the 15 leading rows of a table of effects or of interactions, with 90% intervals.
 
     Parameters

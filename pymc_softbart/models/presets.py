@@ -20,7 +20,7 @@ from .terms import GroupNames, GroupTerm
 
 
 class Probit(ReadyMade):
-    """``y ~ Bernoulli(Phi(f(x)))``.
+    """A forest for a binary outcome: ``y ~ Bernoulli(Phi(f(x)))``.
 
     Parameters
     ----------
@@ -42,7 +42,9 @@ class Probit(ReadyMade):
 
 
 class VaryingCoefficient(ReadyMade):
-    """``y ~ Normal(alpha(x) + z * beta(x), sigma)``, with two forests (Linero 2022).
+    """A regression on z whose intercept and slope are forests (Linero 2022).
+
+    The model is ``y ~ Normal(alpha(x) + z * beta(x), sigma)``.
 
     Parameters
     ----------
@@ -90,7 +92,9 @@ class VaryingCoefficient(ReadyMade):
 
 
 class PartialLinear(ReadyMade):
-    """``f(x) + (Z - mean of Z) @ coefficient + intercept[group]``, Gaussian or probit.
+    """A forest beside linear terms or group intercepts, for a Gaussian or binary outcome.
+
+    The mean, or its probit, is ``f(x) + (Z - mean of Z) @ coefficient + intercept[group]``.
 
     Parameters
     ----------

@@ -189,15 +189,15 @@ def test_shapley_values_of_one_row_lead_to_its_fit(two_outputs, frame, monkeypat
 
 def test_effects_and_interactions(two_outputs, trace, ax):
     table = psb.effect_importance(two_outputs)
-    axes = psb.plot_effects(table, ax=Figure().subplots(2, 2))
+    axes = psb.plot_effect_importance(table, ax=Figure().subplots(2, 2))
     assert_allclose(axes[1].lines[0].get_xdata(), table.loc["a", "r_squared"])
     assert_allclose(axes[2].lines[0].get_xdata(), table.loc["b", "effect"])
     pairs = psb.interaction_strength(trace)
-    assert psb.plot_effects(pairs, ax=ax) is ax
+    assert psb.plot_effect_importance(pairs, ax=ax) is ax
     assert ax.get_yticklabels()[0].get_text() == " and ".join(pairs.index[0])
     assert_allclose(ax.collections[0].get_segments()[0][:, 0], pairs.iloc[0, 1:])
     with pytest.raises(TypeError, match="effect_importance"):
-        psb.plot_effects(trace)
+        psb.plot_effect_importance(trace)
 
 
 def test_convergence_over_rows(fit, trace):
