@@ -124,12 +124,14 @@ def speed():
         rounds.append([seconds / 1000, *(sweep_seconds(X, y, **t)[0] for t in tasks.values())])
     theirs, *ours = np.median(rounds, axis=0)
     rows = [(task, seconds, theirs) for task, seconds in zip(tasks, ours, strict=True)]
-    idata, _ = sample(model=regression(X, y), chains=1, draws=200, random_seed=0)
-    psb.predict(idata, X)
     start = time.process_time()
-    psb.predict(idata, X_test)
-    middle = time.process_time()
     peers.stochtree_predict(model, X_test)
-    rows.append(("prediction", middle - start, time.process_time() - middle))
+    theirs = time.process_time() - start
+    for task, rough in {"prediction": None, "prediction with no rough part": False}.items():
+        idata, _ = sample(model=regression(X, y, rough=rough), chains=1, draws=200, random_seed=0)
+        psb.predict(idata, X)
+        start = time.process_time()
+        psb.predict(idata, X_test)
+        rows.append((task, time.process_time() - start, theirs))
     columns = ["task", "ms", "stochtree ms", "times faster"]
     return pd.DataFrame([(task, 1e3 * a, 1e3 * b, b / a) for task, a, b in rows], columns=columns)

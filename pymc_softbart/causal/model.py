@@ -4,9 +4,6 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any, cast
 
-import numpy as np
-from numpy.typing import NDArray
-
 from ..formula.algebra import check_apart
 from ..formula.expression import Variable, to_table
 from ..formula.groups import Grouping, split_groups
@@ -16,6 +13,7 @@ from ..models.priors import forest_prior, forest_settings
 from ..models.ready import ReadyMade
 from ..models.response import Response
 from ..models.terms import ConstantTerm, ForestTerm, Term
+from .assignment import assignments, find_clusters, is_assigned_to
 from .checks import Checks, warn_of_no_overlap
 from .fit import CausalFit
 from .priors import CausalPrior
@@ -123,10 +121,8 @@ class CausalForest(ReadyMade, Checks):
         check_apart(confounders, assigned.variable, assigned.role)
         sloped = _moving_groups(reader, response, groups, assigned)
 
-        counts = response.units(frame)
-        clusters = _clusters(groups, assigned, reader)
-        if clusters is not None:  # each tells as much about who is treated as one row would
-            counts = counts / np.bincount(clusters, counts).clip(1e-300)[clusters]
+        clusters = find_clusters([_grouping(term) for term in groups], assigned, frame)
+        counts = assignments(to_table(confounders, frame), assigned, response, frame, clusters)
         score.prepare(frame, confounders, counts, forest.get("rough"), progressbar)
         shaping = moderating + ([] if assigned.levels else [assigned.variable])
         if given and not shaping:
@@ -231,21 +227,9 @@ def _moving_groups(
             )
         if any(slope.columns & own.columns for slope in grouping.slopes):
             moving.append(term)
-            if _is_assigned_to(grouping, treatment, reader):
+            if is_assigned_to(grouping, treatment, reader.frame):
                 raise ValueError(
                     f"Each group of {grouping.name!r} has one value of the {treatment.role}, so "
                     f"none shows an effect of its own. Write (1 | {grouping.name})."
                 )
     return moving
-
-
-def _is_assigned_to(grouping: Grouping, treatment: Treatment, reader: Reader) -> bool:
-    positions = grouping.positions(reader.frame)
-    cells = np.unique([positions, treatment.read(reader.frame)], axis=1)
-    return cells.shape[1] == len(np.unique(positions))
-
-
-def _clusters(groups: list[Term], treatment: Treatment, reader: Reader) -> NDArray[np.intp] | None:
-    """Each row's position among the largest groups that are treated as a whole, if any are."""
-    whole = [each for each in map(_grouping, groups) if _is_assigned_to(each, treatment, reader)]
-    return min(whole, key=lambda each: len(each.labels)).positions(reader.frame) if whole else None

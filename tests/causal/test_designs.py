@@ -164,6 +164,29 @@ def test_the_propensity_counts_rows_by_their_weight():
     assert_allclose(model.overlap()["propensity"][1:3], [0.2, 0.7], atol=0.03)
 
 
+def test_a_table_of_trials_shows_a_cell_that_is_never_treated():
+    cells = pd.DataFrame({"site": list("aabbc"), "drug": [0, 1, 0, 1, 0], "ill": [9, 8, 7, 6, 5]})
+    cells["people"] = [800, 200, 300, 700, 500]
+    options = {"family": "binomial", "trials": "people"}
+    found = psb.CausalForest("ill ~ site", cells, treatment="drug", **options, **FIXED).overlap()
+    assert_allclose(found["propensity"], [0.2, 0.2, 0.7, 0.7, 0], atol=0.03)
+    assert list(found["overlaps"]) == [True] * 4 + [False]
+
+
+@pytest.mark.parametrize("decimals", [0, 9])
+@pytest.mark.parametrize(
+    "options", [{"family": "binomial", "trials": 20}, {"family": "poisson", "weights": "copies"}]
+)
+def test_the_units_of_a_row_are_treated_together(confounded, options, decimals):
+    """So they tell no more about who is treated than one unit would."""
+    data = confounded.round({"age": decimals}).assign(copies=20, y=np.arange(600) % 7)
+    several, one = (
+        psb.CausalForest("y ~ age + sex", data, treatment="drug", **each, **FIXED).overlap()
+        for each in (options, {"family": "poisson"})
+    )
+    assert_allclose(several["propensity"], one["propensity"])
+
+
 def test_the_propensities_of_arms_and_of_a_dose(confounded):
     rng, z = np.random.default_rng(1), (confounded["age"].to_numpy() - 55) / 20
     chances = softmax(np.outer(z, [0, 1, -1]), axis=1)
