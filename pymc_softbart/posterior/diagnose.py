@@ -17,7 +17,7 @@ from .noise import copied_rows, outcome_of, read_noise
 from .problems import (
     chain_problems,
     copies_problem,
-    has_sunk,
+    is_sinking,
     longer_run,
     noise_remedy,
     passes_through_rows,
@@ -124,7 +124,7 @@ def _noise_findings(
         is_disputed |= noise is not None and not summaries.get(noise.scale, STUCK).agrees
         if has_collapsed := passes_through_rows(noise, 1 - len(copies) / len(y)):
             remedy = "Deal with the copied rows first."
-        if has_collapsed or (is_disputed and has_sunk(posterior, noise, spread)):
+        if has_collapsed or (is_disputed and is_sinking(posterior, noise, spread)):
             problems.append(copies_problem(name, copies, noise))
     return problems, remedy
 

@@ -38,7 +38,7 @@ def _rests_on_a_bound(sigma: xr.DataArray) -> bool:
     return bool(low - draws.min() < 0.5 * (np.median(draws) - low))
 
 
-def has_sunk(posterior: xr.Dataset, noise: Noise | None, spread: float) -> bool:
+def _has_sunk(posterior: xr.Dataset, noise: Noise | None, spread: float) -> bool:
     """Whether the forest fits single rows. Without residuals, only a very small sigma shows it."""
     sigma = posterior.get("sigma" if noise is None else noise.scale)
     if sigma is None or sigma.ndim != 2 or not sigma.min() > 0:
@@ -48,11 +48,17 @@ def has_sunk(posterior: xr.Dataset, noise: Noise | None, spread: float) -> bool:
     return noise.leverage > _HIGH_LEVERAGE and spread > _LITTLE_NOISE * float(sigma.mean())
 
 
+def is_sinking(posterior: xr.Dataset, noise: Noise | None, spread: float) -> bool:
+    """Whether sigma has sunk, with no lower bound to hold it."""
+    name = "sigma" if noise is None else noise.scale
+    return _has_sunk(posterior, noise, spread) and not _rests_on_a_bound(posterior[name])
+
+
 def noise_remedy(
     posterior: xr.Dataset, summaries: dict[str, Convergence], noise: Noise | None, spread: float
 ) -> str | None:
     """The remedy, if the noise is why chains disagree on a term whose sd over rows is `spread`."""
-    if not has_sunk(posterior, noise, spread):
+    if not _has_sunk(posterior, noise, spread):
         if noise is None or not noise.outliers:
             return None
         return (

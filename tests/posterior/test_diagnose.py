@@ -123,7 +123,7 @@ def regression(made_up):
     f has an sd of 6 over its rows, and a posterior variance of `leverage` times the noise's.
     """
 
-    def make(errors, leverage, *, apart=True, copies=0, same_y=True):
+    def make(errors, leverage, *, apart=True, copies=0, same_y=True, bound=0):
         rows, chain = len(errors), np.arange(4)[:, None]
         x = np.linspace(-1, 1, rows)
         x[rows - copies :] = x[:copies]
@@ -133,6 +133,7 @@ def regression(made_up):
         f = 10 * x + wobble / wobble.std() * np.sqrt(leverage)
         y = 10 * x + errors / errors.std() * np.sqrt(1 - leverage)
         scale = 1 + 0.02 * (noise(draws=100)[..., 0] + apart * (chain - 1.5))
+        scale = scale.clip(bound)
         trace = made_up(f, sd=scale, nu=4 * scale)
         trace["observed_data"] = xr.Dataset({"y": ("obs", y)})
         constants = trace["constant_data"].to_dataset()
@@ -167,6 +168,7 @@ def test_the_remedy_fits_the_residuals(regression, outliers, leverage, remedy):
         pytest.param(0.5, {"apart": False}, False, id="chains agree"),
         pytest.param(0.1, {}, False, id="real noise"),
         pytest.param(0.5, {"same_y": False}, False, id="replicates"),
+        pytest.param(0.5, {"bound": 0.96}, False, id="sigma is bounded"),
     ],
 )
 def test_copied_rows_are_named_where_they_pull_sigma_down(regression, leverage, options, named):
