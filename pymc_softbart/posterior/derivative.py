@@ -44,10 +44,12 @@ def slopes_at(term: StoredTerm, codes: NDArray[np.float64], position: int) -> ND
     x, slopes = codes[:, position], np.zeros((term.count, len(codes)))
     factors = np.where(np.isnan(x), np.nan, predictor.slopes(x))  # of the chain rule
     for rows, unit in term.row_chunks(codes, max(prior.max_leaves, 2048)):
-        for column, factor in enumerate(factors[:, rows], first):
-            for index, trees in enumerate(each_forest(term)):
+        columns = list(enumerate(factors[:, rows], first))
+        for index, trees in enumerate(each_forest(term)):
+            for column, factor in columns:
                 slopes[index, rows] += factor * (trees.values @ leaf_slopes(trees, unit, column))
-            if prior.rough:
+        if prior.rough:
+            for column, factor in columns:
                 slopes[:, rows] += factor * _rough_slopes(term, unit, column)
     return slopes
 

@@ -31,6 +31,10 @@ def longer_run(sampler: pd.DataFrame) -> str:
     return f'Sample again with pm.sample(softbart={{"sweeps": {_MANY_SWEEPS}}}).'
 
 
+def _sd_name(noise: Noise | None) -> str:
+    return "sigma" if noise is None else noise.scale
+
+
 def _rests_on_a_bound(sigma: xr.DataArray) -> bool:
     """Whether both halves of the lowest chain end at one edge: no tail, and no sinking."""
     draws = sigma.isel(chain=int(np.argmin(sigma.mean("draw").values))).values
@@ -40,7 +44,7 @@ def _rests_on_a_bound(sigma: xr.DataArray) -> bool:
 
 def _has_sunk(posterior: xr.Dataset, noise: Noise | None, spread: float) -> bool:
     """Whether the forest fits single rows. Without residuals, only a very small sigma shows it."""
-    sigma = posterior.get("sigma" if noise is None else noise.scale)
+    sigma = posterior.get(_sd_name(noise))
     if sigma is None or sigma.ndim != 2 or not sigma.min() > 0:
         return False
     if noise is None:
@@ -50,8 +54,7 @@ def _has_sunk(posterior: xr.Dataset, noise: Noise | None, spread: float) -> bool
 
 def is_sinking(posterior: xr.Dataset, noise: Noise | None, spread: float) -> bool:
     """Whether sigma has sunk, with no lower bound to hold it."""
-    name = "sigma" if noise is None else noise.scale
-    return _has_sunk(posterior, noise, spread) and not _rests_on_a_bound(posterior[name])
+    return _has_sunk(posterior, noise, spread) and not _rests_on_a_bound(posterior[_sd_name(noise)])
 
 
 def noise_remedy(
@@ -66,7 +69,7 @@ def noise_remedy(
             "outliers, and chains can differ in which of them they fit. Use Student-t noise, as "
             f"in pm.StudentT('y', nu=4, mu=f, sigma={noise.scale}, observed=y)."
         )
-    name = "sigma" if noise is None else noise.scale
+    name = _sd_name(noise)
     if name not in summaries or summaries[name].agrees or _rests_on_a_bound(posterior[name]):
         return None
     bound = 2 * float(posterior[name].mean("draw").max())  # the others may have sunk far below
@@ -85,7 +88,7 @@ def passes_through_rows(noise: Noise | None, distinct: float) -> bool:
 
 
 def copies_problem(name: str, copies: NDArray[np.intp], noise: Noise | None) -> str:
-    scale = "sigma" if noise is None else noise.scale
+    scale = _sd_name(noise)
     return (
         f"{len(copies)} row(s) are copies of earlier ones, with the same X and outcome: those at "
         f"positions {preview(copies.tolist())}. Once {name!r} passes through them, such "
