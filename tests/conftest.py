@@ -1,10 +1,13 @@
 from functools import reduce
 
+import pytensor
 import pytensor.scalar as ps
 import pytensor.tensor as pt
 import pytest
 from pytensor.compile.mode import Mode
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
+
+pytensor.config.on_opt_error = "raise"  # a user would see each failed rewrite as a traceback
 
 
 @node_rewriter([pt.elemwise.Elemwise])

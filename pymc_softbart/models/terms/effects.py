@@ -60,7 +60,7 @@ def declare_effects(
         centre = sum(factor[i, j] * standard[j] for j in range(i) if (i, j) in factor)
         centre = centre / factor[i, i]
         width = sd * factor[i, i]
-        ratio = pt.sqrt(1 + information[:, i] * width**2)
+        ratio = _ratio(width, information[:, i])
         name = f"{stem}_raw_{i}" if len(sds) > 1 else f"{stem}_raw"
         mean = centre * (ratio - 1 / ratio)
         standard.append((_normal(name, mean, ratio, pivot, dim) - mean) / ratio)
@@ -71,6 +71,12 @@ def declare_effects(
 def is_raw_effect(name: str) -> bool:
     """Whether `declare_effects` gives a free variable such a name."""
     return re.search(r"(?<!_corr)_raw(_\d+)?(_mean)?$", name) is not None
+
+
+def _ratio(width: Any, information: Floats) -> Any:
+    """Groups of one size get one number: PyTensor 2 logs errors over a constant of equal values."""
+    values = information if np.ptp(information) else information[0]
+    return pt.broadcast_to(pt.sqrt(1 + values * width**2), information.shape)
 
 
 def _normal(name: str, mean: Any, sd: Any, pivot: int | None, dim: str) -> Any:
