@@ -119,8 +119,12 @@ def test_ordinary_use_gives_no_warning(model, data, sample, caplog):
     assert_allclose(psb.predict(prior, data.X), prior.prior["f"], rtol=1e-9)
 
 
-def test_the_packed_forest_passes_the_convergence_checks(fit):
-    """For those that users run on a whole trace, and for PyMC's if it cannot be made to skip it."""
+def test_the_packed_forest_passes_the_convergence_checks(data, build, sample):
+    """For those that users run on a whole trace, and for PyMC's if it cannot be made to skip it.
+
+    It takes PyMC's default of 1,000 draws: in short runs, even independent draws exceed 1.01.
+    """
+    fit = sample(build(data.X, data.y, m=5), 1000, chains=2)
     assert az.rhat(fit, var_names=["f_forest"])["f_forest"].max() < 1.01
     assert az.ess(fit, var_names=["f_forest"])["f_forest"].min() > 100 * 2
 

@@ -76,10 +76,16 @@ def test_a_clustered_trial_has_the_error_of_its_clusters(sample):
 
 
 def test_a_panel_needs_each_persons_share_of_treated_rows(sample):
-    """Group effects alone would leave a bias of about 0.6."""
+    """Group effects alone would leave a bias of about 0.6, or six standard errors.
+
+    A long run has a posterior sd of 1.5 standard errors, since the effect may vary. These draws
+    have about 20 effective ones, and so know that sd only to a sixth.
+    """
     case = causal_cases.panel(0, rows=900)
-    within_people = 1 / np.linalg.norm(case.data["a"] - case.data["share"])  # a standard error
-    assert_finds(sample(case.model()).average_effect(), case.effect.mean(), 1.6 * within_people)
+    standard_error = 1 / np.linalg.norm(case.data["a"] - case.data["share"])  # within people
+    draws = sample(case.model()).average_effect()
+    assert abs(draws.mean() - case.effect.mean()) < 3.5 * standard_error
+    assert 0.6 * standard_error < draws.std() < 3 * standard_error
 
 
 def test_the_recipe_for_mediation(monkeypatch):

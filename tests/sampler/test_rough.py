@@ -24,6 +24,7 @@ from tests.sampler.densities import ROWS, Density, X, Y, centred, normal, poisso
 
 # The soft tree is weak, so that the boxes must fit the data.
 PRIOR = make_prior(m=1, leaf_scale=0.25, rough=8)
+LINKED_DRAWS = 12_000  # a fault in the links shows only weakly
 
 
 @pytest.fixture(autouse=True)
@@ -81,7 +82,7 @@ def test_the_posterior_matches_importance_sampling(likelihood, blocks):
 
 def test_linked_rows_are_exact(monkeypatch):
     monkeypatch.setattr(coupling, "_MILD_MISFIT", -1.0)
-    assert error(serial) < LIMIT
+    assert error(serial, draws=LINKED_DRAWS) < LIMIT
 
 
 def test_links_that_are_dropped_without_noise_are_noticed(monkeypatch):
@@ -90,7 +91,7 @@ def test_links_that_are_dropped_without_noise_are_noticed(monkeypatch):
 
     monkeypatch.setattr(coupling, "_MILD_MISFIT", -1.0)
     monkeypatch.setattr(expansion.Quadratic, "unlinked_at", unlinked_at)
-    assert error(serial) > LIMIT
+    assert error(serial, draws=LINKED_DRAWS) > LIMIT
 
 
 def test_a_kernel_with_the_wrong_curvature_is_noticed(monkeypatch):
