@@ -190,14 +190,13 @@ def test_a_saved_noise_prior_outlasts_the_default(drawn, tmp_path, monkeypatch):
     assert before == after
 
 
-def test_a_fit_with_shared_trees_and_a_period_is_saved_whole(tmp_path):
+def test_a_fit_with_shared_trees_and_a_period_is_saved_whole(sample, interpreter, tmp_path):
     rng = np.random.default_rng(0)
     hours = pd.to_timedelta(rng.uniform(0, 72, 60), unit="h")
     data = pd.DataFrame({"when": hours, "x": rng.random(60), "y": rng.choice(list("abc"), 60)})
     term = {"m": 4, "shared": True, "smooth_over": "when", "period": pd.Timedelta("1D")}
-    fit = psb.Regression("y ~ when + x", data, family="categorical", **term).fit(
-        draws=5, tune=5, chains=1, progressbar=False, compute_convergence_checks=False
-    )
+    model = psb.Regression("y ~ when + x", data, family="categorical", **term)
+    fit = sample(model, draws=5, tune=5, compile_kwargs={"mode": interpreter})
     fit.save(tmp_path / "fit.nc")
     loaded, later = psb.load(tmp_path / "fit.nc"), data.assign(when=hours + pd.Timedelta("9D"))
     np.testing.assert_allclose(loaded.predict(later), fit.predict(), atol=1e-9)
