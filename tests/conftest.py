@@ -6,7 +6,7 @@ import pytest
 from tests.interpreter import INTERPRETER
 
 pytensor.config.on_opt_error = "raise"  # a user would see each failed rewrite as a traceback
-gc.set_threshold(50_000)  # graphs make so many objects that collecting them would take a tenth
+gc.set_threshold(50_000)  # collect seldom: building a graph makes very many objects
 
 
 @pytest.fixture(scope="session")

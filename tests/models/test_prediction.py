@@ -106,9 +106,9 @@ def test_a_known_truth_is_found(name, sample, interpreter, monkeypatch):
     """The error is about the posterior's spread. `benchmarks.multilevel` has every family."""
     monkeypatch.setattr("pymc_softbart.models.terms.group._MANY", 10)  # as with thousands
     case = simulate(name, 300, 0)
+    options = {} if case.parameters else {"compile_kwargs": {"mode": interpreter}}
     model = psb.Regression(case.formula, case.data, **case.arguments)
-    options = {"softbart": {"sweeps": 1}, "compile_kwargs": {"mode": interpreter}}
-    fit = sample(model, draws=100, tune=120, **options)
+    fit = sample(model, draws=100, tune=120, softbart={"sweeps": 1}, **options)
     mean, summary = fit.predict(), fit.summary()
     assert np.median(np.abs(mean.mean(DRAWS) - case.mean) / mean.std(DRAWS)) < 2 * 0.6745
     assert mean.std(DRAWS).mean() < 0.25 * case.mean.std()
