@@ -11,7 +11,7 @@ import pymc_softbart as psb
 from pymc_softbart.kernel.chain import Chain
 from pymc_softbart.kernel.moves import MOVES
 from pymc_softbart.predictors import Encoding
-from pymc_softbart.spec import make_spec
+from pymc_softbart.term.spec import make_spec
 
 from . import peers
 from .cases import friedman, friedman_mean

@@ -13,7 +13,7 @@ import pandas as pd
 import pymc_softbart as psb
 from pymc_softbart.kernel.chain import Chain
 from pymc_softbart.predictors import Encoding
-from pymc_softbart.spec import make_spec
+from pymc_softbart.term.spec import make_spec
 
 from .cases import friedman
 from .friedman import sweep_seconds

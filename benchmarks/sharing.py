@@ -11,7 +11,7 @@ from scipy.special import expit, softmax
 import pymc_softbart as psb
 from pymc_softbart.kernel.chain import Chain, SharedChain
 from pymc_softbart.predictors import Encoding
-from pymc_softbart.spec import binary_prior, make_spec, outcome_prior
+from pymc_softbart.term.spec import binary_prior, make_spec, outcome_prior
 
 from .cases import friedman, friedman_mean
 from .measure import accuracy, mixing, sample

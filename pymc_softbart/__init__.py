@@ -4,24 +4,22 @@ from importlib import import_module as _import_module
 from importlib.metadata import version
 from typing import TYPE_CHECKING
 
-from . import end_of_run as _end_of_run  # noqa: F401  (these two hook into PyMC)
+from .adapter import end_of_run as _end_of_run  # noqa: F401  (these two hook into PyMC)
 from .adapter import stale as _stale  # noqa: F401
 from .adapter.data import set_data
 from .adapter.step import SoftBARTStep
 from .adapter.term import SoftBART
 from .causal.model import CausalForest
-from .cluster import sample_on_cluster
 from .explain.effects import effect_importance, interaction_strength
 from .explain.plots import plot_effect_importance, plot_shapley_values
 from .explain.shapley import shapley_values, to_shap
 from .explain.tree_table import tree_table
-from .extras import require as _require
-from .forest import Forest
-from .loading import load
+from .fits.loading import load
+from .fits.pooling import Pool
 from .models.presets import PartialLinear, Probit, VaryingCoefficient
 from .models.regression import Regression
+from .neighbours.cluster import sample_on_cluster
 from .neighbours.priors import SoftBARTPrior
-from .pooling import Pool
 from .posterior.dependence import conditional_expectation, partial_dependence
 from .posterior.derivative import derivative
 from .posterior.diagnose import diagnose
@@ -34,6 +32,8 @@ from .posterior.hyperparameters import hyperparameters
 from .posterior.importance import variable_importance
 from .posterior.predict import predict
 from .posterior.summary_plots import plot_convergence, plot_fit, plot_variable_importance
+from .support.extras import require as _require
+from .term.forest import Forest
 
 if TYPE_CHECKING:
     from .estimators import SoftBARTClassifier as SoftBARTClassifier

@@ -11,11 +11,14 @@ import pymc_softbart
 
 PACKAGE = Path(pymc_softbart.__file__).parent
 LAYERS = (
-    *("progress", "kernel", "predictors", "sampler", "smoothing", "spec", "forest"),
-    *("adapter", "posterior", "end_of_run", "cluster"),
-    *("extras", "explain", "formula", "models", "causal", "loading", "estimators"),
-    *("pooling", "neighbours"),
+    *("support", "kernel", "predictors", "sampler", "term", "posterior", "explain", "formula"),
+    *("adapter", "models", "causal", "fits", "estimators", "neighbours"),
 )
+
+
+def test_every_module_lives_in_a_layer():
+    found = {path.relative_to(PACKAGE).parts[0] for path in PACKAGE.rglob("*.py")}
+    assert found == {*LAYERS, "__init__.py"}
 
 
 def imported(path):
@@ -29,12 +32,12 @@ def imported(path):
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_down(layer):
-    paths = [*PACKAGE.glob(f"{layer}/**/*.py"), *PACKAGE.glob(f"{layer}.py")]
+    paths = PACKAGE.glob(f"{layer}/**/*.py")
     names = [name.split(".") for path in paths for name in imported(path)]
     assert names
     own = {name[1] for name in names if name[0] == "pymc_softbart" and len(name) > 1}
     assert own <= set(LAYERS[: LAYERS.index(layer) + 1])
-    if layer not in ("adapter", "end_of_run", "cluster", "models", "causal", "neighbours"):
+    if layer not in ("adapter", "models", "causal", "neighbours"):
         assert not {name[0] for name in names} & {"pymc", "pytensor"}
 
 

@@ -9,8 +9,8 @@ from rich.console import Console
 from rich.live import Live
 
 import pymc_softbart as psb
-from pymc_softbart import progress
-from pymc_softbart.progress import track
+from pymc_softbart.support import progress
+from pymc_softbart.support.progress import track
 
 ERASE_LINE, SHOW_CURSOR = "\x1b[2K", "\x1b[?25h"
 
@@ -90,7 +90,7 @@ def test_a_notebook_shows_the_bar_and_is_cleared():
     import nbformat
     from nbclient import NotebookClient
 
-    start = "from pymc_softbart import progress\nprogress._PAUSE = 0\n"
+    start = "from pymc_softbart.support import progress\nprogress._PAUSE = 0\n"
     start += "bar = progress.track('abc', 'Letters')\nnext(bar), next(bar);"
     for sources, expected in (([start], ["Letters", "1/3"]), ([start, "list(bar);"], [])):
         notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(s) for s in sources])

@@ -10,7 +10,7 @@ import pytensor.scalar as ps
 from pytensor.graph.traversal import ancestors
 
 from ..kernel.sweeper import Vector
-from ..spec import BINARY_PRIOR, FOREST_SUFFIX
+from ..term.spec import BINARY_PRIOR, FOREST_SUFFIX
 from . import compat
 from .density import Density
 from .ops import Term, summarise

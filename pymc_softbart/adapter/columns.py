@@ -11,7 +11,7 @@ from pytensor.graph.basic import Variable
 
 from ..predictors.levels import preview
 from ..predictors.table import read_table
-from ..spec import DATA_SUFFIX
+from ..term.spec import DATA_SUFFIX
 from . import compat
 from .dims import column_names
 from .graph import shared_inputs, term_data

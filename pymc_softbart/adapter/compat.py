@@ -178,16 +178,16 @@ def notice_small_changes(data: Any) -> None:
 class ChainAwareStep(BlockedStep):
     """A step that is told when a chain begins: PyMC reuses one object for serial chains."""
 
-    def _begin_chain(self) -> None:
+    def _begin_chain(self, tune: int | None) -> None:
         raise NotImplementedError
 
-    def set_rng(self, rng: Any) -> None:  # PyMC 5
+    def set_rng(self, rng: Any) -> None:  # PyMC 5, which does not say how long warm-up is
+        self.setup_chain(rng, None, None)
+
+    def setup_chain(self, rng: Any, tune: int | None, draws: int | None) -> None:  # PyMC 6
         self.rng = rng
         self.tune = True  # a compound step passes on the end of warm-up, but not its start
-        self._begin_chain()
-
-    def setup_chain(self, rng: Any, tune: int, draws: int) -> None:  # PyMC 6
-        self.set_rng(rng)
+        self._begin_chain(tune)
 
     @staticmethod
     def _make_progressbar_update_functions() -> tuple[Callable[[Any], dict[str, Any]]]:

@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 from numpy.typing import NDArray
 
-from ..spec import mark_gaps
+from ..term.spec import mark_gaps
 from .dims import are_positions, index_labels
 from .graph import as_given, term_data
 from .ops import Term

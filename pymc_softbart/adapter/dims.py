@@ -8,8 +8,8 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
-from ..kernel.settings import check_count
 from ..predictors import row_labels, storable_labels
+from ..support.numbers import check_count
 from .graph import current_value, has_dims
 
 MAX_OUTPUTS = 1000

@@ -11,7 +11,7 @@ from pytensor.tensor.random.op import RandomVariable
 
 from ..kernel.packing import initial_forest, pack_forest
 from ..kernel.simulate import draw_forest, draw_shared
-from ..spec import FOREST_SUFFIX
+from ..term.spec import FOREST_SUFFIX
 from . import compat
 from .graph import term_data
 from .ops import GUARD, NOT_A_VECTOR, Evaluate, ForestOf, LogPrior, Term

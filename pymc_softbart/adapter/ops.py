@@ -21,7 +21,8 @@ from pytensor.tensor.rewriting.basic import register_specialize
 
 from ..kernel.evaluate import evaluate
 from ..kernel.packing import packed_length, unpack
-from ..spec import Spec, unmark_gaps
+from ..sampler.known import Known
+from ..term.spec import Spec, unmark_gaps
 from .compat import PythonOp, refuse_observing
 
 GUARD = 1.0  # any method that treats the value as a real vector disturbs this entry
@@ -43,6 +44,7 @@ class Term:
     def __init__(self, name: str, spec: Spec, batched: bool, X: Any, rows: Any, Y: Any) -> None:
         self.name, self.spec, self.batched = name, spec, batched
         self.outcome = None if Y is None else summarise(Y)  # if Y set `loc` or `scale`
+        self.known = Known()  # whoever builds the rest of the model may replace it
         self._source = X.name if X.owner is None else _root_names(X)
         self._digest = _digest(rows)
         self.length = packed_length(spec.priors[0])

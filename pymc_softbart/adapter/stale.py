@@ -10,7 +10,7 @@ from typing import Any
 import pymc as pm
 from pytensor.graph.traversal import ancestors
 
-from ..spec import FOREST_SUFFIX
+from ..term.spec import FOREST_SUFFIX
 from . import compat
 from .graph import current_value, is_random, shared_inputs, term_data
 

@@ -1,34 +1,23 @@
-"""`SoftBARTStep`: the bridge between PyMC's points and the forests' updates."""
+"""`SoftBARTStep`: the step method that PyMC assigns to forests."""
 
 import logging
 from collections.abc import Collection, Sequence
 from typing import Any
 
-import numpy as np
 import pymc as pm
 from pymc.stats.convergence import SamplerWarning, WarningType
 from pymc.step_methods.compound import Competence
 from pymc.util import get_random_generator
 
-from ..kernel.chain import Chain, SharedChain
-from ..kernel.jit import is_cached
-from ..kernel.packing import pack_forest, read_forest
-from ..kernel.settings import check_number
-from ..kernel.sweep import sweep
-from ..sampler.sampler import Sampler
-from ..spec import unmark_gaps
 from . import compat, probit  # noqa: F401  (importing probit registers its rewrite)
-from .checks import check_density_repeats, check_outcome_scale, check_trace_fits
-from .density import Density
+from .bridge import Bridge, Point, is_compiled
+from .checks import check_trace_fits
 from .distribution import term_of
 from .graph import current_value, term_data
-from .ops import FOREST_START, GUARD, Term
-from .stats import STAT_TYPES, Monitor
-
-Point = dict[str, Any]
+from .ops import Term
+from .stats import STAT_TYPES
 
 _log = logging.getLogger("pymc")
-_GOLDEN_RATIO = (5**0.5 - 1) / 2  # turns by it spread over the ring as evenly as any can
 
 
 class SoftBARTStep(compat.ChainAwareStep):
@@ -73,8 +62,6 @@ class SoftBARTStep(compat.ChainAwareStep):
         rng: Any = None,
         blocked: bool = True,
     ) -> None:
-        if sweeps is not None:
-            check_number("sweeps", sweeps, 0, 10_000)
         model = pm.modelcontext(model)
         self._data = {term: term_data(model).get(term) for term in _chosen_terms(model, vars)}
         self.vars = [model.rvs_to_values[rv] for rv in model.free_RVs if term_of(rv) in self._data]
@@ -93,8 +80,14 @@ class SoftBARTStep(compat.ChainAwareStep):
                 )
         self._free_names = [rv.name for rv in model.free_RVs]
         self._check_memory()
-        self._density = Density(model, compile_kwargs)
-        self._rehearse(model, point)
+        self._bridge = Bridge(model, self._data, sweeps, compile_kwargs)
+        if not is_compiled():
+            _say("Compiling the SoftBART kernel. This happens once, and takes up to a minute.")
+        self.routes = self._bridge.rehearse(model, point)
+        for term in self._data:
+            _say(f"SoftBART {term.name!r} takes the {self.routes[term.name]} route")
+            for note in term.spec.notes:
+                _say(f"SoftBART {term.name!r} {note}")
 
     def _check_memory(self) -> None:
         rows = {term: term.outputs * len(current_value(X)) for term, X in self._data.items()}
@@ -104,99 +97,17 @@ class SoftBARTStep(compat.ChainAwareStep):
         self._check_memory()  # a spawned chain cannot see the arguments of `pm.sample`
         return self.__dict__
 
-    def _rehearse(self, model: pm.Model, point: Point) -> None:
-        """Check the model, find the routes, and load the kernel once, before chains fork."""
-        if not is_cached(sweep):
-            _say("Compiling the SoftBART kernel. This happens once, and takes up to a minute.")
-        sampler, rng = self._start(point, point.keys()), np.random.default_rng(0)
-        state = self._density.read(point, rng)
-        with np.errstate(all="ignore"):
-            check_density_repeats(self._density, state)
-            for term in self._data:
-                check_outcome_scale(model, term, self._density(state)[0] > -np.inf)
-            sampler.prepare(state, rng, tuning=True)
-        self.routes = {}
-        for term, monitor in self._monitors.items():
-            self.routes[term.name] = "gaussian" if monitor.is_gaussian else "general"
-            _say(f"SoftBART {term.name!r} takes the {self.routes[term.name]} route")
-            monitor.updates[0].chain.rehearse(rng)
-        self._begin_chain()
+    def _begin_chain(self, tune: int | None) -> None:
+        self._bridge.begin_chain(tune)
 
-    def _begin_chain(self) -> None:
-        self._sampler: Sampler | None = None
-        self._monitors: dict[Term, Monitor] = {}
-        self._written: dict[str, Any] = {}
-        self._turn = 0.0
-
-    def _start(self, point: Point, movable: Collection[str]) -> Sampler:
-        """Build the chains from the forests in a point and the model's current data.
-
-        Besides the forests, they may move the value variables that are named in `movable`.
-        """
+    def _on_start(self) -> Collection[str]:
         self._check_memory()  # again, since the step may have been built before `pm.sample`
-        self._begin_chain()
-        chains, shared = {}, {}
-        for term, X in self._data.items():
-            unit = term.spec.encoding.unit(unmark_gaps(current_value(X)))
-            value = point[self._density.value_names[term]]
-            if len(value) != term.fit_start + term.outputs * unit.shape[1]:
-                raise ValueError(
-                    f"The starting point of {term.name!r} was made for another model, another "
-                    "number of rows or another `m` or `max_leaves`. Leave it out of `initvals`."
-                )
-            packed = value[FOREST_START : term.fit_start].reshape(term.outputs, -1)
-            priors, fingerprint = term.spec.priors, term.spec.encoding.fingerprint
-            forests = [read_forest(*pair, fingerprint) for pair in zip(packed, priors, strict=True)]
-            if term.spec.shared:
-                shared[term] = SharedChain(priors, unit, forests)
-                chains[term] = shared[term].members
-            else:
-                chains[term] = [Chain(p, unit, f) for p, f in zip(priors, forests, strict=True)]
-        self._density.lay_out(point, movable)
-        fits = self._density.fits
-        pairs = [pair for term in chains for pair in zip(chains[term], fits[term], strict=True)]
-        self._sampler = Sampler(self._density, pairs, self.sweeps, list(shared.values()))
-        updates = iter(self._sampler.updates)
-        movers = dict(zip(shared, self._sampler.shared_updates, strict=True))
-        self._monitors = {
-            term: Monitor(term.name, [next(updates) for _ in chains[term]], movers.get(term))
-            for term in chains
-        }
-        self._turn = self.rng.random()
-        return self._sampler
+        return compat.sampled_by_pymc()
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
-        sampler = self._sampler
-        if sampler is None or not all(
-            np.array_equal(point[name][: len(head)], head) for name, head in self._written.items()
-        ):
-            sampler = self._start(point, compat.sampled_by_pymc())
-        state = self._density.read(point, self.rng)
-        with np.errstate(all="ignore"):
-            sampler.step(state, self.rng, self.tune)
-
-        point = dict(point)
-        for name in sampler.moved_parameters:
-            values = state[self._density.parameters[name]]
-            point[name] = values.reshape(np.shape(point[name])).astype(point[name].dtype)
-        self._turn = (self._turn + _GOLDEN_RATIO) % 1.0
-        stats: dict[str, Any] = {"warning": None}
-        for term, monitor in self._monitors.items():
-            name = self._density.value_names[term]
-            point[name] = self._value(term, [update.chain for update in monitor.updates])
-            self._written[name] = point[name][: term.fit_start]
-            stats |= monitor.collect(self.tune)
-            if message := monitor.warning():
-                stats["warning"] = SamplerWarning(WarningType.BAD_ACCEPTANCE, message, "warn")
-        return point, [stats]
-
-    def _value(self, term: Term, chains: list[Chain]) -> Any:
-        parts = [np.array([GUARD])]
-        turn = int(self._turn * term.length)
-        for chain in chains:
-            ring = pack_forest(chain.forest, chain.prior, term.spec.encoding.fingerprint)
-            parts += [ring[turn:], ring[:turn]]
-        return np.concatenate(parts + [chain.fit for chain in chains])
+        point, stats, message = self._bridge.draw(point, self.rng, self.tune, self._on_start)
+        warning = message and SamplerWarning(WarningType.BAD_ACCEPTANCE, message, "warn")
+        return point, [stats | {"warning": warning}]
 
     @staticmethod
     def competence(var: Any, has_grad: bool) -> Competence:

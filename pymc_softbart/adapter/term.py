@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import pymc as pm
@@ -11,7 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..predictors import Encoding, read_outcome
 from ..predictors.text import suggestion
-from ..spec import (
+from ..sampler.known import Known
+from ..term.spec import (
     DATA_SUFFIX,
     FOREST_SUFFIX,
     SPEC_SUFFIX,
@@ -24,7 +26,7 @@ from ..spec import (
 from . import compat
 from .columns import watch_columns
 from .dims import add_row_dim, column_names, output_count, read_dims
-from .distribution import ForestRV, WithFit
+from .distribution import ForestRV, WithFit, term_of
 from .graph import as_given, current_value, has_dims, shared_inputs
 from .ops import Evaluate, Term
 
@@ -192,6 +194,14 @@ def SoftBART(
 
         return as_xtensor(f, dims=dims, name=f.name)
     return f
+
+
+def declare(model: pm.Model, name: str, known: Known) -> None:
+    """Tell the sampler how the term `name` enters the model. `known` names free variables."""
+    term = term_of(model[name + FOREST_SUFFIX])
+    assert term is not None
+    offsets = {model.rvs_to_values[model[rv]].name: is_one for rv, is_one in known.offsets.items()}
+    term.known = replace(known, offsets=offsets)
 
 
 def _refuse(foreign: dict[str, Any]) -> None:

@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..forest import Forest
 from ..models.noise import VARIANCE_SCALE, VARIANCE_SHAPE, noise_guess
 from ..predictors.column import Floats
+from ..term.forest import Forest
 
 _SWEEPS = 100  # in each stage
 

@@ -12,7 +12,6 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy import special, stats
 
-from ..forest import Forest
 from ..formula.expression import Variable, to_table
 from ..formula.frame import CHUNK_ROWS, Frame
 from ..formula.reader import Reader
@@ -23,7 +22,8 @@ from ..posterior.predict import values_at
 from ..posterior.trace import free_name, group, read_term
 from ..predictors.column import Floats
 from ..predictors.levels import preview
-from ..spec import DATA_SUFFIX
+from ..term.forest import Forest
+from ..term.spec import DATA_SUFFIX
 from .treatment import Treatment
 
 # A row lacks overlap where a value of the treatment is both this unlikely, and this much less

@@ -9,9 +9,9 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy import special
 
-from ..forest import Forest
 from ..predictors.column import Floats
 from ..sampler.sampler import Sampler
+from ..term.forest import Forest
 
 # From f, (outputs, n), and the classes, (n,), to each row's log-likelihood and its gradient in f.
 Likelihood = Callable[[Floats, NDArray[np.intp]], tuple[Floats, Floats]]

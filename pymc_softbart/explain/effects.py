@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..kernel.settings import check_count
 from ..posterior.trace import StoredTerm, free_name
 from ..predictors.column import Floats
-from ..progress import track
+from ..support.numbers import check_count
+from ..support.progress import track
 from . import products
 from .boxes import Integers
 from .shares import each_share

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..extras import require
 from ..posterior.predict import values_at
 from ..posterior.trace import free_name, output_dim
 from ..predictors import Predictor
 from ..predictors.column import Floats
-from ..progress import track
+from ..support.extras import require
+from ..support.progress import track
 from . import products
 from .labels import as_text
 from .shares import each_share

@@ -13,7 +13,7 @@ from ..posterior.training import spread_rows, training_codes
 from ..predictors.column import Floats
 from ..predictors.levels import preview
 from ..predictors.table import read_table
-from ..spec import FOREST_SUFFIX
+from ..term.spec import FOREST_SUFFIX
 
 MAX_BACKGROUND = 1_000  # rows, unless the user gives more
 

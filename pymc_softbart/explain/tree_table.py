@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from ..kernel.settings import check_count
 from ..kernel.trees import LEAF
 from ..posterior.factors import each_forest
 from ..posterior.trace import read_term
 from ..predictors import Encoding, Predictor
 from ..predictors.column import Floats
 from ..predictors.curve import Curve
+from ..support.numbers import check_count
 from .labels import as_text
 from .subject import Subject
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from ..extras import require
 from ..predictors.levels import preview
+from ..support.extras import require
 from .expression import QUOTED, Variable, column_variable, parse_variable
 from .frame import missing_column
 

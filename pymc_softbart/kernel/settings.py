@@ -2,12 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..support.numbers import check_count, check_number
 from .rough.boxes import MAX_BOXES
 from .state import SplitPrior
 
@@ -15,25 +14,6 @@ MAX_TREES = 2_000
 MAX_COLUMNS = 2**20
 MAX_LEAVES = 16_384
 CAPPED_LIMIT = 0.02  # share of proposals that the caps on leaves may refuse without a warning
-
-
-def check_number(name: str, value: Any, low: float, high: float, *, closed: bool = False) -> None:
-    """Require ``low < value < high``, or ``low <= value`` if `closed`."""
-    if not isinstance(value, Real):
-        raise TypeError(
-            f"`{name}` must be a plain number, not a {type(value).__name__}. The forest's "
-            "settings cannot be model variables; add or multiply those outside the term."
-        )
-    number = float(value)
-    if not (low < number < high or (closed and number == low)):
-        raise ValueError(
-            f"`{name}` must be in {'[' if closed else '('}{low}, {high}), got {value}."
-        )
-
-
-def check_count(name: str, value: Any, low: int, high: int) -> None:
-    if not isinstance(value, Integral) or not low <= int(value) <= high:
-        raise ValueError(f"`{name}` must be a whole number from {low} to {high:,}, got {value!r}.")
 
 
 def default_max_leaves(m: int, rows: int) -> int:

@@ -12,12 +12,12 @@ import xarray as xr
 from numpy.random import Generator
 from scipy.special import log_ndtr, ndtri_exp
 
-from ..forest import Forest
 from ..kernel.packing import pack_forest
-from ..kernel.settings import check_count
 from ..predictors.column import Floats
-from ..progress import track
-from ..spec import DATA_SUFFIX, FOREST_SUFFIX, SPEC_SUFFIX, mark_gaps
+from ..support.numbers import check_count
+from ..support.progress import track
+from ..term.forest import Forest
+from ..term.spec import DATA_SUFFIX, FOREST_SUFFIX, SPEC_SUFFIX, mark_gaps
 from .noise import VARIANCE_SCALE, VARIANCE_SHAPE, check_noise_prior, noise_guess
 from .priors import continuous_prior, event_prior
 

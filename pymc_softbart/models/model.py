@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from ..formula.frame import Frame
 from ..formula.reader import Reader
-from ..kernel.settings import check_number
 from ..predictors import storable_labels
 from ..predictors.column import Floats
+from ..support.numbers import check_number
 from .noise import (
     NOISE_PRIORS,
     PILOT_ROWS,

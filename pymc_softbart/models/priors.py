@@ -14,7 +14,7 @@ from ..adapter.term import SoftBART
 from ..formula.frame import Frame
 from ..predictors.column import Floats
 from ..predictors.text import suggestion
-from ..spec import Spec, binary_prior, outcome_prior
+from ..term.spec import Spec, binary_prior, outcome_prior
 from .saving.storage import FORESTS
 
 _CLASS_TAIL = 8.0  # `leaf_scale_df` where classes may be separated

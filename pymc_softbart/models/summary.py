@@ -6,11 +6,11 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from ..kernel.settings import check_number
 from ..posterior import convergence
 from ..posterior.trace import chains_of, read_term, term_names
 from ..posterior.training import fitted_values
 from ..predictors.column import Floats
+from ..support.numbers import check_number
 from .model import Model, Rows
 from .source import Draws
 from .terms import GroupTerm

@@ -23,7 +23,7 @@ from ..posterior.predict import predict
 from ..posterior.trace import by_chain
 from ..predictors.column import Floats
 from ..predictors.levels import preview
-from ..spec import FOREST_SUFFIX
+from ..term.spec import FOREST_SUFFIX
 
 _ROWS = "__obs__"  # Bambi's dimension
 _INVERSE_LINKS = {

@@ -11,7 +11,7 @@ import xarray as xr
 
 from ..kernel.moves import MOVES
 from ..predictors.levels import preview
-from ..spec import FOREST_SUFFIX
+from ..term.spec import FOREST_SUFFIX
 from .convergence import MAX_ENTRIES, STUCK, Convergence, summarise, varying_entries
 from .noise import copied_rows, outcome_of, read_noise
 from .problems import (

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ..progress import track
+from ..support.progress import track
 from . import drawing
 from .dependence import average_curves, row_curves
 from .derivative import slopes_at

@@ -12,7 +12,7 @@ from ..kernel.settings import Prior
 from ..kernel.simulate import draw_dirichlet
 from ..kernel.state import ALPHA, BANDWIDTH_RATE, BETA, CONCENTRATION, LEAF_SCALE
 from ..predictors import Encoding
-from ..spec import Spec
+from ..term.spec import Spec
 from .importance import split_counts
 from .trace import read_term
 

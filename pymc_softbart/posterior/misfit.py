@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from ..predictors.column import Floats
-from ..spec import FOREST_SUFFIX
+from ..term.spec import FOREST_SUFFIX
 
 _NORMAL_MAD = 0.6745
 _ERRORS = 4  # standard errors that a sign must exceed

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..kernel.packing import Draws, unpack
-from ..spec import FOREST_SUFFIX, SPEC_SUFFIX, Spec
+from ..term.spec import FOREST_SUFFIX, SPEC_SUFFIX, Spec
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 

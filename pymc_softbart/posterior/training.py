@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..predictors import Encoding
-from ..spec import DATA_SUFFIX, SPEC_SUFFIX, Spec, unmark_gaps
+from ..term.spec import DATA_SUFFIX, SPEC_SUFFIX, Spec, unmark_gaps
 from .predict import values_at
 from .trace import StoredTerm, by_chain, group
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ..kernel.chain import SharedChain
+from ..support.threads import one_thread
 from .effort import Effort
 from .flow import Flow
 from .levels import Forests, Trades
@@ -70,6 +71,7 @@ class Sampler:
         self._spread = np.full(len(density.differentiable), 0.1)  # its mean absolute deviation
         self._starts_blank = not any(chain.forest.nodes["value"].any() for chain, _ in forests)
 
+    @one_thread()
     def prepare(self, state: Vector, rng: Generator, tuning: bool) -> None:
         """Put each forest at the level of the data, if `tuning`, and choose the moves."""
         for update in self.updates:
@@ -80,6 +82,7 @@ class Sampler:
         self._mean = state.copy()
         self._survey(state, rng)
 
+    @one_thread()
     def step(self, state: Vector, rng: Generator, tuning: bool) -> None:
         """Make one draw, in place. Without `tuning` it leaves the posterior invariant.
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pymc_softbart as psb
 from pymc_softbart.kernel.packing import unpack
-from pymc_softbart.spec import Spec
+from pymc_softbart.term.spec import Spec
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pymc_softbart as psb
-from pymc_softbart.spec import Spec
+from pymc_softbart.term.spec import Spec
 
 
 def prior_of(rows, **options):

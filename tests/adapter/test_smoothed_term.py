@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pymc_softbart as psb
-from pymc_softbart.spec import Spec
+from pymc_softbart.term.spec import Spec
 
 START = pd.Timestamp("2020-01-01")
 

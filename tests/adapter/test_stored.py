@@ -13,7 +13,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pymc_softbart as psb
-from pymc_softbart.spec import Spec
+from pymc_softbart.term.spec import Spec
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 MARK = 8_106_479_329_266_893.0

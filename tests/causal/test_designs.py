@@ -8,7 +8,7 @@ from scipy.special import expit, softmax
 
 import pymc_softbart as psb
 from pymc_softbart.causal.checks import warn_of_no_overlap
-from pymc_softbart.spec import Spec
+from pymc_softbart.term.spec import Spec
 
 FIXED = {"effect_prior": "fixed"}  # which needs no pilot
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import pymc_softbart as psb
-from pymc_softbart.spec import Spec
+from pymc_softbart.term.spec import Spec
 
 DRAWS = ("chain", "draw")
 

@@ -13,13 +13,14 @@ import xarray as xr
 from scipy import stats
 
 import pymc_softbart as psb
-from pymc_softbart import loading, spec
+from pymc_softbart.fits import loading
 from pymc_softbart.models import priors
 from pymc_softbart.models.fit import Fit
 from pymc_softbart.models.gibbs import sample_forest
 from pymc_softbart.models.saving import storage
 from pymc_softbart.models.saving.seal import sealed_replacement
 from pymc_softbart.posterior.trace import group, read_term
+from pymc_softbart.term import spec
 
 FIXTURE = Path(__file__).with_name("format_1.nc")
 UNTIDY = FIXTURE.with_name("format_1_untidy.nc")

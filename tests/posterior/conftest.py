@@ -12,7 +12,7 @@ from pymc_softbart.kernel.packing import pack_forest
 from pymc_softbart.kernel.rough import boxes
 from pymc_softbart.kernel.simulate import draw_forest, draw_shared
 from pymc_softbart.predictors import Encoding
-from pymc_softbart.spec import make_spec
+from pymc_softbart.term.spec import make_spec
 
 
 @pytest.fixture(scope="session")

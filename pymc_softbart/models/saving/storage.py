@@ -10,10 +10,10 @@ import pandas as pd
 import xarray as xr
 
 from ...adapter.compat import as_trace, groups_of
-from ...extras import require
 from ...formula.frame import Frame
 from ...predictors import storable_labels
 from ...predictors.column import Column, Floats
+from ...support.extras import require
 from .seal import check_seal, sealed_replacement
 
 FORMAT_VERSION = 2

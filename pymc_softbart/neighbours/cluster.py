@@ -9,8 +9,8 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from .adapter import compat
-from .kernel.settings import check_count
+from ..adapter import compat
+from ..support.numbers import check_count
 
 _ONE_CHAIN_AT_A_TIME = threading.Lock()  # PyTensor's compiler is not thread-safe
 _LOCAL_ONLY = ("cores", "mp_ctx", "trace", "callback", "return_inferencedata", "model")

@@ -4,7 +4,7 @@ import json
 import math
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -12,9 +12,9 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtri
 
-from .kernel.packing import FORMAT_VERSION
-from .kernel.settings import Prior, default_max_leaves
-from .predictors import Encoding
+from ..kernel.packing import FORMAT_VERSION
+from ..kernel.settings import Prior, default_max_leaves
+from ..predictors import Encoding
 from .smoothing import check_period, smoothed
 
 # A term named f adds these to its model, and so to a trace.
@@ -58,6 +58,10 @@ _FORMAT_1 = {
 _TREES = 20
 _LIGHT_TAIL = 5.0  # a `leaf_scale_df` under which f has a mean even if classes are separated
 _ROUGH_FROM, _MOST_BOXES = 500, 2_400  # rows; and boxes, of which a draw then takes about 30 kB
+_NO_ROUGH_PART = (
+    "has no rough part, because `m` was given. Add rough=True to keep the one that it would have "
+    "by default, or rough=False to go on without this note."
+)
 
 Groups = Sequence[Hashable] | Mapping[str, Hashable] | None
 Weights = ArrayLike | Mapping[Any, float] | None
@@ -86,6 +90,8 @@ class Spec:
         The model's name for the rows' dimension.
     shared : bool
         Whether the outputs have the same soft trees.
+    notes : tuple of str
+        What the log of a fit should say about the settings, after the term's name. Not stored.
     """
 
     encoding: Encoding
@@ -93,6 +99,7 @@ class Spec:
     groups: tuple[str, ...]
     row_dim: str | None = None
     shared: bool = False
+    notes: tuple[str, ...] = field(default=(), compare=False)
 
     def to_bytes(self) -> NDArray[np.uint8]:
         """JSON as an array of bytes, which any name survives in any file format."""
@@ -321,6 +328,7 @@ def make_spec(
     if not sparse and concentration is not None:
         warnings.warn("`concentration` has no effect with `sparse=False`.", stacklevel=3)
     boxes, m = _box_count(rough, m, len(codes)), _TREES if m is None else m
+    notes = (_NO_ROUGH_PART,) if boxes == 0 < _box_count(rough, None, len(codes)) else ()
     common: dict[str, Any] = {
         "group": tuple(group_of[labels[owner]] for owner in encoding.owner),
         "m": m,
@@ -339,4 +347,4 @@ def make_spec(
     default_df = _LIGHT_TAIL if common["rough"] else 1.0
     common["leaf_scale_df"] = default_df if leaf_scale_df is None else leaf_scale_df
     priors = [Prior(**common, loc=a, scale=b) for a, b in _locs_and_scales(Y, loc, scale, outputs)]
-    return Spec(encoding, tuple(priors), tuple(group_of), row_dim, bool(shared))
+    return Spec(encoding, tuple(priors), tuple(group_of), row_dim, bool(shared), notes)

@@ -7,14 +7,14 @@ import pymc as pm
 import xarray as xr
 from pymc.stats.convergence import SamplerWarning, WarningType
 
-from .adapter import compat
-from .adapter.graph import current_value, term_data
-from .adapter.ops import Term
-from .posterior.convergence import ENOUGH_DRAWS, MAX_ENTRIES, STUCK, summarise, varying_entries
-from .posterior.predict import values_at
-from .posterior.trace import StoredTerm, group
-from .posterior.training import spread_rows
-from .spec import FOREST_SUFFIX, unmark_gaps
+from ..posterior.convergence import ENOUGH_DRAWS, MAX_ENTRIES, STUCK, summarise, varying_entries
+from ..posterior.predict import values_at
+from ..posterior.trace import StoredTerm, group
+from ..posterior.training import spread_rows
+from ..term.spec import FOREST_SUFFIX, unmark_gaps
+from . import compat
+from .graph import current_value, term_data
+from .ops import Term
 
 
 def _values(posterior: xr.Dataset, term: Term, X: Any) -> xr.DataArray:

@@ -5,13 +5,13 @@ from dataclasses import replace
 from os import PathLike
 from typing import Any
 
-from .causal.model import CausalForest
-from .models.fit import Fit
-from .models.presets import PartialLinear, Probit, VaryingCoefficient
-from .models.priors import stored_settings
-from .models.regression import Regression
-from .models.saving.storage import FORESTS, Saved, read
-from .posterior.trace import read_term, term_names
+from ..causal.model import CausalForest
+from ..models.fit import Fit
+from ..models.presets import PartialLinear, Probit, VaryingCoefficient
+from ..models.priors import stored_settings
+from ..models.regression import Regression
+from ..models.saving.storage import FORESTS, Saved, read
+from ..posterior.trace import read_term, term_names
 
 _MODELS: dict[str, Any] = {
     model.__name__: model

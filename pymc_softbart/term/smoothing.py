@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .kernel.settings import check_number
-from .predictors import Encoding
-from .predictors.curve import Curve
+from ..predictors import Encoding
+from ..predictors.curve import Curve
+from ..support.numbers import check_number
 
 
 def smoothed(encoding: Encoding, smooth_over: str | int | None, period: Any) -> Encoding:

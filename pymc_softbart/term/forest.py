@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from .kernel.chain import Chain
-from .kernel.evaluate import evaluate
-from .kernel.packing import pack_forest, unpack
-from .kernel.settings import check_count, check_number
-from .kernel.simulate import draw_dirichlet
-from .kernel.state import CONCENTRATION
-from .predictors import Encoding, read_outcome
-from .sampler.gaussian import GaussianSweeps
+from ..kernel.chain import Chain
+from ..kernel.evaluate import evaluate
+from ..kernel.packing import pack_forest, unpack
+from ..kernel.simulate import draw_dirichlet
+from ..kernel.state import CONCENTRATION
+from ..predictors import Encoding, read_outcome
+from ..sampler.gaussian import GaussianSweeps
+from ..support.numbers import check_count, check_number
 from .spec import make_spec, split_weights, without_group
 
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .models.fit import Fit
-from .posterior.predict import predict
-from .posterior.trace import by_chain, chains_of, read_term, term_names
-from .progress import track
+from ..models.fit import Fit
+from ..posterior.predict import predict
+from ..posterior.trace import by_chain, chains_of, read_term, term_names
+from ..support.progress import track
 
 
 class Pool:

@@ -1,0 +1,1 @@
+"""A term without PyMC: its settings, their stored form, and `Forest`."""
