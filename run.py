@@ -1,7 +1,8 @@
 """Set up a virtual environment beside this file, and run one of the project's tasks in it.
 
 python run.py example     fit the Palmer penguins
-python run.py test        run the tests; further arguments go to pytest
+python run.py test        run the quick tests; further arguments go to pytest
+python run.py statistics  run the long statistical tests: exactness, calibration, recovery
 python run.py manual      run the notebooks and the code in the manual, and check installation
 python run.py site        build the manual as a site in build/site, and check it
 python run.py lowest      run a few quick tests with each dependency at its lower bound
@@ -37,7 +38,8 @@ QUICK = [  # between them, these use every dependency
 PRESENT, ABSENT = ("causalpy", "bambi") if sys.version_info < (3, 12) else ("bambi", "causalpy")
 TASKS = {  # the extra that each needs, and its commands
     "example": ("examples", [["examples/penguins.py"]]),
-    "test": ("test", [[*PYTEST, "-m", "not manual"]]),
+    "test": ("test", [[*PYTEST, "-m", "not manual and not statistical"]]),
+    "statistics": ("test", [[*PYTEST[:-1], "load", "-m", "statistical"]]),
     "manual": ("test", [[*PYTEST[:-1], "load", "-m", "manual"]]),
     "site": (
         "site",

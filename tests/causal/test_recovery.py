@@ -21,6 +21,7 @@ def assert_finds(draws, truth, largest_sd):
     assert np.all(sd < largest_sd)
 
 
+@pytest.mark.statistical
 def test_large_differences_are_followed(sample):
     """The fixed prior has an error of about 3.6 on this problem, and a long run about 1."""
     case = causal_cases.surface_b(2)
@@ -28,6 +29,7 @@ def test_large_differences_are_followed(sample):
     assert np.sqrt(np.mean((effects.values - case.effect) ** 2)) < 2.5
 
 
+@pytest.mark.statistical
 def test_arms_and_their_moderators(sample):
     rng = np.random.default_rng(0)
     data = pd.DataFrame(rng.random((400, 3)), columns=list("uvw"))
@@ -41,6 +43,7 @@ def test_arms_and_their_moderators(sample):
     assert np.allclose(table["mean"][table["varies"]], 4 * data["v"].std(), atol=0.25)
 
 
+@pytest.mark.statistical
 def test_a_curved_dose_response(sample):
     rng = np.random.default_rng(0)
     data = pd.DataFrame({"x": rng.random(400)})
@@ -51,6 +54,7 @@ def test_a_curved_dose_response(sample):
     assert_finds(fit.average_outcome(grid=doses), truth, 0.15)
 
 
+@pytest.mark.statistical
 def test_a_risk_difference_with_an_effect_in_each_group(sample):
     rng = np.random.default_rng(0)
     data = pd.DataFrame({"x": rng.normal(size=600), "clinic": np.arange(600) % 10})
@@ -66,6 +70,7 @@ def test_a_risk_difference_with_an_effect_in_each_group(sample):
     assert np.corrcoef(by_clinic, (after - before).groupby(data["clinic"]).mean())[0, 1] > 0.7
 
 
+@pytest.mark.statistical
 def test_a_clustered_trial_has_the_error_of_its_clusters(sample):
     case = causal_cases.clustered(0)
     draws = sample(case.model()).average_effect()
@@ -75,6 +80,7 @@ def test_a_clustered_trial_has_the_error_of_its_clusters(sample):
     assert draws.std() > 0.6 * standard_error
 
 
+@pytest.mark.statistical
 def test_a_panel_needs_each_persons_share_of_treated_rows(sample):
     """Group effects alone would leave a bias of about 0.6, or six standard errors.
 
@@ -88,6 +94,7 @@ def test_a_panel_needs_each_persons_share_of_treated_rows(sample):
     assert 0.6 * standard_error < draws.std() < 3 * standard_error
 
 
+@pytest.mark.statistical
 def test_the_recipe_for_mediation(monkeypatch):
     fit = psb.Regression.fit
     short = {"draws": 100, "tune": 150, "chains": 1, "cores": 1, "random_seed": 0, "quiet": True}

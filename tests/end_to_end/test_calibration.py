@@ -5,6 +5,8 @@ import pytest
 
 from benchmarks.calibration import FAMILIES, KEPT, p_values, ranks
 
+pytestmark = pytest.mark.statistical
+
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_ranks_of_the_truth_are_uniform(family):

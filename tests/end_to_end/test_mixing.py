@@ -11,6 +11,7 @@ from benchmarks import confounding
 from benchmarks.measure import mixing, regression, sample
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("model", ["slope_on_a_column_of_X", "slope_with_autocorrelated_errors"])
 def test_a_slope_on_a_column_of_x_does_not_crawl(model):
     # Updated in turn with the forest, it would have an ESS below 10 here.
@@ -18,6 +19,7 @@ def test_a_slope_on_a_column_of_x_does_not_crawl(model):
     assert found["smallest ess"] > 50
 
 
+@pytest.mark.statistical
 def test_the_leaf_scale_mixes_where_there_is_no_signal():
     # Updated only in turn with the leaves, it would have an ESS below 10 here.
     rng = np.random.default_rng(0)
@@ -26,6 +28,7 @@ def test_the_leaf_scale_mixes_where_there_is_no_signal():
     assert mixing(idata.sample_stats["f_leaf_scale"].values[..., None])["ess"] > 50
 
 
+@pytest.mark.statistical
 def test_the_levels_of_added_terms_mix():
     # Updated only in turn, each would have an ESS below 10 here.
     rng = np.random.default_rng(0)

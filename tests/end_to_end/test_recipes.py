@@ -9,6 +9,8 @@ from benchmarks.likelihoods import fit
 from benchmarks.measure import accuracy
 from benchmarks.recipes import RECIPES
 
+pytestmark = pytest.mark.statistical
+
 GAUSSIAN = {
     "distant_mean_and_sd",
     "group_level",

@@ -101,6 +101,7 @@ def test_rows_of_weight_zero_are_left_out_of_loo(drawn):
     assert list(rows.values) == list(case.data.index[case.data["h"] > 0])
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("name", ["slopes", "varying_and_offset", "sd_and_weights"])
 def test_a_known_truth_is_found(name, sample, interpreter, monkeypatch):
     """The error is about the posterior's spread. `benchmarks.multilevel` has every family."""
