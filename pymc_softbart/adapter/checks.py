@@ -11,7 +11,7 @@ from pytensor.graph.traversal import ancestors
 
 from ..kernel.sweeper import Vector
 from ..term.spec import BINARY_PRIOR, FOREST_SUFFIX
-from . import compat
+from . import patches
 from .density import Density
 from .ops import Term, summarise
 
@@ -88,7 +88,7 @@ def check_trace_fits(rows: dict[Term, int], names: list[str]) -> None:
 
     `rows` counts each term's values in a draw, and `names` are those of the free variables.
     """
-    plan = compat.planned_trace()
+    plan = patches.planned_trace()
     if plan is None:
         return
     draws, kept = plan

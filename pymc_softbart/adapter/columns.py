@@ -12,7 +12,7 @@ from pytensor.graph.basic import Variable
 from ..predictors.levels import preview
 from ..predictors.table import read_table
 from ..term.spec import DATA_SUFFIX
-from . import compat
+from . import patches
 from .dims import column_names
 from .graph import shared_inputs, term_data
 from .ops import Term
@@ -56,25 +56,20 @@ def _in_order(name: str, value: Any, labels: Labels, names: Labels) -> Any:
     return value
 
 
-def _filter(
-    method: str, kind: Any, name: str, labels: Labels, value: Any, *a: Any, **k: Any
-) -> Any:
-    value = _in_order(name, value, labels, _names_of(value))
-    return getattr(type(kind), method)(kind, value, *a, **k)
+def _by_name(name: str, labels: Labels, value: Any) -> Any:
+    return _in_order(name, value, labels, _names_of(value))
 
 
 def watch_columns(model: pm.Model, term: Term, data: Any) -> None:
-    """Match the frames that `pm.do` and `set_value` give to `data`: both pass through its type."""
+    """Match the frames that `pm.do` and `set_value` give to `data`."""
     if getattr(data, "ndim", None) == 2:
-        labels = _labels_of(model, term, data)
-        for method in ("filter", "filter_variable"):
-            setattr(data.type, method, partial(_filter, method, data.type, data.name, labels))
+        patches.filter_new_values(data, partial(_by_name, data.name, _labels_of(model, term, data)))
 
 
 def _set_data(
-    original: Callable[..., Any], model: pm.Model, name: str, values: Any, coords: Any
+    original: Callable[..., Any], self: pm.Model, name: str, values: Any, coords: Any
 ) -> Any:
-    data = model[name]
+    model, data = self, self[name]
     users = [term for term, X in term_data(model).items() if data in shared_inputs(X)]
     if users and data.ndim == 2:
         labels, names = _labels_of(model, users[0], data), _names_of(values)
@@ -86,4 +81,4 @@ def _set_data(
     return original(model, name, values, coords)
 
 
-compat.around_set_data(_set_data)
+patches.around_set_data(_set_data)

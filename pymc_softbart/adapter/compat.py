@@ -1,9 +1,8 @@
-"""Every use of a private or version-dependent part of PyMC and PyTensor."""
+"""Private and version-dependent names of PyMC and PyTensor. What alters them is in `patches`."""
 
 import inspect
 import pkgutil
-from collections.abc import Callable, Iterator
-from functools import partial, wraps
+from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -12,13 +11,15 @@ import pymc as pm
 import xarray as xr
 from pymc.distributions.distribution import _support_point
 from pymc.logprob.abstract import MeasurableOp, _logprob
-from pymc.step_methods.compound import BlockedStep, CompoundStep
+from pymc.step_methods.compound import BlockedStep
 from pymc.util import get_random_generator
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.graph.rewriting.basic import node_rewriter
 from pytensor.link.numba.dispatch.basic import get_numba_type, numba_funcify, numba_njit
 from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
+
+IS_PYMC_5 = pm.__version__.startswith("5.")
 
 register_logprob = _logprob.register
 register_support_point = _support_point.register
@@ -30,32 +31,6 @@ def find(path: str) -> Any:
         return pkgutil.resolve_name(path)
     except (ImportError, AttributeError):
         return None
-
-
-def wrap(owner: str, name: str, wrapper: Callable[..., Any]) -> None:
-    """Send calls of a function of PyMC to ``wrapper(original, *arguments)``.
-
-    Nothing happens where it is missing, or has fewer arguments than the wrapper. Any further ones
-    reach the original by name.
-    """
-    original: Any = getattr(find(owner), name, None)
-    count = len(inspect.signature(wrapper).parameters) - 1
-    if original is None or len(inspect.signature(original).parameters) < count:
-        return
-
-    @wraps(original)
-    def wrapped(*arguments: Any, **options: Any) -> Any:
-        call = inspect.signature(original).bind(*arguments, **options)
-        call.apply_defaults()
-        known = [call.arguments.pop(key) for key in list(call.arguments)[:count]]
-        return wrapper(partial(original, **call.kwargs), *known)
-
-    setattr(find(owner), name, wrapped)
-
-
-around_convergence_checks = partial(wrap, "pymc.sampling.mcmc", "run_convergence_checks")
-around_variables_in_trace = partial(wrap, "pymc.sampling.forward", "get_vars_in_point_list")
-around_set_data = partial(wrap, "pymc:Model", "set_data")
 
 
 class PythonOp(Op):
@@ -165,16 +140,6 @@ def new_random_variable(op: Any, parameter: float) -> Any:
     return op(parameter)
 
 
-def notice_small_changes(data: Any) -> None:
-    """Make posterior predictive sampling see any change in a shared variable.
-
-    PyMC 6 reuses the trace's f while the data are within a relative 1e-5 of the trace's, which for
-    dates in seconds is five hours. Each shared variable has a type object of its own.
-    """
-    if isinstance(data.get_value(borrow=True), np.ndarray):
-        data.type.values_eq_approx = partial(np.array_equal, equal_nan=True)
-
-
 class ChainAwareStep(BlockedStep):
     """A step that is told when a chain begins: PyMC reuses one object for serial chains."""
 
@@ -213,7 +178,7 @@ def chain_seeds(random_seed: Any, chains: int) -> list[np.random.Generator]:
 
 def as_trace(groups: dict[str, xr.Dataset]) -> Any:
     """What `pm.sample` returns here: a DataTree, or on PyMC 5 an InferenceData."""
-    if pm.__version__.startswith("5."):
+    if IS_PYMC_5:
         import arviz
 
         return arviz.InferenceData(**groups)
@@ -239,79 +204,3 @@ def nuts_warnings(trace: Any) -> list[Any]:
     """The part of those checks that reads the sample stats alone."""
     checks = [find(f"pymc.stats.convergence:warn_{name}") for name in ("divergences", "treedepth")]
     return [warning for check in checks if check is not None for warning in check(trace)]
-
-
-def _calls_of(name: str) -> Iterator[dict[str, Any]]:
-    """The local variables of each running function of PyMC with this qualified name.
-
-    PyMC tells neither a step, a transform nor a random variable what it is being run for. Users of
-    this must manage with no call found, and with any variable missing.
-    """
-    frame = inspect.currentframe()
-    while frame is not None:
-        module = frame.f_globals.get("__name__") or ""
-        if frame.f_code.co_qualname == name and module.startswith("pymc."):
-            yield frame.f_locals
-        frame = frame.f_back
-
-
-def _call_of(name: str) -> dict[str, Any]:
-    return next(_calls_of(name), {})
-
-
-def model_being_initialised() -> pm.Model | None:
-    """The model whose starting point is being built, which need not be on the context stack."""
-    model = _call_of("make_initial_point_fn").get("model")
-    return pm.Model.get_context(error_if_none=False) if model is None else model
-
-
-def is_optimising_or_tempering() -> bool:
-    """Whether this is within `pm.find_MAP`, which turns later errors into warnings, or SMC."""
-    return bool(_call_of("find_MAP") or _call_of("SMC_KERNEL.__init__"))
-
-
-def is_sampling_quietly() -> bool:
-    """Whether this is within `pm.sample(quiet=True)`, which builds steps before it mutes logs."""
-    return bool(_call_of("sample").get("quiet"))
-
-
-def planned_trace() -> tuple[int, list[str] | None] | None:
-    """Draws (warm-up and all chains included) and `var_names` that `pm.sample` will hold."""
-    call = _call_of("sample")
-    if not {"draws", "var_names"} <= set(call) or not call.get("chains"):
-        return None
-    if call.get("trace") is not None:
-        return None
-    tune = 1000 if call.get("tune") is None else call["tune"]
-    return call["chains"] * (call["draws"] + tune), call["var_names"]
-
-
-def is_drawn_for_lack_of_trace(name: str) -> bool:
-    """Whether `pm.sample_posterior_predictive` is drawing a variable that nobody asked for."""
-    call = _call_of("sample_posterior_predictive")
-    asked = call.get("sample_vars") if "sample_vars" in call else call.get("var_names")
-    return bool(call) and name not in (asked or ())
-
-
-def frozen_by_request() -> list[str]:
-    """The variables that `pm.sample_posterior_predictive` was told to take from the trace."""
-    return list(_call_of("sample_posterior_predictive").get("freeze_vars") or ())
-
-
-def sampled_by_pymc() -> set[str]:
-    """The value variables that PyMC's own step methods, and no others, sample in this draw.
-
-    These steps target the model's log-density, and read their variables from the point. Any other
-    may hold its variables, keep its own copy of them, or know a prior that the model does not.
-    """
-    steps = [call.get("self") for call in _calls_of("CompoundStep.step")]
-    own: set[str] = set()
-    foreign: set[str] = set()
-    while steps:
-        step = steps.pop()
-        if isinstance(step, CompoundStep):
-            steps += step.methods
-        else:
-            names = own if type(step).__module__.startswith("pymc.step_methods.") else foreign
-            names.update(variable.name for variable in getattr(step, "vars", ()))
-    return own - foreign

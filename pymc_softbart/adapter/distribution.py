@@ -12,7 +12,7 @@ from pytensor.tensor.random.op import RandomVariable
 from ..kernel.packing import initial_forest, pack_forest
 from ..kernel.simulate import draw_forest, draw_shared
 from ..term.spec import FOREST_SUFFIX
-from . import compat
+from . import compat, patches
 from .graph import term_data
 from .ops import GUARD, NOT_A_VECTOR, Evaluate, ForestOf, LogPrior, Term
 
@@ -50,7 +50,7 @@ class ForestRV(RandomVariable):
 
     def draw(self, seed: int) -> NDArray[np.float64]:
         name = self.term.name + FOREST_SUFFIX
-        if compat.is_drawn_for_lack_of_trace(name):
+        if patches.is_drawn_for_lack_of_trace(name):
             raise ValueError(
                 f"The trace holds no {name!r}, so {self.term.name!r} would come from its prior. "
                 f"Sample again with {name!r} among `var_names`. To draw it from the prior on "
@@ -70,7 +70,7 @@ compat.register_seeded_draw(ForestRV)
 
 @compat.register_logprob(ForestRV)
 def _log_prior(op: ForestRV, values: Any, *_inputs: Any, **_options: Any) -> Any:
-    if compat.is_optimising_or_tempering():
+    if patches.is_optimising_or_tempering():
         raise ValueError(NOT_A_VECTOR)
     return LogPrior(op.term)(values[0])
 
@@ -99,7 +99,7 @@ class WithFit(Transform):
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         # Copies of a model share this object but not their data.
-        model = compat.model_being_initialised()
+        model = patches.model_being_initialised()
         X = self._X if model is None else term_data(model).get(self.term, self._X)
         fit = Evaluate(self.term, "float64")(value, X)
         parts = [np.array([GUARD]), value.ravel(), fit.ravel()]

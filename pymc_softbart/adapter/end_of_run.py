@@ -12,7 +12,7 @@ from ..posterior.predict import values_at
 from ..posterior.trace import StoredTerm, group
 from ..posterior.training import spread_rows
 from ..term.spec import FOREST_SUFFIX, unmark_gaps
-from . import compat
+from . import compat, patches
 from .graph import current_value, term_data
 from .ops import Term
 
@@ -61,4 +61,4 @@ def _check(original: Callable[..., Any], idata: Any, model: pm.Model) -> Any:
     return found
 
 
-compat.around_convergence_checks(_check)
+patches.around_convergence_checks(_check)

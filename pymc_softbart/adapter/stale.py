@@ -11,7 +11,7 @@ import pymc as pm
 from pytensor.graph.traversal import ancestors
 
 from ..term.spec import FOREST_SUFFIX
-from . import compat
+from . import patches
 from .graph import current_value, is_random, shared_inputs, term_data
 
 
@@ -23,13 +23,13 @@ def _reusable_variables(original: Callable[..., Any], trace: Any, model: pm.Mode
     names, stale = {variable.name for variable in found}, set()
     for term, X in data.items():
         for shared in shared_inputs(X):
-            compat.notice_small_changes(shared)
+            patches.notice_small_changes(shared)
         if term.name + FOREST_SUFFIX in names and (
             is_random(X) or not term.was_made_on(current_value(X))
         ):
             stale.add(model[term.name])
-    kept = [*model.free_RVs, *(model[name] for name in compat.frozen_by_request())]
+    kept = [*model.free_RVs, *(model[name] for name in patches.frozen_by_request())]
     return [v for v in found if stale.difference(kept).isdisjoint(ancestors([v], blockers=kept))]
 
 
-compat.around_variables_in_trace(_reusable_variables)
+patches.around_variables_in_trace(_reusable_variables)

@@ -9,7 +9,7 @@ from pymc.stats.convergence import SamplerWarning, WarningType
 from pymc.step_methods.compound import Competence
 from pymc.util import get_random_generator
 
-from . import compat, probit  # noqa: F401  (importing probit registers its rewrite)
+from . import compat, patches, probit  # noqa: F401  (importing probit registers its rewrite)
 from .bridge import Bridge, Point, is_compiled
 from .checks import check_trace_fits
 from .distribution import term_of
@@ -102,7 +102,7 @@ class SoftBARTStep(compat.ChainAwareStep):
 
     def _on_start(self) -> Collection[str]:
         self._check_memory()  # again, since the step may have been built before `pm.sample`
-        return compat.sampled_by_pymc()
+        return patches.sampled_by_pymc()
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
         point, stats, message = self._bridge.draw(point, self.rng, self.tune, self._on_start)
@@ -115,7 +115,7 @@ class SoftBARTStep(compat.ChainAwareStep):
 
 
 def _say(message: str) -> None:
-    if not compat.is_sampling_quietly():
+    if not patches.is_sampling_quietly():
         _log.info(message)
 
 

@@ -23,7 +23,7 @@ from ..term.spec import (
     make_spec,
     mark_gaps,
 )
-from . import compat
+from . import compat, patches
 from .columns import watch_columns
 from .dims import add_row_dim, column_names, output_count, read_dims
 from .distribution import ForestRV, WithFit, term_of
@@ -224,10 +224,10 @@ def _add_term(
     model: pm.Model, name: str, spec: Spec, batched: bool, X: Any, Y: Any, dims: tuple[str, ...]
 ) -> pt.TensorVariable:
     """Add the description, the forest and f."""
+    patches.warn_of_losses()
     _add_data(model, name + SPEC_SUFFIX, spec.to_bytes())
     term, forest_dims = Term(model.name_for(name), spec, batched, X, current_value(X), Y), None
     for data in shared_inputs(X):
-        compat.notice_small_changes(data)
         watch_columns(model, term, data)
     if batched and dims:
         forest_dims = (dims[0], f"{term.name}{FOREST_SUFFIX}_entry")

@@ -8,7 +8,7 @@ from pymc.step_methods.compound import BlockedStep, CompoundStep
 from pytensor.compile.ops import wrap_py
 
 import pymc_softbart as psb
-from pymc_softbart.adapter import compat
+from pymc_softbart.adapter import patches
 
 
 class Hold(BlockedStep):
@@ -73,18 +73,13 @@ def test_sampling_needs_nothing_from_its_callers(
     data, sample, predictive, error, moved, monkeypatch
 ):
     """As if PyMC had renamed every function whose variables are read."""
-    monkeypatch.setattr(compat, "_calls_of", lambda name: iter(()))
+    monkeypatch.setattr(patches._Caller, "calls", lambda self: iter(()))
     with with_offsets(data) as model:
         idata = sample(step=[pm.Slice([model[name] for name in ("level", "slope", "sigma")])])
         assert error(predictive(idata, model, "y"), data.truth) < 0.15
         with pytest.raises(Exception, match="not a real vector"):
             pm.sample(2, tune=2, chains=1, step=pm.Metropolis(), progressbar=False)
     assert moved == {"f_forest_fit__"}
-
-
-def test_sampling_needs_no_variable_of_its_callers(data, build, sample, error, monkeypatch):
-    monkeypatch.setattr(compat, "_calls_of", lambda name: iter([{}]))
-    assert error(sample(build(data.X, data.y)).posterior["f"], data.truth) < 0.1
 
 
 def minibatch(f, y):

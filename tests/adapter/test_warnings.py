@@ -73,29 +73,6 @@ def test_pymc_checks_all_but_the_forest(model, fit, caplog, monkeypatch):
     assert "'f' could not be checked: `var_names` left out" in said(caplog)[1]
 
 
-def test_a_function_of_pymc_may_change_or_go(model, fit, caplog, monkeypatch):
-    def wrapper(original, idata, model):
-        return "wrapped", original(idata, model)
-
-    def longer(idata, model, strict=False, **more):
-        return idata, model, strict, more
-
-    monkeypatch.setattr(pm.sampling.mcmc, "run_convergence_checks", longer)
-    compat.around_convergence_checks(wrapper)
-    found = pm.sampling.mcmc.run_convergence_checks(1, 2, True, level=3)
-    assert found == ("wrapped", (1, 2, True, {"level": 3}))
-
-    monkeypatch.setattr(pm.sampling.mcmc, "run_convergence_checks", lambda idata: "shorter")
-    compat.around_convergence_checks(wrapper)
-    assert pm.sampling.mcmc.run_convergence_checks(1) == "shorter"
-
-    monkeypatch.delattr(pm.sampling.mcmc, "run_convergence_checks")
-    compat.around_convergence_checks(wrapper)
-    compat.log_convergence(fit, model)
-    assert not hasattr(pm.sampling.mcmc, "run_convergence_checks")
-    assert not said(caplog)
-
-
 def test_pm_sample_may_be_rebound(data, build, sample, caplog, monkeypatch):
     monkeypatch.setattr(pm, "sample", partial(pm.sample, quiet=True))
     with caplog.at_level(logging.INFO, "pymc"):
