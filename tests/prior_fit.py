@@ -12,4 +12,4 @@ def fit_from_prior(model, draws=20):
         options = {"var_names": names, "compile_kwargs": {"mode": "FAST_COMPILE"}}
         trace = pm.sample_prior_predictive(draws, random_seed=0, **options)
     groups = {"posterior": group(trace, "prior"), "constant_data": group(trace, "constant_data")}
-    return model._fit_class(model, as_trace(groups))
+    return model.fit_class(model, as_trace(groups))

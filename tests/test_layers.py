@@ -1,6 +1,7 @@
 """Imports point down only, and the lower layers never see PyMC."""
 
 import ast
+from collections import Counter
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -19,6 +20,15 @@ LAYERS = (
 def test_every_module_lives_in_a_layer():
     found = {path.relative_to(PACKAGE).parts[0] for path in PACKAGE.rglob("*.py")}
     assert found == {*LAYERS, "__init__.py"}
+
+
+def test_no_two_classes_share_a_name():
+    nodes = (
+        node for path in PACKAGE.rglob("*.py") for node in ast.walk(ast.parse(path.read_text()))
+    )
+    counts = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert len(counts) > 50
+    assert not [name for name, count in counts.items() if count > 1]
 
 
 def imported(path):

@@ -3,6 +3,7 @@
 import inspect
 
 import pymc_softbart as psb
+from pymc_softbart.models.model import Model
 
 EXPORTED = {*psb.__all__, *psb._OPTIONAL}
 # Each section takes the names that these modules and subpackages define.
@@ -24,9 +25,12 @@ def is_ours(thing):
 
 
 def members(cls):
-    """The public methods and properties that this package gives a class, inherited ones too."""
+    """The public methods and properties that this package gives a class, inherited ones too.
+
+    Those of `Model` serve the rest of the package, and not its users.
+    """
     found = {}
-    for base in filter(is_ours, cls.__mro__):
+    for base in (each for each in cls.__mro__ if is_ours(each) and each is not Model):
         for name, member in vars(base).items():
             if not name.startswith("_") and (callable(member) or isinstance(member, property)):
                 found.setdefault(name, member)

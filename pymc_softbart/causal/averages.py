@@ -120,7 +120,7 @@ class Averages:
         """
         rng, units = np.random.default_rng(self._seed), self.study.units(self.frame)
         counted, draws = self.outcomes.groups, self.outcomes.draws
-        groupings = {t.grouping.name: t.grouping for t in self.study.model._parts(GroupTerm)}
+        groupings = {t.grouping.name: t.grouping for t in self.study.model.parts(GroupTerm)}
         positions = [
             grouping.positions(self.frame, allow_new=True)
             for name, grouping in groupings.items()

@@ -24,7 +24,7 @@ _TELLING = 0.6  # the least Jaccard index of a rule that describes those rows
 class Checks:
     """The methods that a causal model shares with its fit."""
 
-    _study: Study
+    study: Study
 
     def overlap(self, data: Any = None) -> pd.DataFrame:
         """Each row's propensity, and whether rows like it get each value of the treatment.
@@ -40,7 +40,7 @@ class Checks:
             With the boolean column `overlaps`, beside `propensity`, or `propensity_<arm>` for each
             of several arms, or `expected_dose`.
         """
-        return overlap_table(self._study, self._study.model._frame(data))
+        return overlap_table(self.study, self.study.model.rows(data))
 
     def balance(self, *, over: str = "all", trim: bool = False) -> pd.DataFrame:
         """How alike the arms are in each confounder, before and after weighting by the propensity.
@@ -56,8 +56,8 @@ class Checks:
             `raw` and `adjusted` differences of means from the control's, in pooled sds. For a
             dose: correlations with it, and with its departure from the expected dose.
         """
-        study = self._study
-        X, pairs = _numbers(study, study.model._data), study.treatment.usual_pairs()
+        study = self.study
+        X, pairs = _numbers(study, study.model.frame), study.treatment.usual_pairs()
         measure = _differences if study.treatment.levels else _dose_correlations
         tables = {
             pair[1]: pd.concat(
@@ -72,7 +72,7 @@ class Checks:
 
         With several arms there is a panel for the propensity of each.
         """
-        return plots.draw_overlap(self._study, ax)
+        return plots.draw_overlap(self.study, ax)
 
 
 def overlap_table(study: Study, frame: Frame) -> pd.DataFrame:
@@ -87,12 +87,12 @@ def overlap_table(study: Study, frame: Frame) -> pd.DataFrame:
 
 def lacking_overlap(study: Study) -> NDArray[np.bool_]:
     """Which training rows count, and lack overlap."""
-    frame = study.model._data
+    frame = study.model.frame
     return ~study.propensity.overlaps(frame, study.treatment.compared()) & (study.units(frame) > 0)
 
 
 def warn_of_no_overlap(study: Study) -> None:
-    frame, lacking = study.model._data, lacking_overlap(study)
+    frame, lacking = study.model.frame, lacking_overlap(study)
     units = study.units(frame)
     if units @ lacking < _TOLERATED * units.sum():
         return
@@ -148,7 +148,7 @@ def _numbers(study: Study, frame: Frame) -> pd.DataFrame:
 
 def _differences(study: Study, X: pd.DataFrame, pair: Pair, over: str, trim: bool) -> list[Any]:
     """Between two arms, as they are and weighted by the inverse of each row's chance."""
-    frame, levels = study.model._data, study.treatment.levels
+    frame, levels = study.model.frame, study.treatment.levels
     chances = study.propensity.chances(frame, pair).T.clip(1e-12)
     if over in ("treated", "untreated"):  # a row is like that arm as far as its chance says
         target = target_weights(study, frame, "all", trim, pair, levels)
@@ -164,7 +164,7 @@ def _differences(study: Study, X: pd.DataFrame, pair: Pair, over: str, trim: boo
 def _dose_correlations(
     study: Study, X: pd.DataFrame, pair: Pair, over: str, trim: bool
 ) -> list[Any]:
-    frame = study.model._data
+    frame = study.model.frame
     sizes, doses = study.sizes(frame), study.treatment.read(frame)
     target = sizes * target_weights(study, frame, over, trim, pair, pair)
     rest = doses - study.propensity.scores(frame)[:, 0]

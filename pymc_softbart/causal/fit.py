@@ -23,7 +23,7 @@ class CausalFit(Fit, Checks):
 
     def __init__(self, definition: Any, idata: Any) -> None:
         super().__init__(definition, idata)
-        self._study = definition._study
+        self.study = definition.study
 
     def conditional_effect(
         self,
@@ -55,9 +55,9 @@ class CausalFit(Fit, Checks):
             As for `predict`.
         """
         outcomes = Outcomes(
-            self._study,
+            self.study,
             self.idata,
-            self.definition._frame(data),
+            self.definition.rows(data),
             scale=scale,
             horizon=horizon,
             contrast=contrast,
@@ -196,7 +196,7 @@ class CausalFit(Fit, Checks):
             causes. Beside the columns of `summary`, `certainty` is the level of the widest
             credible region that excludes no variation, and `varies` marks 0.95 or more.
         """
-        sizes, support, labels = moderation.variation(self._study, self.idata, contrast)
+        sizes, support, labels = moderation.variation(self.study, self.idata, contrast)
         certainty = support.mean(("chain", "draw")).values.ravel()
         table = tables.tabulate(sizes, prob, labels, warn=False)
         return table.assign(certainty=certainty, varies=certainty >= moderation.CERTAIN)
@@ -207,7 +207,7 @@ class CausalFit(Fit, Checks):
         By default it shows up to 1,000 training rows, and marks those that lack overlap.
         `options` are those of `conditional_effect`.
         """
-        study, frame = self._study, self.definition._frame(data)
+        study, frame = self.study, self.definition.rows(data)
         if data is None:
             counted = np.flatnonzero(study.units(frame))
             frame = frame.take(counted[spread_rows(len(counted), _PLOTTED_ROWS)])
@@ -228,13 +228,13 @@ class CausalFit(Fit, Checks):
     ) -> Any:
         """Plot `average_outcome`, with 50% and 90% intervals; return the axes."""
         curve = self._curve(self._averages(data, **options), grid)
-        return plots.draw_dose_response(self._study, curve, ax)
+        return plots.draw_dose_response(self.study, curve, ax)
 
     def _averages(self, data: Any, **options: Any) -> Averages:
-        return Averages(self._study, self.idata, self.definition._frame(data), **options)
+        return Averages(self.study, self.idata, self.definition.rows(data), **options)
 
     def _curve(self, averages: Averages, grid: Any) -> xr.DataArray:
-        study, outcomes = self._study, averages.outcomes
+        study, outcomes = self.study, averages.outcomes
         values = study.treatment.grid() if grid is None else np.ravel(np.array(grid, dtype=object))
         values = [study.treatment.checked(value) for value in values]
         dim = "arm" if study.treatment.levels else "dose"
@@ -247,7 +247,7 @@ class CausalFit(Fit, Checks):
     def _sections(self) -> Sections:
         draws = [self._averages(None)]
         names = ["average_effect"]
-        if self._study.treatment.levels:
+        if self.study.treatment.levels:
             draws.append(self._averages(None, over="treated"))
             names.append("average_effect_treated")
         if self.definition.link != "identity":
@@ -264,7 +264,7 @@ class CausalFit(Fit, Checks):
 
     def _notes(self) -> list[str]:
         description = self._averages(None).outcomes.description.removeprefix("effect of ")
-        lacking = int(lacking_overlap(self._study).sum())
+        lacking = int(lacking_overlap(self.study).sum())
         return [f" Effect: {description}"] + [f"Overlap: lacking in {lacking:,} row(s)"] * (
             lacking > 0
         )

@@ -9,10 +9,11 @@ from ..formula.expression import Variable, to_table
 from ..formula.groups import Grouping, split_groups
 from ..formula.reader import Reader
 from ..models.assembly import Assembly
+from ..models.families import MEAN
 from ..models.priors import forest_prior, forest_settings
 from ..models.ready import ReadyMade
 from ..models.response import Response
-from ..models.terms import ConstantTerm, ForestTerm, Term
+from ..models.terms import ConstantTerm, ForestTerm, ModelTerm
 from .assignment import assignments, find_clusters, is_assigned_to
 from .checks import Checks, warn_of_no_overlap
 from .fit import CausalFit
@@ -72,7 +73,7 @@ class CausalForest(ReadyMade, Checks):
         What is subtracted from the dose, or from the indicator of each arm but the control.
     """
 
-    _fit_class = CausalFit
+    fit_class = CausalFit
 
     def __init__(
         self,
@@ -132,7 +133,7 @@ class CausalForest(ReadyMade, Checks):
         prognostic = make.forest("prognostic", confounders, **prior.prognostic)
         prognostic.table = score.table
 
-        def effect(at: int, ending: str, label: str) -> Term:
+        def effect(at: int, ending: str, label: str) -> ModelTerm:
             (stem, column), centre = names[ending], self.centre[at]
             name = make.names(stem + label, *_OF_A_FOREST) if label else stem
             multiplier = column, assigned.coding()[ending]
@@ -147,9 +148,7 @@ class CausalForest(ReadyMade, Checks):
             for at, ending in enumerate(names)
         ]
         self.treatment_levels = assigned.levels
-        self._study = Study(
-            self, assigned, score, confounders, moderating, effects + sloped, survey
-        )
+        self.study = Study(self, assigned, score, confounders, moderating, effects + sloped, survey)
         own: dict[str, Any] = {"treatment": treatment, "dose": dose, "moderators": moderators}
         own |= {"control": None if control is None else assigned.levels[0]}
         own |= {"survey_weights": survey_weights, "effect_prior": prior.name}
@@ -161,8 +160,8 @@ class CausalForest(ReadyMade, Checks):
         }
         arguments = own | columns | others | {"propensity": score.argument, "effect_forest": given}
         mean = [prognostic, *effects, *groups, *([response.offset] if response.offset else [])]
-        super().__init__(reader, response, mean, [], arguments | forest)
-        self._study.sizes(self._data)  # checks the survey weights
+        super().__init__(reader, response, {MEAN: mean}, arguments | forest)
+        self.study.sizes(self.frame)  # checks the survey weights
 
     def fit(self, **sample_kwargs: Any) -> CausalFit:
         """Sample the posterior; the arguments are those of `Regression.fit`.
@@ -172,7 +171,7 @@ class CausalForest(ReadyMade, Checks):
         UserWarning
             If 1% of the rows or more lack overlap.
         """
-        warn_of_no_overlap(self._study)
+        warn_of_no_overlap(self.study)
         return cast(CausalFit, super().fit(**sample_kwargs))
 
 
@@ -210,8 +209,8 @@ def _grouping(term: Any) -> Grouping:
 
 
 def _moving_groups(
-    reader: Reader, response: Response, groups: list[Term], treatment: Treatment
-) -> list[Term]:
+    reader: Reader, response: Response, groups: list[ModelTerm], treatment: Treatment
+) -> list[ModelTerm]:
     """The group terms with the treatment in a slope. Nothing else may depend on it."""
     own, moving = treatment.variable, []
     if response.offset:

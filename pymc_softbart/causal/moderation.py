@@ -28,7 +28,7 @@ def variation(
     A moderator's part is the root of Jansen's (1999) total effect: half the mean squared change
     of the effect when that column is shuffled.
     """
-    training = study.model._data
+    training = study.model.frame
     counted = np.flatnonzero(study.sizes(training))
     frame = training.take(counted[spread_rows(len(counted), _ROWS)])
     weights = study.sizes(frame) / study.sizes(frame).sum()

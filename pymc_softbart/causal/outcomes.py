@@ -12,9 +12,9 @@ import xarray as xr
 from ..formula.frame import CHUNK_ROWS, Frame
 from ..models.dependence import OneDraw
 from ..models.families import Survival
-from ..models.model import Rows
+from ..models.model import ModelLaw
 from ..models.prediction import chosen_groups
-from ..models.source import Draws, Table
+from ..models.source import StoredDraws, Table
 from ..posterior.trace import chains_of, group
 from ..predictors import storable_labels
 from ..predictors.column import Floats
@@ -27,7 +27,7 @@ SCALES = ("difference", "ratio", "link")
 Under = Callable[[Any], Floats]  # from a value of the treatment to (chain, draw[, category], row)
 
 
-class _Remembering(Draws):
+class _Remembering(StoredDraws):
     """Evaluates a forest again only if its predictors have changed."""
 
     known: dict[str, tuple[pd.DataFrame, Floats]]
@@ -77,7 +77,7 @@ class Outcomes:
         )
         self.compared, self._family = (
             study.treatment.compared(contrast),
-            study.model._response.family,
+            study.model.response.family,
         )
         self._horizon = self._time_limit(horizon)
         self.rng = np.random.default_rng(random_seed)
@@ -151,7 +151,7 @@ class Outcomes:
     @property
     def quantity(self) -> str:
         """What is averaged over rows."""
-        name, levels = self.study.model._response.variable.name, self._family.levels
+        name, levels = self.study.model.response.variable.name, self._family.levels
         if self.scale == "link":
             return f"{self._family.link.name} predictor of {name}"
         if hasattr(self._family, "probability"):
@@ -171,11 +171,11 @@ class Outcomes:
         source.known = known
         return measure(source)
 
-    def _moving(self, source: Draws) -> Any:
+    def _moving(self, source: StoredDraws) -> Any:
         return sum(term.value(source) for term in self.study.moving)
 
-    def _expected(self, source: Draws) -> Floats:
-        family, law = self._family, Rows(self.study.model, source)
+    def _expected(self, source: StoredDraws) -> Floats:
+        family, law = self._family, ModelLaw(self.study.model, source)
         if self.scale == "link":
             return law.eta
         if isinstance(family, Survival) and self._horizon < np.inf:
@@ -184,7 +184,7 @@ class Outcomes:
 
     def _time_limit(self, horizon: Any) -> float:
         """With censoring, by default the longest time that every arm was followed for."""
-        response = self.study.model._response
+        response = self.study.model.response
         if not isinstance(self._family, Survival) or self.scale == "link":
             if horizon is not None:
                 raise ValueError(
@@ -199,7 +199,7 @@ class Outcomes:
         times, treatment = response.seen.y, self.study.treatment
         if response.seen.event.all():
             return np.inf
-        arms: Sequence[Any] | Floats = treatment.read(self.study.model._data)[response.counted]
+        arms: Sequence[Any] | Floats = treatment.read(self.study.model.frame)[response.counted]
         return float(
             pd.Series(times).groupby(arms).max().min() if treatment.levels else times.max()
         )

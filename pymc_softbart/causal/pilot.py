@@ -29,7 +29,7 @@ class Pilot:
     ) -> None:
         rng, spread = np.random.default_rng(0), np.ptp(y) / 4
         self._step, scale = step, spread / 2 / step
-        forest = partial(Forest, m=20, scaling="both", random_seed=rng)
+        forest = partial(Forest, m=20, rough=False, scaling="both", random_seed=rng)
         self._prognostic = forest(X, loc=y.mean(), scale=spread)
         self._forests = [forest(moderators, scale=scale) for _ in Z]
         self._Z, self._y, self._weights = Z, y, weights

@@ -19,7 +19,7 @@ _COVERED = 0.75  # the share of rows with overlap at a dose, below which it is s
 
 
 def draw_overlap(study: Study, ax: Any) -> Any:
-    frame, levels = study.model._data, study.treatment.levels
+    frame, levels = study.model.frame, study.treatment.levels
     if not levels:
         return _draw_doses(study, ax)
     name, arms = drawing.plain(study.treatment.variable.name), study.treatment.read(frame)
@@ -44,7 +44,7 @@ def draw_overlap(study: Study, ax: Any) -> Any:
 
 
 def _draw_doses(study: Study, ax: Any) -> Any:
-    (panel,), training = drawing.panels(ax, [""]), study.model._data
+    (panel,), training = drawing.panels(ax, [""]), study.model.frame
     frame = training.take(spread_rows(len(training.index), _MOST_ROWS))
     name, compared = drawing.plain(study.treatment.variable.name), study.treatment.compared()
     expected, doses = study.propensity.scores(frame)[:, 0], study.treatment.read(frame)
@@ -101,7 +101,7 @@ def draw_dose_response(study: Study, means: xr.DataArray, ax: Any) -> Any:
             panel.set_xlim(-0.5, len(grid) - 0.5)
             continue
         drawing.draw_band(panel, grid, draws)
-        doses = study.treatment.read(study.model._data)
+        doses = study.treatment.read(study.model.frame)
         doses = doses[(doses >= grid.min()) & (doses <= grid.max())]
         _rug(panel, doses[spread_rows(len(doses), _MOST_ROWS)], color="0.3", alpha=0.3)
         order, fine = np.argsort(grid), np.linspace(grid.min(), grid.max(), 200)

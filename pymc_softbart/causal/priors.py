@@ -61,8 +61,7 @@ class CausalPrior:
             raise ValueError(
                 f"`effect_prior` must be one of {preview(EFFECT_PRIORS)}, not {name!r}."
             )
-        # A saved fit that records no pilot is from before there was one.
-        self.name = "fixed" if frame.accepted and "effect" not in frame.settled else name
+        self.name = name
         rows, seen, family = response.counted, response.seen, response.family
         latent = family.link.noise
         Z = np.array([read(frame)[rows] for read in treatment.coding().values()])
@@ -106,11 +105,12 @@ class CausalPrior:
 
     def effect(self, position: int, given: Mapping[str, Any]) -> dict[str, Any]:
         """The defaults of one effect's forest, to suit the settings that the user has `given`."""
+        common = self._common | ({} if "m" in given else {"rough": False})  # as any `m` implies
         if not self._flat[position]:
-            return self._common | _FREE | {"scale": self._scale}
+            return common | _FREE | {"scale": self._scale}
         scale = given.get("scale") or float(self._flat_scale)
         leaf_scale = scale / max(given.get("m") or _SHRUNK["m"], 1) ** 0.5
-        return self._common | _SHRUNK | {"scale": scale, "leaf_scale": leaf_scale}
+        return common | _SHRUNK | {"scale": scale, "leaf_scale": leaf_scale}
 
 
 def _as_gaussian(response: Response) -> tuple[Floats, Floats]:

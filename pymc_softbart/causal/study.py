@@ -7,7 +7,7 @@ import numpy as np
 from ..formula.expression import Variable
 from ..formula.frame import Frame
 from ..models.model import Model
-from ..models.terms import Term
+from ..models.terms import ModelTerm
 from ..predictors.column import Floats
 from .propensity import Propensity
 from .treatment import Treatment
@@ -23,7 +23,7 @@ class Study:
     treatment : Treatment
     propensity : Propensity
     confounders, moderators : list of Variable
-    moving : list of Term
+    moving : list of ModelTerm
         The terms that change with the treatment.
     survey_weights : Variable or None
     """
@@ -33,11 +33,11 @@ class Study:
     propensity: Propensity
     confounders: list[Variable]
     moderators: list[Variable]
-    moving: list[Term]
+    moving: list[ModelTerm]
     survey_weights: Variable | None
 
     def units(self, frame: Frame) -> Floats:
-        return self.model._response.units(frame)
+        return self.model.response.units(frame)
 
     def sizes(self, frame: Frame) -> Floats:
         """How much of the population each row stands for."""

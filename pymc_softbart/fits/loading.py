@@ -12,6 +12,7 @@ from ..models.priors import stored_settings
 from ..models.regression import Regression
 from ..models.saving.storage import FORESTS, Saved, read
 from ..posterior.trace import read_term, term_names
+from .older import converted
 
 _MODELS: dict[str, Any] = {
     model.__name__: model
@@ -36,7 +37,7 @@ def load(path: str | PathLike[str]) -> Fit:
     """
     saved = read(path)
     try:
-        fit = _rebuild(saved)
+        fit = _rebuild(converted(saved))
         fit.predict(next(saved.data.chunks(1)), kind="outcome")  # checks every forest
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise ValueError(f"{path} is damaged: it describes no valid fit. {error}") from error
@@ -49,4 +50,4 @@ def _rebuild(saved: Saved) -> Fit:
     data = replace(saved.data, settled=saved.data.settled | {FORESTS: forests})
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # given before the fit
         definition = _MODELS[saved.model](saved.formula, data, **saved.arguments)
-    return definition._fit_class(definition, saved.idata)
+    return definition.fit_class(definition, saved.idata)

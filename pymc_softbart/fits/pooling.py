@@ -113,7 +113,7 @@ def _description(fit: Any) -> dict[str, Any]:
     }
     if isinstance(fit, Fit):
         model = fit.definition
-        found["outcomes"] = model._response.variable.name, model.family, model.link, model.levels
+        found["outcomes"] = model.response.variable.name, model.family, model.link, model.levels
         found["terms"] = sorted(model.terms)
     else:
         found["classes"] = list(getattr(fit, "classes_", ()))

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from typing import Any
 
-from .algebra import Expansion, check_apart, distinct_variables, parse_terms, split_formula
+from .algebra import Expansion, Product, check_apart, distinct_variables, parse_terms, split_formula
 from .design import Design
-from .expression import Variable, check_single, parse_variable
+from .expression import Variable, check_single, column_variable, parse_variable
 from .frame import read_frame
 from .groups import Bar, Grouping, split_groups
 
@@ -19,6 +19,9 @@ class Reader:
     frame : Frame
     outcome : Variable
     right_side : str
+    roles : dict
+        The terms of each argument that has been read. Those of group terms are under "groups in"
+        and "slopes in" the argument's name.
     """
 
     def __init__(self, formula: str, data: Any) -> None:
@@ -27,6 +30,7 @@ class Reader:
         if not self.frame.accepted:
             check_single(self.outcome, "outcome")
         self._taken = [self.outcome]
+        self.roles: dict[str, list[Product]] = {"outcome": [(self.outcome,)]}
 
     def column(self, text: Any, role: str) -> Variable:
         """The one column, or expression, that an argument names."""
@@ -35,11 +39,14 @@ class Reader:
         if not (self.frame.accepted or is_total):
             check_single(variable, role)
         self._take([variable], may_hold_outcome=role == "trials")
+        self._record(role, [(variable,)])
         return variable
 
     def design(self, text: Any, role: str, label: str) -> Design:
         """The columns of an argument with terms; `label` is what messages call one."""
-        design = Design(parse_terms(text, self.frame.names, self._taken, role), self.frame, label)
+        terms = parse_terms(text, self.frame.names, self._taken, role)
+        design = Design(terms, self.frame, label)
+        self._record(role, terms)
         self._take(design.variables)
         return design
 
@@ -54,13 +61,23 @@ class Reader:
         for grouping in found:
             self._take(grouping.variables)
             check_apart(grouping.slopes, self.outcome, "outcome")
+            self._record(f"groups in {role}", [grouping.variables])
+            self._record(f"slopes in {role}", [(each,) for each in grouping.slopes])
         return rest, found
 
     def predictors(self, text: Any, role: str) -> list[Variable]:
         """The predictors of a forest."""
         variables = distinct_variables(parse_terms(text, self.frame.names, self._taken, role))
         check_apart(variables, self.outcome, "outcome")
+        self._record(role, [(each,) for each in variables])
         return variables
+
+    def leave_out(self, columns: Iterable[str]) -> None:
+        """Keep some columns out of the dots that are read from here on."""
+        self._taken += map(column_variable, columns)
+
+    def _record(self, role: str, terms: list[Product]) -> None:
+        self.roles.setdefault(role, []).extend(terms)
 
     def _take(self, variables: Iterable[Variable], may_hold_outcome: bool = False) -> None:
         if not may_hold_outcome:

@@ -17,7 +17,7 @@ from ..posterior.trace import free_name
 from ..predictors.column import Floats
 from .priors import forest_prior, forest_settings
 from .response import Response
-from .terms import ByClass, ForestTerm, GroupNames, GroupTerm, LinearTerm, Names, Term
+from .terms import ByClass, ForestTerm, GroupNames, GroupTerm, LinearTerm, ModelTerm, Names
 
 _OTHER_TERMS = ("f", "alpha", "beta", "linear", "offset", "log_sd")
 _FAR_FROM_ZERO = 5  # standard deviations
@@ -34,21 +34,21 @@ class Assembly:
         is_softmax = response.family.link.name == "softmax"
         self._classes = (response.family.levels or ())[1:] if is_softmax else ()
 
-    def formula_groups(self) -> tuple[str, list[Term]]:
+    def formula_groups(self) -> tuple[str, list[ModelTerm]]:
         """The formula's right side without its group terms, and those."""
         rest, groupings = self._reader.groupings(self._reader.right_side, "formula")
         return rest, [self._groups(grouping) for grouping in groupings]
 
     def forest(self, name: str, variables: list[Variable], **defaults: Any) -> ForestTerm:
         """The main forest. `defaults` come before the family's, and after the user's settings."""
-        settings = forest_prior(self._reader.frame, name, self._prior | defaults, self._given)
+        settings = forest_prior(self._reader.frame, name, defaults, self._given)
         dims = ("category", "row") if self._classes else ("row",)
         return ForestTerm(name, partial(to_table, variables), settings, dims)
 
-    def linear(self, text: Any) -> Term:
+    def linear(self, text: Any) -> ModelTerm:
         design = self._reader.design(text, "linear", "linear term")
 
-        def make(label: str) -> Term:
+        def make(label: str) -> ModelTerm:
             name = self.names(f"coefficient{label}", "", "_standard") if label else "coefficient"
             return LinearTerm(design, name)
 
@@ -56,12 +56,12 @@ class Assembly:
 
     def varying(
         self, design: Design, variables: list[Variable], given: Mapping[str, Any]
-    ) -> list[Term]:
+    ) -> list[ModelTerm]:
         """A forest coefficient for each column of a design."""
         for variable in design.variables:
             check_apart(variables, variable, "varying term")
 
-        def make(position: int, stem: str, label: str) -> Term:
+        def make(position: int, stem: str, label: str) -> ModelTerm:
             name = self.names(stem + label, "", "_forest", "_spec", "_X", "_z")
             multiplier = f"{name}_z", partial(_column, design, position)
             return self.coefficient(name, variables, given, multiplier, design.names[position])
@@ -85,14 +85,14 @@ class Assembly:
         settings = forest_prior(self._reader.frame, name, defaults, given)
         return ForestTerm(name, partial(to_table, variables), settings, multiplier=multiplier)
 
-    def noise(self, text: Any, given: Mapping[str, Any]) -> list[Term]:
+    def noise(self, text: Any, given: Mapping[str, Any]) -> list[ModelTerm]:
         """The terms of `sd`."""
         rest, groupings = self._reader.groupings(text, "sd")
         table = partial(to_table, self._reader.predictors(rest, "sd"))
         forest = ForestTerm("log_sd", table, {"rough": False, **given})
         return [forest, *(self._groups(grouping, "log_sd_") for grouping in groupings)]
 
-    def _groups(self, grouping: Grouping, prefix: str = "") -> Term:
+    def _groups(self, grouping: Grouping, prefix: str = "") -> ModelTerm:
         name = str(free_name(prefix + grouping.name, _OTHER_TERMS))
         if grouping.name not in self._dims:
             self._dims[grouping.name] = self.names(grouping.name, "")
@@ -108,14 +108,14 @@ class Assembly:
                 z = grouping.matrix(frame)[:, at]
                 _warn_if_far(z, f"The slope {grouping.effects[at]!r}", "a group's level and slope")
 
-        def make(label: str) -> Term:
+        def make(label: str) -> ModelTerm:
             return GroupTerm(
                 name, grouping, GroupNames.free(dim, prefix + grouping.name + label, self.names)
             )
 
         return self.by_class(name, make)
 
-    def by_class(self, name: str, make: Callable[[str], Term]) -> Term:
+    def by_class(self, name: str, make: Callable[[str], ModelTerm]) -> ModelTerm:
         """One term, or under a softmax one for each class; `make` gets the ending of its name."""
         if not self._classes:
             return make("")

@@ -18,14 +18,15 @@ from ..predictors.levels import preview
 from ..predictors.text import suggestion
 from .model import Model
 from .prediction import chosen_groups, predicted
-from .source import Draws, Table
-from .terms import GroupTerm
+from .roles import columns_of
+from .source import StoredDraws, Table
 
+_NOT_PREDICTING = ("outcome", "event", "weights", "survey_weights", "group_intercepts")
 _DEFAULT_ROWS = 1_000
 _CHUNK = 2**23  # numbers: draws times rows times grid points
 
 
-class _OnGrid(Draws):
+class _OnGrid(StoredDraws):
     """Draws at each row with each grid point in turn. Forests take a short cut where they can."""
 
     def __init__(self, idata: Any, rows: Frame, grid: Grid, groups: Any) -> None:
@@ -69,9 +70,9 @@ def average(
     if kind == "outcome":
         raise ValueError('New outcomes average to their mean. Ask for kind="mean".')
     points, groups = _grid(model, feature, grid), chosen_groups(model, groups)
-    counted, rng = model._response.counted, np.random.default_rng(0)
+    counted, rng = model.response.counted, np.random.default_rng(0)
     if rows is None:
-        rows = model._data.take(counted[spread_rows(len(counted), _DEFAULT_ROWS)])
+        rows = model.frame.take(counted[spread_rows(len(counted), _DEFAULT_ROWS)])
     else:  # one draw reads, and so checks, all that is needed of the user's rows
         predicted(model, OneDraw(idata, rows, groups), kind, term, times, rng)
     sizes = chains_of(idata).sizes
@@ -88,14 +89,14 @@ def average(
 
 def predictor_columns(model: Model) -> list[str]:
     """The model's columns, less those that only hold groups, outcomes, events or weights."""
-    response, in_forests = model._response, model._predictors(model._data).columns
-    roles = [response.variable, response._event, response._weights]
-    roles += [each for term in model._parts(GroupTerm) for each in term.grouping.variables]
-    others = {name for role in roles if role is not None for name in role.columns}
-    return [name for name in model._data.columns if name in in_forests or name not in others]
+    in_forests, others = model.table(model.frame).columns, set()
+    for role, terms in model.roles.items():
+        if role in _NOT_PREDICTING or role.startswith("groups in"):
+            others |= columns_of(terms)
+    return [name for name in model.frame.columns if name in in_forests or name not in others]
 
 
-class OneDraw(Draws):
+class OneDraw(StoredDraws):
     """The first draw alone."""
 
     def __init__(self, idata: Any, frame: Frame, groups: Any) -> None:
@@ -106,16 +107,16 @@ class OneDraw(Draws):
 
 def _grid(model: Model, feature: Any, grid: Any) -> Grid:
     """Over the training values of the columns."""
-    outcome = model._response.variable.columns
-    used = [name for name in model._data.columns if name not in outcome]
+    outcome = model.response.variable.columns
+    used = [name for name in model.frame.columns if name not in outcome]
     names = list(feature) if isinstance(feature, tuple | list) else [feature]
     if odd := [name for name in names if name not in used]:
         raise ValueError(
             f"The model uses no column {odd[0]!r}.{suggestion(str(odd[0]), used)} It uses "
             f"{preview(used)}."
         )
-    columns = {name: model._data[name] for name in names}
+    columns = {name: model.frame[name] for name in names}
     declared = {name: each._replace(declared=bool(each.levels)) for name, each in columns.items()}
-    X = to_table(map(column_variable, columns), replace(model._data, columns=declared))
+    X = to_table(map(column_variable, columns), replace(model.frame, columns=declared))
     encoding = Encoding.learn(X)
     return make_grid(encoding, encoding.codes(X), feature, grid)

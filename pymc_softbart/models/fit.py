@@ -13,10 +13,10 @@ from ..adapter.compat import as_trace, groups_of
 from ..posterior.trace import group
 from ..predictors import storable_labels
 from . import dependence, plots
-from .model import Model, Rows
+from .model import Model, ModelLaw
 from .prediction import chosen_groups, labelled, predicted, with_rows
 from .saving.storage import Saved, write
-from .source import Draws
+from .source import StoredDraws
 from .summary import Sections, model_sections, summarise, warn_of_disagreement
 
 Groups = bool | str | Sequence[str]
@@ -101,14 +101,14 @@ class Fit:
         source = self._draws(
             data, groups, np.random.default_rng(random_seed) if new_groups else None
         )
-        values = self.definition._response.log_likelihood(
-            source.frame, Rows(self.definition, source)
+        values = self.definition.response.log_likelihood(
+            source.frame, ModelLaw(self.definition, source)
         )
         return with_rows(labelled(source, values, {}), source).rename("y")
 
     def with_log_likelihood(self) -> Any:
         """The trace with the log-likelihood of each counted row, for `az.loo` or `az.compare`."""
-        values = self.log_likelihood(self.definition._data.take(self.definition._response.counted))
+        values = self.log_likelihood(self.definition.frame.take(self.definition.response.counted))
         values = values.assign_coords(row=storable_labels(values["row"].values))
         return as_trace(groups_of(self.idata) | {"log_likelihood": values.to_dataset()})
 
@@ -133,7 +133,7 @@ class Fit:
         DataArray
             (chain, draw[, category or time], grid); for a pair, `grid_0` and `grid_1`.
         """
-        rows = None if data is None else self.definition._frame(data)
+        rows = None if data is None else self.definition.rows(data)
         return dependence.average(self.definition, self.idata, rows, feature, grid, **options)[1]
 
     def plot_partial_dependence(
@@ -149,7 +149,7 @@ class Fit:
 
         With no `feature`, each column that predicts gets a panel instead.
         """
-        rows = None if data is None else self.definition._frame(data)
+        rows = None if data is None else self.definition.rows(data)
         return plots.draw_dependence(
             self.definition, self.idata, rows, feature, grid, ax, **options
         )
@@ -159,7 +159,7 @@ class Fit:
 
         It holds the formula's expressions, and a causal model's propensity score.
         """
-        return self.definition._predictors(self.definition._frame(data))
+        return self.definition.table(self.definition.rows(data))
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """The model's parameters and its Bayesian R-squared, one to a row.
@@ -188,11 +188,11 @@ class Fit:
         """
         model, package = self.definition, __name__.partition(".")[0]
         name = next(c.__name__ for c in type(model).__mro__ if c.__module__.startswith(package))
-        write(path, Saved(name, model.formula, model._arguments, model._data, self.idata))
+        write(path, Saved(name, model.formula, model.arguments, model.frame, self.idata))
 
-    def _draws(self, data: Any, groups: Groups, rng: np.random.Generator | None) -> Draws:
-        return Draws(
-            self.idata, self.definition._frame(data), chosen_groups(self.definition, groups), rng
+    def _draws(self, data: Any, groups: Groups, rng: np.random.Generator | None) -> StoredDraws:
+        return StoredDraws(
+            self.idata, self.definition.rows(data), chosen_groups(self.definition, groups), rng
         )
 
     def _sections(self) -> Sections:

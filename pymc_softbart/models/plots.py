@@ -12,8 +12,8 @@ from ..posterior.training import spread_rows
 from ..predictors.column import Floats
 from . import dependence
 from .families import Observed, Survival
-from .model import Model, Rows
-from .source import Draws
+from .model import Model, ModelLaw
+from .source import StoredDraws
 
 _BINS, _RISK_GROUPS, _TIMES = 10, 3, 30
 
@@ -39,11 +39,11 @@ def _quantity(values: xr.DataArray) -> str:
 
 def draw_fit(model: Model, idata: Any, ax: Any) -> Any:
     """The chains' traces, and the fit against the training rows in a form that suits the family."""
-    response, name = model._response, model._response.variable.name
+    response, name = model.response, model.response.variable.name
     some = spread_rows(len(response.counted), MAX_DOTS)
-    source = Draws(idata, model._data.take(response.counted[some]))
+    source = StoredDraws(idata, model.frame.take(response.counted[some]))
     seen = Observed(*(column[some] for column in response.seen))
-    family, law, y = response.family, Rows(model, source), seen.y
+    family, law, y = response.family, ModelLaw(model, source), seen.y
     trace, panel = axes = drawing.panels(ax, ["", ""])
     link = law.eta if law.eta.ndim == 3 else law.eta[:, :, -1] - law.eta[:, :, 0]
     draw_trace(trace, source.posterior, link, "mean predictor", family.dispersion)

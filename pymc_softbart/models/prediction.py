@@ -12,8 +12,8 @@ from ..predictors import storable_labels
 from ..predictors.levels import preview
 from ..predictors.text import suggestion
 from .families import Survival
-from .model import Model, Rows
-from .source import Draws
+from .model import Model, ModelLaw
+from .source import StoredDraws
 from .terms import GroupTerm
 
 KINDS = ("mean", "outcome", "link", "probability", "survival")
@@ -23,7 +23,7 @@ def chosen_groups(model: Model, groups: Any) -> Collection[str] | None:
     """The groupings that the argument `groups` keeps; None for all."""
     if isinstance(groups, bool | np.bool_):
         return None if groups else ()
-    known = list(dict.fromkeys(term.grouping.name for term in model._parts(GroupTerm)))
+    known = list(dict.fromkeys(term.grouping.name for term in model.parts(GroupTerm)))
     names = list(groups) if isinstance(groups, list | tuple | set) else [groups]
     if odd := [name for name in names if name not in known]:
         raise ValueError(
@@ -33,7 +33,12 @@ def chosen_groups(model: Model, groups: Any) -> Collection[str] | None:
 
 
 def predicted(
-    model: Model, source: Draws, kind: str, term: str | None, times: Any, rng: np.random.Generator
+    model: Model,
+    source: StoredDraws,
+    kind: str,
+    term: str | None,
+    times: Any,
+    rng: np.random.Generator,
 ) -> xr.DataArray:
     """Draws of what `Fit.predict` is asked for, with all dimensions labelled but the rows."""
     if kind not in KINDS:
@@ -50,13 +55,13 @@ def predicted(
         values = _values(model, source, kind, rng)
     if values.ndim == 4 and not coords:
         coords["category"] = storable_labels(model.levels)
-    result = labelled(source, values, coords).rename(term or model._response.variable.name)
+    result = labelled(source, values, coords).rename(term or model.response.variable.name)
     return result if term else result.assign_attrs(_description(model, kind))
 
 
 def _description(model: Model, kind: str) -> dict[str, str]:
     """Attributes that name the quantity, where the outcome's name alone would mislead."""
-    name = model._response.variable.name
+    name = model.response.variable.name
     if model.levels and len(model.levels) == 2:
         event = model.levels[1]
         form = {"outcome": "{}", "link": f"{model.link} of P({{}})"}.get(kind, "P({})")
@@ -68,21 +73,21 @@ def _description(model: Model, kind: str) -> dict[str, str]:
     return {"long_name": f"{model.link} predictor of {name}"} if kind == "link" else {}
 
 
-def labelled(source: Draws, values: NDArray[Any], coords: dict[str, Any]) -> xr.DataArray:
+def labelled(source: StoredDraws, values: NDArray[Any], coords: dict[str, Any]) -> xr.DataArray:
     """Values of shape (chain, draw, *coords, row)."""
     leading = {dim: source.posterior[dim].values for dim in ("chain", "draw")}
     return xr.DataArray(values, leading | coords, (*leading, *coords, "row"))
 
 
-def with_rows(values: xr.DataArray, source: Draws) -> xr.DataArray:
+def with_rows(values: xr.DataArray, source: StoredDraws) -> xr.DataArray:
     """Label the rows, and drop again the dimension of a chain or draw that was picked."""
     sizes = group(source.idata, "posterior").sizes
     picked = [dim for dim in ("chain", "draw") if dim not in sizes]
     return values.assign_coords(row=source.frame.index.to_numpy()).squeeze(picked)
 
 
-def _values(model: Model, source: Draws, kind: str, rng: np.random.Generator) -> NDArray[Any]:
-    family, law = model._response.family, Rows(model, source)
+def _values(model: Model, source: StoredDraws, kind: str, rng: np.random.Generator) -> NDArray[Any]:
+    family, law = model.response.family, ModelLaw(model, source)
     if kind == "link":
         return law.eta
     if kind == "outcome":
@@ -94,7 +99,7 @@ def _values(model: Model, source: Draws, kind: str, rng: np.random.Generator) ->
     return family.probability(law)
 
 
-def _term(model: Model, source: Draws, name: str, kind: str) -> NDArray[Any]:
+def _term(model: Model, source: StoredDraws, name: str, kind: str) -> NDArray[Any]:
     if name not in model.terms:
         raise ValueError(
             f"The model has no term {name!r}.{suggestion(name, model.terms)} It has "
@@ -102,7 +107,7 @@ def _term(model: Model, source: Draws, name: str, kind: str) -> NDArray[Any]:
         )
     if kind not in ("mean", "link"):
         raise ValueError("A term alone is on the scale of the link. Leave `kind` out.")
-    values = (model._mean + model._noise)[model.terms.index(name)].value(source)
+    values = model.term(name).value(source)
     sizes = source.posterior.sizes
     return values if values.ndim > 1 else np.tile(values, (sizes["chain"], sizes["draw"], 1))
 
@@ -118,11 +123,11 @@ def _times(times: Any) -> NDArray[np.float64]:
     return values.astype(np.float64)
 
 
-def _survival(model: Model, source: Draws, times: NDArray[np.float64]) -> NDArray[Any]:
-    family = model._response.family
+def _survival(model: Model, source: StoredDraws, times: NDArray[np.float64]) -> NDArray[Any]:
+    family = model.response.family
     if not isinstance(family, Survival):
         raise ValueError(
             f'Survival needs the family "weibull" or "lognormal", not {family.name!r}.'
         )
-    distribution = family.scipy(Rows(model, source))
+    distribution = family.scipy(ModelLaw(model, source))
     return np.stack([distribution.sf(time) for time in times], axis=-2)

@@ -13,6 +13,7 @@ from ..formula.reader import Reader
 from ..predictors.column import Floats
 from ..predictors.roles import check_varies
 from .assembly import Assembly
+from .families import MEAN
 from .priors import forest_settings
 from .ready import ReadyMade
 from .response import Response
@@ -38,7 +39,7 @@ class Probit(ReadyMade):
         make = Assembly(reader, response, forest)
         rest, groups = make.formula_groups()
         f = make.forest("f", reader.predictors(rest, "formula"))
-        super().__init__(reader, response, [f, *groups], [], forest)
+        super().__init__(reader, response, {MEAN: [f, *groups]}, forest)
 
 
 class VaryingCoefficient(ReadyMade):
@@ -88,7 +89,7 @@ class VaryingCoefficient(ReadyMade):
         own = {"covariate": covariate, "beta_forest": beta_forest, "family": family}
         noise = {"min_sigma": min_sigma, "noise_prior": noise_prior}
         mean = [make.forest("alpha", x), beta, *groups]
-        super().__init__(reader, response, mean, [], own | noise | forest)
+        super().__init__(reader, response, {MEAN: mean}, own | noise | forest)
 
 
 class PartialLinear(ReadyMade):
@@ -144,11 +145,14 @@ class PartialLinear(ReadyMade):
         mean = [make.forest("f", reader.predictors(rest, "formula")), *fixed, *groups]
         own = {"linear": linear, "group_intercepts": group_intercepts, "family": family}
         noise = {"min_sigma": min_sigma, "noise_prior": noise_prior}
-        super().__init__(reader, response, mean, [], own | noise | forest)
+        super().__init__(reader, response, {MEAN: mean}, own | noise | forest)
 
 
 class _Intercepts(GroupTerm):
     """They are also kept in units of their sd, which is how fits of format 1 sampled them."""
+
+    def is_linear_in(self, variable: str) -> bool:
+        return variable == "intercept_standard" or super().is_linear_in(variable)
 
     def _intercepts(self, frame: Frame, sd: Any, information: Floats) -> Any:
         if frame.settled.get("standardised"):

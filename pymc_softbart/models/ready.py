@@ -16,7 +16,7 @@ from .terms.effects import is_raw_effect
 class ReadyMade(Model):
     """A model that a user builds from arguments, and fits."""
 
-    _fit_class: ClassVar[type[Fit]] = Fit
+    fit_class: ClassVar[type[Fit]] = Fit
 
     def fit(self, **sample_kwargs: Any) -> Fit:
         """Sample the posterior.
@@ -39,17 +39,17 @@ class ReadyMade(Model):
             sample_kwargs["var_names"] = list(dict.fromkeys([*asked, *needed]))
         nuts = sample_kwargs.get("nuts", {})
         is_set = "step" in sample_kwargs or {"potential", "scaling"} & set(nuts)
-        if not is_set and any(term.has_many for term in self._parts(GroupTerm)):
+        if not is_set and any(term.has_many for term in self.parts(GroupTerm)):
             sample_kwargs["nuts"] = nuts | {"potential": self._first_mass_matrix()}
         with self.model:
-            return self._fit_class(self, pm.sample(**sample_kwargs))
+            return self.fit_class(self, pm.sample(**sample_kwargs))
 
     def _first_mass_matrix(self) -> QuadPotentialDiagAdapt:
         """Where NUTS starts to adapt: raw effects have an sd near 1, and the rest far less.
 
         From its own start, with all alike, the first hundred draws take hundreds of tiny steps.
         """
-        point, rows, variances = self.model.initial_point(), len(self._data.index), []
+        point, rows, variances = self.model.initial_point(), len(self.frame.index), []
         for variable in self.model.free_RVs:
             if term_of(variable) is None:
                 size = point[self.model.rvs_to_values[variable].name].size

@@ -5,10 +5,11 @@ from typing import Any
 
 from ..formula.reader import Reader
 from .assembly import Assembly
+from .families import MEAN, NOISE
 from .priors import forest_settings
 from .ready import ReadyMade
 from .response import Response
-from .terms import Term
+from .terms import ModelTerm
 
 
 class Regression(ReadyMade):
@@ -84,14 +85,14 @@ class Regression(ReadyMade):
         rest, groups = make.formula_groups()
         fixed = [] if linear is None else [make.linear(linear)]
         design = None if varying is None else reader.design(varying, "varying", "varying term")
-        noise = [] if sd is None else make.noise(sd, forest_settings(sd_forest))
+        noise = {} if sd is None else {NOISE: make.noise(sd, forest_settings(sd_forest))}
         x = reader.predictors(rest, "formula")
 
-        mean: list[Term] = [make.forest("f", x), *fixed, *groups]
+        mean: list[ModelTerm] = [make.forest("f", x), *fixed, *groups]
         mean += make.varying(design, x, forest_settings(varying_forest)) if design else []
         mean += [response.offset] if response.offset else []
         own: dict[str, Any] = {"family": response.family.name, "link": response.family.link.name}
         own |= columns | {"linear": linear, "varying": varying, "sd": sd}
         others = {"min_sigma": min_sigma, "noise_prior": noise_prior}
         forests = {"varying_forest": varying_forest, "sd_forest": sd_forest}
-        super().__init__(reader, response, mean, noise, own | others | forests | forest)
+        super().__init__(reader, response, {MEAN: mean} | noise, own | others | forests | forest)

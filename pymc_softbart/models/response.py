@@ -52,13 +52,18 @@ class Response:
         self.offset = None if offset is None else Offset(reader.column(offset, "offset"))
 
         column = self.variable.read_as("outcome", frame)
-        self.family.learn(column, format_1=frame.format_1)
+        self.family.learn(column)
+        if "levels" in frame.settled:
+            self.family.levels = tuple(frame.settled["levels"])
         shifts = self.offset.read(frame) if self.offset else np.zeros(len(frame.index))
         parts = self.read(frame), self.trials(frame), self.events(frame), shifts
         self.counted = np.flatnonzero(self.weights(frame))
         if not len(self.counted):
             raise ValueError(f"The weight {weights!r} must be positive in some row.")
         self.seen = Observed(*(each[self.counted] for each in (*parts, self.weights(frame))))
+        self._is_plain = event is None and (
+            weights is None or (kind.has_precision_weights and len(self.counted) == len(shifts))
+        )
         check_varies(self.seen.y / self.seen.trials.clip(1), column.name, "outcome")
         if not self.seen.event.any():
             raise ValueError(f"The event {event!r} never happens, so every time is censored.")
@@ -123,15 +128,18 @@ class Response:
         weights = source.data("weights", self.weights(source.frame))
         return dispersion / (weights + (weights <= 0)) ** 0.5
 
+    def is_quadratic(self, predictor: str) -> bool | None:
+        """Whether the sampler finds the log-density quadratic in a linear predictor, if known."""
+        if not (self.family.is_quadratic(predictor) and self.seen.event.all()):
+            return False
+        return True if self._is_plain else None
+
     def observe(self, source: Source, law: Law) -> None:
         """Add the likelihood to the model."""
         family, y = self.family, self.read(source.frame)
         kind, arguments = family.pymc(law)
         y = y.astype(int) if issubclass(kind, pm.Discrete) else y
-        is_plain = self._weights is None or (
-            family.has_precision_weights and len(self.counted) == len(y)
-        )
-        if is_plain and self._event is None:
+        if self._is_plain:
             kind("y", **arguments, observed=y, dims="row")
             return
 

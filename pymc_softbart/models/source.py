@@ -90,7 +90,7 @@ class Graph:
         return self._model[name]
 
 
-class Draws:
+class StoredDraws:
     """The draws of a trace."""
 
     math = NUMPY

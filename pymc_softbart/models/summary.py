@@ -11,8 +11,8 @@ from ..posterior.trace import chains_of, read_term, term_names
 from ..posterior.training import fitted_values
 from ..predictors.column import Floats
 from ..support.numbers import check_number
-from .model import Model, Rows
-from .source import Draws
+from .model import Model, ModelLaw
+from .source import StoredDraws
 from .terms import GroupTerm
 
 Sections = dict[str, dict[str, Floats]]  # from headings to quantities, each (chain, draw)
@@ -44,20 +44,22 @@ class Summary(pd.DataFrame):
 
 def model_sections(model: Model, idata: Any) -> Sections:
     """The quantities of a model's terms and of its family."""
-    source, family = Draws(idata, model._data), model._response.family
+    source, family = StoredDraws(idata, model.frame), model.response.family
     sections: Sections = {}
-    for term in model._parts():
+    for term in model.parts():
         sections.setdefault(term.section, {}).update(term.quantities(source))
-    own = {name: source[name] for name in [family.dispersion] if name and not model._noise}
+    own = {name: source[name] for name in [model.noise_parameter] if name}
     return sections | {"Family": own | family.quantities(source), "Fit": _r_squared(model, idata)}
 
 
 def _r_squared(model: Model, idata: Any) -> dict[str, Floats]:
     """Var(mean) / (Var(mean) + noise variance) over the training rows (Gelman et al. 2019)."""
-    response, origin = model._response, None
+    response, origin = model.response, None
     moments: Any = 0.0
-    for part in model._data.take(response.counted).chunks():
-        if (found := response.family.signal_and_noise(Rows(model, Draws(idata, part)))) is None:
+    for part in model.frame.take(response.counted).chunks():
+        if (
+            found := response.family.signal_and_noise(ModelLaw(model, StoredDraws(idata, part)))
+        ) is None:
             return {}
         origin = found[0].mean() if origin is None else origin
         signal = found[0] - origin
@@ -89,12 +91,12 @@ def summarise(model: Model, sections: Sections, prob: float, notes: list[str]) -
 
 
 def _header(model: Model) -> str:
-    groups = {term.grouping.name: len(term.grouping.labels) for term in model._parts(GroupTerm)}
+    groups = {term.grouping.name: len(term.grouping.labels) for term in model.parts(GroupTerm)}
     sizes = "".join(f"; groups of {name}: {count:,}" for name, count in groups.items())
     event = f", event {model.levels[1]!r}" if model.family == "bernoulli" and model.levels else ""
     return (
         f"Formula: {model.formula}\n Family: {model.family}, {model.link} link{event}\n"
-        f"   Rows: {len(model._response.counted):,}{sizes}"
+        f"   Rows: {len(model.response.counted):,}{sizes}"
     )
 
 

@@ -138,7 +138,7 @@ def test_those_rows_are_described_by_any_kind_of_column(values, rule, confounded
     data = confounded.assign(w=values[kind], p=np.where(kind == 2, 0.001, 0.5))
     model = psb.CausalForest("y ~ age + w", data, treatment="drug", propensity="p", **FIXED)
     with pytest.warns(UserWarning, match=f"200 of 600 rows .* where {rule}.*: 2, 5, 8,"):
-        warn_of_no_overlap(model._study)
+        warn_of_no_overlap(model.study)
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
@@ -150,7 +150,7 @@ def test_overlap_is_not_questioned_where_it_holds(confounded):
     data["chosen"] = school % 2
     for formula, treatment in [("age", "drug"), ("age", "rare"), ("size + (1 | school)", "chosen")]:
         model = psb.CausalForest(f"y ~ {formula}", data, treatment=treatment, **FIXED)
-        warn_of_no_overlap(model._study)
+        warn_of_no_overlap(model.study)
         assert model.overlap()["overlaps"].all()
     with pytest.raises(ValueError, match="none shows an effect of its own"):
         psb.CausalForest("y ~ age + (1 + chosen | school)", data, treatment="chosen")

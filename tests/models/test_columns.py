@@ -40,7 +40,7 @@ def observed(model):
 def quick_fit(model):
     """A fit that needs no compiling, in which a group's intercept is its position."""
     rng = np.random.default_rng(0)
-    X = model._predictors(model._data)
+    X = model.table(model.frame)
     trace = sample_forest(X, DATA["y"].to_numpy(), binary=False, draws=2, tune=5, rng=rng)
     if count := len(model.model.coords.get("group", ())):
         intercept = np.broadcast_to(np.arange(float(count)), (1, 2, count))

@@ -39,7 +39,7 @@ def test_effects_of_a_term(term, names, pairs):
 def test_nested_and_crossed_groups_and_the_dot():
     model = psb.Regression("y ~ . + (z | g/h) + (1 | kind + size) - idle", DATA)
     assert model.terms == ("f", "g", "g:h", "kind", "size")
-    assert list(model._predictors(model._data)) == ["x", "z"]
+    assert list(model.table(model.frame)) == ["x", "z"]
     cells = np.array(model.model.coords["g_h"])[model.model["g_h_index"].get_value()]
     assert list(cells) == [f"{g}:{h}" for g, h in zip(DATA["g"], DATA["h"], strict=True)]
 

@@ -4,14 +4,14 @@ from typing import Any
 
 from ...predictors.levels import preview
 from ...predictors.text import suggestion
-from .base import Family, Law, Observed
+from .base import MEAN, NOISE, Family, Law, Observed
 from .binary import Bernoulli, Binomial
 from .classes import Categorical, Ordinal
 from .continuous import Beta, Gamma, Gaussian, Student
 from .counts import NegativeBinomial, Poisson
 from .survival import LogNormal, Survival, Weibull
 
-__all__ = ["FAMILIES", "Family", "Law", "Observed", "Survival", "find_family"]
+__all__ = ["FAMILIES", "MEAN", "NOISE", "Family", "Law", "Observed", "Survival", "find_family"]
 
 FAMILIES: dict[str, type[Family]] = {
     family.name: family

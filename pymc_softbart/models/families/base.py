@@ -17,6 +17,25 @@ from .links import LINKS
 
 Pilot = Callable[[Floats], float]  # the residual sd of a linear fit to values at the counted rows
 
+MEAN, NOISE = "mean", "noise"  # the linear predictors of the location, and of the log noise size
+
+_LOG_SD_SCALE = 0.7  # a priori the noise varies by a factor of about 2
+
+
+class Expected(NamedTuple):
+    """What is known of a linear predictor before sampling.
+
+    Attributes
+    ----------
+    forest : dict
+        The default settings of its first forest.
+    information : float or ndarray of shape (n,)
+        Roughly the curvature in it of each counted row's log-likelihood.
+    """
+
+    forest: dict[str, Any]
+    information: Any
+
 
 class Observed(NamedTuple):
     """The training rows that count, each array (n,). Absent columns are 1, or 0 for the offset."""
@@ -34,7 +53,7 @@ class Law(Protocol):
     Attributes
     ----------
     eta
-        The predictor.
+        The linear predictor `MEAN`.
     dispersion
         The value of the family's `dispersion`.
     extra
@@ -47,6 +66,8 @@ class Law(Protocol):
     def dispersion(self) -> Any: ...
     @property
     def extra(self) -> Any: ...
+    def __getitem__(self, predictor: str) -> Any:
+        """The sum of a linear predictor's terms."""
 
 
 class Family(ABC):
@@ -78,7 +99,22 @@ class Family(ABC):
     def __init__(self, link: str) -> None:
         self.link = LINKS[link]
 
-    def learn(self, column: RoleColumn, *, format_1: bool) -> None:  # noqa: B027
+    @property
+    def predictors(self) -> tuple[str, ...]:
+        """The names of the linear predictors that it can have. A model needs only `MEAN`."""
+        return (MEAN, NOISE) if self.dispersion else (MEAN,)
+
+    def expect(self, predictor: str, seen: Observed, noise: float) -> Expected:
+        """What the outcomes say of one of `predictors`, given the guess of the noise's size."""
+        if predictor == NOISE:
+            return Expected({"loc": float(np.log(noise)), "scale": _LOG_SD_SCALE}, 2.0)
+        return Expected(self.prior(seen), seen.weights * self.information(seen, noise))
+
+    def is_quadratic(self, predictor: str) -> bool:
+        """Whether an uncensored row's log-density is quadratic in a linear predictor."""
+        return False
+
+    def learn(self, column: RoleColumn) -> None:  # noqa: B027
         """Take what is needed from the training outcome before it is read."""
 
     def read(self, column: RoleColumn) -> Floats:

@@ -17,8 +17,8 @@ from .base import Family, Law, Observed
 class Bernoulli(Family):
     name, links = "bernoulli", ("logit", "probit", "cloglog")
 
-    def learn(self, column: RoleColumn, *, format_1: bool) -> None:
-        self.levels = column.two_values() if format_1 else column.event_levels()
+    def learn(self, column: RoleColumn) -> None:
+        self.levels = column.event_levels()
 
     def read(self, column: RoleColumn) -> Floats:
         return column.codes(self.levels or ())
@@ -56,7 +56,7 @@ class Bernoulli(Family):
 class Binomial(Bernoulli):
     name, takes = "binomial", "trials"
 
-    def learn(self, column: RoleColumn, *, format_1: bool) -> None:
+    def learn(self, column: RoleColumn) -> None:
         """A count has no levels."""
 
     def read(self, column: RoleColumn) -> Floats:

@@ -24,7 +24,7 @@ class Classes(Family):
 
     levels: tuple[Level, ...]
 
-    def learn(self, column: RoleColumn, *, format_1: bool) -> None:
+    def learn(self, column: RoleColumn) -> None:
         self.levels = column.class_levels()
         if not 2 < len(self.levels) <= _MAX_CLASSES:
             advice = (
@@ -86,8 +86,8 @@ class Ordinal(Classes):
 
     name, links = "ordinal", ("logit", "probit")
 
-    def learn(self, column: RoleColumn, *, format_1: bool) -> None:
-        super().learn(column, format_1=format_1)
+    def learn(self, column: RoleColumn) -> None:
+        super().learn(column)
         if not column.column.order and any(isinstance(level, str) for level in self.levels):
             raise ValueError(
                 f"{column} holds {preview(self.levels)} in no declared order. Give it one, as in "

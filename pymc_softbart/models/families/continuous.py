@@ -9,12 +9,15 @@ from scipy import stats
 from ...predictors.column import Floats
 from ...predictors.roles import RoleColumn
 from ..source import NUMPY, Source
-from .base import Family, Law, Observed, Pilot
+from .base import MEAN, Family, Law, Observed, Pilot
 
 
 class Gaussian(Family):
     name, links, dispersion = "gaussian", ("identity", "log"), "sigma"
     has_precision_weights = True
+
+    def is_quadratic(self, predictor: str) -> bool:
+        return predictor == MEAN and self.link.name == "identity"
 
     def linearised(self, seen: Observed) -> Floats:
         if self.link.name == "identity":
@@ -40,6 +43,8 @@ class Gaussian(Family):
 
 
 class Student(Gaussian):
+    """Its log-density is quadratic once the step has drawn each row's precision."""
+
     name = "student"
 
     def noise(self, seen: Observed, pilot: Pilot) -> float:

@@ -11,7 +11,7 @@ from scipy import special, stats
 from ...predictors.column import Floats
 from ...predictors.roles import RoleColumn
 from ..priors import link_scale
-from .base import Family, Law, Observed, Pilot
+from .base import MEAN, Family, Law, Observed, Pilot
 
 
 class Survival(Family):
@@ -72,6 +72,9 @@ class LogNormal(Survival):
     """``exp(eta)`` is the median."""
 
     name, dispersion = "lognormal", "sigma"
+
+    def is_quadratic(self, predictor: str) -> bool:
+        return predictor == MEAN
 
     def pymc(self, law: Law) -> tuple[Any, dict[str, Any]]:
         return pm.LogNormal, {"mu": law.eta, "sigma": law.dispersion}

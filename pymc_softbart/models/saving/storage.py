@@ -21,8 +21,6 @@ FORMAT_VERSION = 2
 # Keys of `Frame.settled` that the description leaves out: a Dataset, and the forests' settings.
 LEARNED, FORESTS = IN_OTHER_GROUPS = "learned", "forests"
 
-# A half-Cauchy on sigma, scaled by a pilot that ignores groups, whose effects are standardised.
-_SETTLED_IN_FORMAT_1 = {"noise_prior": "half_cauchy", "standardised": True}
 _DATA, _LEARNED = "softbart_data", "softbart_learned"
 _COMPRESS_FROM = 4096  # bytes; below that the index of chunks outweighs the gain
 
@@ -35,6 +33,7 @@ class Saved(NamedTuple):
     arguments: dict[str, Any]
     data: Frame
     idata: Any
+    version: int = FORMAT_VERSION
 
 
 def write(path: str | PathLike[str], saved: Saved) -> None:
@@ -98,11 +97,11 @@ def _unpack(groups: dict[str, xr.Dataset], version: int) -> Saved:
         for entry, values in zip(description["columns"], data["values"].values, strict=True)
     }
     names, index = tuple(description["names"]), pd.Index(data["row"].values)
-    settled = dict(description.get("settled", _SETTLED_IN_FORMAT_1))
+    settled = dict(description.get("settled", {}))
     settled |= {LEARNED: learned} if learned else {}
     frame = Frame(names, index, columns, accepted=True, format_1=version == 1, settled=settled)
     parts = description["model"], description["formula"], description["arguments"]
-    return Saved(*parts, frame, as_trace(groups))
+    return Saved(*parts, frame, as_trace(groups), version)
 
 
 def _storable(dataset: xr.Dataset) -> xr.Dataset:

@@ -1,6 +1,6 @@
 """The parts that add up to a model's predictor."""
 
-from .base import Names, Scale, Term
+from .base import ModelTerm, Names, Scale
 from .classes import ByClass
 from .constant import ConstantTerm
 from .forest import ForestTerm
@@ -14,8 +14,8 @@ __all__ = [
     "GroupNames",
     "GroupTerm",
     "LinearTerm",
+    "ModelTerm",
     "Names",
     "Offset",
     "Scale",
-    "Term",
 ]

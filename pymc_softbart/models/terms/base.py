@@ -35,7 +35,7 @@ class Scale(NamedTuple):
     information: Floats
 
 
-class Term(ABC):
+class ModelTerm(ABC):
     """A part of a predictor.
 
     Attributes
@@ -56,6 +56,10 @@ class Term(ABC):
     def value(self, source: Source) -> Any:
         """What it adds at each row."""
 
+    def is_linear_in(self, variable: str) -> bool:
+        """Whether its value is linear in a free variable that it has declared."""
+        return False
+
     def pilot(self, frame: Frame) -> Floats:
         """Columns that stand in for it in a linear fit, shape (n, any)."""
         return np.zeros((len(frame.index), 0))
@@ -64,7 +68,7 @@ class Term(ABC):
         """Its rows of the summary, each (chain, draw)."""
         return {}
 
-    def parts(self) -> Iterator["Term"]:
+    def parts(self) -> Iterator["ModelTerm"]:
         """The plain terms that it consists of."""
         yield self
 

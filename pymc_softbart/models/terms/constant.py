@@ -9,11 +9,11 @@ import pymc as pm
 from ...formula.frame import Frame
 from ...predictors.column import Floats
 from ..source import Source
-from .base import Scale, Term
+from .base import ModelTerm, Scale
 
 
 @dataclass(eq=False)
-class ConstantTerm(Term):
+class ConstantTerm(ModelTerm):
     """``(z - centre) * coefficient``, with a Normal prior of this `sd`. Compare `ForestTerm`."""
 
     name: str
@@ -27,6 +27,9 @@ class ConstantTerm(Term):
     def value(self, source: Source) -> Any:
         name, read = self.multiplier
         return (source.data(name, read(source.frame)) - self.centre) * source.scalar(self.name)
+
+    def is_linear_in(self, variable: str) -> bool:
+        return True
 
     def pilot(self, frame: Frame) -> Floats:
         return self.multiplier[1](frame)[:, None]

@@ -10,11 +10,11 @@ from ...adapter.term import SoftBART
 from ...formula.frame import Frame
 from ...predictors.column import Floats
 from ..source import Source, Table
-from .base import Scale, Term
+from .base import ModelTerm, Scale
 
 
 @dataclass(eq=False)
-class ForestTerm(Term):
+class ForestTerm(ModelTerm):
     """``f(x)``, or ``(z - centre) * f(x)``.
 
     Attributes

@@ -11,8 +11,8 @@ from ...formula.groups import INTERCEPT, Grouping
 from ...predictors import storable_labels
 from ...predictors.column import Floats
 from ..source import Source
-from .base import Names, Scale, Term
-from .effects import correlation, correlation_factor, declare_effects
+from .base import ModelTerm, Names, Scale
+from .effects import correlation, correlation_factor, declare_effects, is_raw_effect
 
 _SUFFIXES = ("_effect", "_sd", "_corr", "_index", "_Z", "_term", "_pair", "_raw")
 # Effects, and effects times rows, beyond which the forests' step may not probe every one.
@@ -32,7 +32,7 @@ class GroupNames(NamedTuple):
         return cls(dim, stem, f"{stem}_effect")
 
 
-class GroupTerm(Term):
+class GroupTerm(ModelTerm):
     """``Z @ effect[group]``, where each group's effects are Normal around 0.
 
     With only an intercept, the effects and their sd have no dimension for the term. Once it is
@@ -85,6 +85,9 @@ class GroupTerm(Term):
         matrix = self.grouping.matrix(frame)
         Z = source.data(f"{self._stem}_Z", matrix, ("row", f"{self._stem}_term"))
         return sum(effects[..., at][..., index] * Z[:, at] for at in range(matrix.shape[1]))
+
+    def is_linear_in(self, variable: str) -> bool:
+        return is_raw_effect(variable)
 
     def pilot(self, frame: Frame) -> Floats:
         positions, Z = self.grouping.positions(frame), self.grouping.matrix(frame)

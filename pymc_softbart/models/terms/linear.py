@@ -9,10 +9,10 @@ from ...formula.expression import Variable
 from ...formula.frame import Frame
 from ...predictors.column import Floats
 from ..source import Source
-from .base import Scale, Term
+from .base import ModelTerm, Scale
 
 
-class LinearTerm(Term):
+class LinearTerm(ModelTerm):
     """``(Z - mean of Z) @ coefficient``. Each class has its own name for the coefficients."""
 
     name, section = "linear", "Linear terms"
@@ -31,6 +31,9 @@ class LinearTerm(Term):
         Z = source.data("Z", self.pilot(source.frame), ("row", "term"))
         return source[self._coefficient] @ Z.T
 
+    def is_linear_in(self, variable: str) -> bool:
+        return True
+
     def pilot(self, frame: Frame) -> Floats:
         return self._design.matrix(frame) - self._design.centre
 
@@ -39,7 +42,7 @@ class LinearTerm(Term):
         return {f"{self._coefficient}[{name}]": draws[..., at] for at, name in enumerate(names)}
 
 
-class Offset(Term):
+class Offset(ModelTerm):
     """A column with a coefficient of 1."""
 
     name = "offset"

@@ -1,0 +1,25 @@
+"""What a file of an older format leaves unsaid. No other module asks which release wrote it."""
+
+from dataclasses import replace
+from typing import Any
+
+from ..formula.reader import Reader
+from ..models.saving.storage import Saved
+
+# A half-Cauchy on sigma, scaled by a pilot that ignores groups, whose effects are standardised.
+_FORMAT_1 = {"noise_prior": "half_cauchy", "plain_pilot": True, "standardised": True}
+
+
+def converted(saved: Saved) -> Saved:
+    """With the arguments and settled values from which today's classes build the same model."""
+    settled: dict[str, Any] = {}
+    arguments = dict(saved.arguments)
+    if saved.version == 1:
+        settled |= _FORMAT_1
+        if saved.model == "CausalForest":
+            arguments["effect_prior"] = "fixed"
+        if saved.model == "Probit" or arguments.get("family") == "probit":
+            outcome = Reader(saved.formula, saved.data).outcome
+            settled["levels"] = outcome.read_as("outcome", saved.data).two_values()
+    data = replace(saved.data, settled=settled | saved.data.settled)
+    return saved._replace(arguments=arguments, data=data)
