@@ -196,7 +196,7 @@ def _read_moderators(
 ) -> list[Variable]:
     if text is None:
         return x
-    if split_groups(text, reader.frame.names, "moderators")[1]:
+    if split_groups(text, reader.frame, "moderators")[1]:
         raise ValueError(
             "`moderators` takes no group term. For an effect in each group, make the treatment a "
             f"slope in the formula, as in (1 + {treatment.spelling} | group)."

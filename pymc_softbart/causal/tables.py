@@ -66,8 +66,8 @@ def subgroups(averages: Averages, by: Any) -> tuple[xr.DataArray, pd.Index, Floa
 
 def projection(averages: Averages, text: Any) -> tuple[xr.DataArray, pd.Index]:
     """In each draw, the weighted least squares fit of the rows' effects to some terms."""
-    frame = averages.frame
-    terms = parse_terms(text, frame.names, [], "terms")
+    frame = averages.frame.for_new_text()
+    terms = parse_terms(text, frame, [], "terms", linear=True)
     _check_kept([variable for term in terms for variable in term], frame)
     design = Design(terms, frame, "term")
     standard = (design.matrix(frame) - design.centre) / design.spread

@@ -2,17 +2,20 @@
 
 import re
 from collections.abc import Iterable
+from functools import cache
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..predictors.levels import preview
 from ..support.extras import require
 from .expression import QUOTED, Variable, column_variable, parse_variable
-from .frame import missing_column
+from .frame import Frame, missing_column
+from .signs import check_names_whole, check_products, check_removals, check_size
 
 Product = tuple[Variable, ...]  # a term, such as a:b
 
-_MAX_TERMS = 100_000  # that an expansion may go through
-_MAX_POWER = 10
+_POWER = re.compile(r"(v\d+) (?:\*\*|\^) ?(-?) ?(\d*\.?\d+)(?![\w.])")
 
 
 class Expansion(NamedTuple):
@@ -38,25 +41,44 @@ def check_text(text: Any, role: str) -> None:
         raise TypeError(f"`{role}` must be text such as 'a + b', not a {type(text).__name__}.")
 
 
-def expand(text: Any, names: tuple[str, ...], dot: list[str] | None, role: str) -> Expansion:
+def expand(
+    text: Any, frame: Frame, dot: list[str] | None, role: str, *, linear: bool = False
+) -> Expansion:
     """Expand the right side of a formula.
 
     Parameters
     ----------
     text : str
-    names : tuple of str
-        The frame's columns.
+    frame : Frame
     dot : list of str, or None
         The columns that a dot stands for; None where it is not allowed.
     role : str
         The argument that `text` came from, for messages.
+    linear : bool
+        Whether each term gets a coefficient. A forest finds powers and ratios by itself.
     """
     check_text(text, role)
     formulaic = require("formulaic", "models")
     aliases: dict[Variable, str] = {}
+    variables: dict[str, Variable] = {}
+    names, as_typed = frame.names, frame.version >= 3
 
     def alias(variable: Variable) -> str:
-        return aliases.setdefault(variable, f"v{len(aliases)}")
+        name = aliases.setdefault(variable, f"v{len(aliases)}")
+        variables[name] = variable
+        return name
+
+    @cache
+    def is_amount(variable: Variable) -> bool:
+        column = variable.read(frame)
+        return not (column.levels or np.isin(column.values, (0, 1)).all())
+
+    def power(match: re.Match[str]) -> str:
+        base, exponent = variables[match[1]], match[2] + match[3]
+        if exponent == "1" or not is_amount(base):
+            return match[0]
+        tree = np.power, base.tree, ("constant", float(exponent))
+        return alias(Variable(f"{base.name}**{exponent}", tree))
 
     def unreadable() -> ValueError:
         return ValueError(
@@ -64,35 +86,46 @@ def expand(text: Any, names: tuple[str, ...], dot: list[str] | None, role: str) 
             "names with spaces or signs in backticks, as in `my column`."
         )
 
+    if as_typed and text.strip() in names and any(map(str.isalpha, text)):
+        return Expansion([(column_variable(text.strip()),)], True)
     rest = [alias(column_variable(name)) for name in dot or ()]
     try:
         tokens = list(require("formulaic.parser.algos", "models").tokenize(text))
     except formulaic.errors.FormulaicError as error:
         raise unreadable() from error
+    if as_typed:
+        check_names_whole(text, tokens, names, role)
     read = [_read_token(token.kind.value, token.token, names, role) for token in tokens]
     code = " ".join(alias(piece) if isinstance(piece, Variable) else piece for piece in read)
+    code = _POWER.sub(power, code) if linear and as_typed else code
     if dot is None and "." in code:
         raise ValueError(f"A group term cannot hold a dot, as {text.strip()!r} does. Name columns.")
-    _check_size(code, len(rest), role)
+    check_size(code, len(rest), role)
     try:
         context = {"__formulaic_variables_available__": rest}
         parsed = formulaic.Formula.from_spec(code, ordering="none", context=context)
         factors = [[factor.expr for factor in term.factors] for term in parsed]
     except Exception as error:  # beside its own errors, it lets Python's escape on odd text
         raise unreadable() from error
-    variables = {name: variable for variable, name in aliases.items()}
     terms = [term for term in factors if term != ["1"]]
     if any(factor not in variables for term in terms for factor in term):
         raise ValueError(f"`{role}` has a number as a term. Write arithmetic as I(2 * x).")
+    if as_typed:
+        kept = {factor for term in terms for factor in term}
+        lost = {name: variable for name, variable in variables.items() if name not in kept}
+        check_removals(code, lost, role, refuse=linear)
+        if linear:
+            check_products(code, variables, is_amount, role)
     return Expansion([tuple(map(variables.__getitem__, term)) for term in terms], ["1"] in factors)
 
 
 def parse_terms(
-    text: Any, names: tuple[str, ...], taken: Iterable[Variable], role: str
+    text: Any, frame: Frame, taken: Iterable[Variable], role: str, *, linear: bool = False
 ) -> list[Product]:
     """At least one term, where a dot leaves out the columns of `taken`."""
     left_out = set().union(*(variable.columns for variable in taken))
-    terms = expand(text, names, [name for name in names if name not in left_out], role).terms
+    dot = [name for name in frame.names if name not in left_out]
+    terms = expand(text, frame, dot, role, linear=linear).terms
     if not terms:
         raise ValueError(f"`{role}` leaves no predictor in {text.strip()!r}. Name at least one.")
     return terms
@@ -130,39 +163,3 @@ def _read_token(kind: str, word: str, names: tuple[str, ...], role: str) -> Vari
             "term to the formula in brackets of its own, as in y ~ x + (1 | school)."
         )
     return word
-
-
-def _check_size(code: str, dot: int, role: str) -> None:
-    """Refuse products whose expansion would take long, from a bound on its number of terms."""
-    outer: list[tuple[int, int, str]] = []  # at each open bracket: sum, product and operator
-    total, product, operator = 0, 0, "+"
-    for word in re.findall(r"\w+|\*\s*\*|[^\s%]", code):
-        if word == "(":
-            outer.append((total, product, operator))
-            total, product, operator = 0, 0, "+"
-        elif word[0] in "+-*/:^" or word == "in":
-            is_sign = word in "+-" and operator != ""
-            operator = operator if is_sign else word
-        else:
-            size = dot if word == "." else 1
-            if word == ")" and outer:
-                size, (total, product, operator) = total + product, outer.pop()
-            if operator in ("+", "-", ""):
-                total, product = total + product, size
-            elif operator == "*":
-                product = (product + 1) * (size + 1) - 1
-            elif operator in (":", "/", "in"):
-                product = product * size + (operator != ":") * product
-            elif word.isdigit() and len(word) < 3 and int(word) <= _MAX_POWER:
-                product **= max(int(word), 1)
-            else:
-                raise ValueError(
-                    f"A power in `{role}` must be a whole number up to {_MAX_POWER}, as in "
-                    "(a + b)**2. Write arithmetic as I(x**2)."
-                )
-            operator = ""
-        if total + product > max(_MAX_TERMS, 2 * dot):
-            raise ValueError(
-                f"`{role}` expands to over {_MAX_TERMS:,} terms. Use fewer products and powers: a "
-                "forest finds interactions by itself."
-            )

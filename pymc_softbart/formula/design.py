@@ -4,6 +4,7 @@ import itertools
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..predictors import Encoding
 from ..predictors.column import Floats
@@ -12,15 +13,18 @@ from .algebra import Product, distinct_variables
 from .expression import Variable, to_table
 from .frame import Frame
 
+Rows = slice | NDArray[np.intp]
+ALL_ROWS = slice(None)
+
 _MAX_COLUMNS = 10_000
 
 
 class Design:
     """The columns Z of some terms.
 
-    A category is compared with its first level, except in an interaction whose other factors are
-    not a term themselves: there each level has a column. Without an `intercept`, the first
-    category has a column for each level too.
+    A category is compared with its first level that has rows that count, except in an interaction
+    whose other factors are not a term themselves: there each level has a column. Without an
+    `intercept`, the first category has a column for each level too.
 
     Attributes
     ----------
@@ -31,18 +35,27 @@ class Design:
     """
 
     def __init__(
-        self, terms: list[Product], frame: Frame, role: str, *, intercept: bool = True
+        self,
+        terms: list[Product],
+        frame: Frame,
+        role: str,
+        *,
+        intercept: bool = True,
+        counted: Rows = ALL_ROWS,
     ) -> None:
         self.variables = distinct_variables(terms)
         for variable in self.variables:
             values = variable.read_as(role, frame).column.values
             check_varies(values, variable.name, role)
-        self._encoding = Encoding.learn(to_table(self.variables, frame), "minmax")
+        table = to_table(self.variables, frame)
+        self._encoding = Encoding.learn(table, "minmax")
+        # Fits of earlier formats took the first level, with or without rows.
+        seen = self._encoding.codes(table)[counted] if frame.version >= 3 else None
         present = {frozenset(term) for term in terms + [()] * intercept}
         # Each column is a product of factors: a variable's position, and a level's or None.
         self._columns: list[tuple[tuple[int, int | None], ...]] = []
         for term in terms:
-            factors = [self._factors(v, frozenset(term) - {v} in present) for v in term]
+            factors = [self._factors(v, frozenset(term) - {v} in present, seen) for v in term]
             if len(self._columns) + math.prod(map(len, factors)) > _MAX_COLUMNS:
                 raise ValueError(
                     f"The {role} {':'.join(v.name for v in term)!r} takes the design beyond "
@@ -56,10 +69,14 @@ class Design:
         self.centre = products.mean(axis=0)
         self.spread = np.where(np.ptp(products, axis=0) > 0, products.std(axis=0), 1.0)
 
-    def _factors(self, variable: Variable, skip_first: bool) -> list[tuple[int, int | None]]:
+    def _factors(
+        self, variable: Variable, has_reference: bool, seen: Floats | None
+    ) -> list[tuple[int, int | None]]:
         position = self.variables.index(variable)
         levels = self._encoding.predictors[position].level_codes
-        return [(position, level) for level in levels[skip_first:]] or [(position, None)]
+        if levels and has_reference:
+            levels.pop(0 if seen is None else int(np.isin(levels, seen[:, position]).argmax()))
+        return [(position, level) for level in levels] or [(position, None)]
 
     def _name(self, position: int, level: int | None) -> str:
         predictor = self._encoding.predictors[position]

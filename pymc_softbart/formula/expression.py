@@ -15,8 +15,9 @@ import numpy as np
 import pandas as pd
 
 from ..predictors import comparison
-from ..predictors.column import Column, read_column
+from ..predictors.column import DOUBLE, Column, read_column
 from ..predictors.convert import as_category, check_labels, to_cells
+from ..predictors.curve import MAX_MAGNITUDE
 from ..predictors.levels import preview
 from ..predictors.roles import RoleColumn
 from .frame import Frame, missing_column
@@ -42,6 +43,7 @@ _COMPARISONS = {
     ast.Gt: np.greater,
     ast.GtE: np.greater_equal,
 }
+_EXACT = (np.add, np.subtract, np.negative)  # also on integers that are too long for a float
 QUOTED = r"""`[^`]*`|"[^"]*"|'[^']*'"""
 # What R writes in a formula, and where it goes here.
 _ARGUMENTS = {
@@ -120,13 +122,15 @@ def parse_variable(text: Any, names: tuple[str, ...], role: str = "formula") -> 
     quoted: dict[str, str] = {}
 
     def unquote(match: re.Match[str]) -> str:
-        if not match[0].startswith("`"):
-            return match[0]
+        word, is_quoted = match[0], match[0].startswith("`")
+        # Python would respell a name beyond ASCII, and make a Greek letter of the micro sign.
+        if not is_quoted and (word.isascii() or word[0] in "\"'" or word not in names):
+            return word
         alias = f"_quoted_column_{len(quoted)}"
-        quoted[alias] = match[0][1:-1]
+        quoted[alias] = word[1:-1] if is_quoted else word
         return alias
 
-    code = re.sub(QUOTED, unquote, text).strip()
+    code = re.sub(rf"{QUOTED}|[\w.\x80-\U0010ffff]+", unquote, text).strip()
     code = code[1:-1].strip() if code.startswith("{") and code.endswith("}") else code
     if len(code) > _MAX_LENGTH:
         raise ValueError(f"The expression {text[:40]!r}... is too long. Make it a column.")
@@ -215,7 +219,8 @@ def _columns(tree: Tree, skipped: Tree | None = None) -> set[str]:
     return set().union(*(_columns(operand, skipped) for operand in tree[1:]))
 
 
-def _evaluate(tree: Tree, frame: Frame, name: str) -> Column:
+def _evaluate(tree: Tree, frame: Frame, name: str, compared: bool = False) -> Column:
+    """What is `compared` keeps the precision of its columns: 5.7 in float32 is below 5.7."""
     operation, *operands = tree
     if tree in frame.held:
         return frame.held[tree].take(np.zeros(len(frame.index), dtype=np.intp))
@@ -223,7 +228,8 @@ def _evaluate(tree: Tree, frame: Frame, name: str) -> Column:
         return frame[operands[0]]
     if operation == "constant":
         return _constant(operands[0], frame)
-    columns = [_evaluate(operand, frame, name) for operand in operands]
+    compared = compared or operation in _COMPARISONS.values()
+    columns = [_evaluate(operand, frame, name, compared) for operand in operands]
     if operation == "category":
         if not frame.accepted:
             check_labels(columns[0], name)
@@ -231,22 +237,51 @@ def _evaluate(tree: Tree, frame: Frame, name: str) -> Column:
     if operation is np.positive:
         return columns[0]
 
+    precision = _precision(operands, columns) if compared else DOUBLE
+    columns = [_rounded(column, precision) for column in columns]
     if operation in _COMPARISONS.values():
         equality = operation in (np.equal, np.not_equal)
         cells = comparison.comparable(columns, name, equality=equality)
         if equality and not frame.accepted:
             _check_equality(operands, columns, frame, name)
     else:
-        cells = _numbers(columns, name)
+        cells = _numbers(columns, name, precision)
+        if operation in _EXACT and frame.version >= 3 and _are_long_integers(columns):
+            return read_column(operation(*map(comparison.exact_cells, columns)), name)
     missing = np.any([np.isnan(column.values) for column in columns], axis=0)
     with np.errstate(all="ignore"):
-        values = np.where(missing, np.nan, operation(*cells))
+        values = np.where(missing, np.nan, operation(*cells)).astype(np.float64)
     if (undefined := ~np.isfinite(values) & ~missing).any():
         raise ValueError(
             f"{name!r} is infinite or undefined at row position {undefined.argmax()}. Change the "
             "expression or that row."
         )
-    return Column("boolean" if operation in _COMPARISONS.values() else "numeric", values)
+    if operation in _COMPARISONS.values():
+        return Column("boolean", values)
+    return Column("numeric", values, precision=precision)
+
+
+def _are_long_integers(columns: list[Column]) -> bool:
+    if all(column.exact is None for column in columns):
+        return False
+    values = np.concatenate([column.values for column in columns])
+    return not ((np.abs(values) > MAX_MAGNITUDE).any() or (values % 1 > 0).any())
+
+
+def _precision(operands: list[Tree], columns: list[Column]) -> int:
+    """That of the result. As in NumPy, constants and booleans adapt to the other operand."""
+    pairs = zip(operands, columns, strict=True)
+    own = [
+        column.precision for tree, column in pairs if _columns(tree) and column.kind != "boolean"
+    ]
+    return max(own, default=DOUBLE)
+
+
+def _rounded(column: Column, precision: int) -> Column:
+    if precision == DOUBLE or column.kind != "numeric":
+        return column
+    with np.errstate(over="ignore"):
+        return Column("numeric", column.values.astype(f"f{precision}").astype(np.float64))
 
 
 def _constant(value: str | float, frame: Frame) -> Column:
@@ -255,11 +290,11 @@ def _constant(value: str | float, frame: Frame) -> Column:
     return column._replace(values=column.values.repeat(rows), exact=exact)
 
 
-def _numbers(columns: list[Column], name: str) -> list[Any]:
+def _numbers(columns: list[Column], name: str, precision: int) -> list[Any]:
     is_filled = not any(np.isnan(column.values).all() for column in columns)
     if is_filled and any(column.kind not in ("numeric", "boolean") for column in columns):
         raise comparison.not_numbers(name)
-    return [column.values for column in columns]
+    return [column.values.astype(f"f{precision}", copy=False) for column in columns]
 
 
 def _check_equality(sides: list[Tree], columns: list[Column], frame: Frame, name: str) -> None:
@@ -272,6 +307,6 @@ def _check_equality(sides: list[Tree], columns: list[Column], frame: Frame, name
     side, column = sides[position], columns[position]
     label = side[1] if side[0] == "column" else name
     if frame.training is None:
-        comparison.check_level(column, constants[0], label)
+        comparison.check_level(column, columns[1 - position].distinct()[0][0], label)
     elif column.levels:
         comparison.check_new_rows(column, _evaluate(side, frame.training, name), label)

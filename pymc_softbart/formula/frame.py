@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..predictors.column import Column, read_column
+from ..predictors.column import DOUBLE, Column, read_column
 from ..predictors.levels import preview
 from ..predictors.table import read_table, row_labels
 from ..predictors.text import suggestion
 
+FORMAT_VERSION = 3  # of a saved fit
 CHUNK_ROWS = 2048  # at a time, where only a summary of their draws is wanted
 
 
@@ -34,8 +35,9 @@ class Frame:
         For new rows, the rows of the fit.
     accepted : bool
         Whether a fit has taken these rows already, so that their spelling is not questioned.
-    format_1 : bool
-        Read as fits of that format were: with long integers rounded, and levels sorted.
+    version : int
+        The format of the saved fit that these rows belong to. They and its formulas are read as
+        they were in that format (docs/saving.md).
     settled : dict
         The defaults that a model has derived from these rows. A saved fit brings them back.
     held : dict
@@ -48,9 +50,14 @@ class Frame:
     source: Callable[[int], Any] | None = None
     training: "Frame | None" = None
     accepted: bool = False
-    format_1: bool = False
+    version: int = FORMAT_VERSION
     settled: dict[str, Any] = field(default_factory=dict)
     held: dict[tuple[Any, ...], Column] = field(default_factory=dict)
+
+    @property
+    def format_1(self) -> bool:
+        """Whether long integers are rounded, and levels sorted."""
+        return self.version == 1
 
     def __getitem__(self, name: str) -> Column:
         if name not in self.columns:
@@ -63,6 +70,8 @@ class Frame:
             column = read_column(self.source(self.names.index(name)), name)
             if self.format_1:
                 column = column._replace(order=(), exact=None)
+            if self.version < 3:
+                column = column._replace(precision=DOUBLE)
             self.columns[name] = column.take(slice(None))
         return self.columns[name]
 
@@ -75,7 +84,11 @@ class Frame:
         if isinstance(data, Frame):
             return data
         frame = read_frame(data)
-        return replace(frame, training=self, accepted=self.format_1, format_1=self.format_1)
+        return replace(frame, training=self, accepted=self.format_1, version=self.version)
+
+    def for_new_text(self) -> "Frame":
+        """A copy in which formulas mean what they do today, whatever the format of its fit."""
+        return replace(self, columns=dict(self.columns), version=FORMAT_VERSION)
 
     def settle(self, key: str, derive: Callable[[], Any]) -> Any:
         """A default that is derived once, and is never derived again for a saved fit."""

@@ -29,7 +29,7 @@ class Bar(NamedTuple):
 Bars = dict[Product, list[Bar]]  # by the columns whose combinations are the groups
 
 
-def split_groups(text: Any, names: tuple[str, ...], role: str) -> tuple[str, Bars]:
+def split_groups(text: Any, frame: Frame, role: str) -> tuple[str, Bars]:
     """The right side of a formula without its group terms, and those."""
     check_text(text, role)
     bars: Bars = {}
@@ -39,8 +39,8 @@ def split_groups(text: Any, names: tuple[str, ...], role: str) -> tuple[str, Bar
         if before[-1:] not in ("", "+") or after[:1] not in ("", "+", "-"):
             continue  # what remains of it is refused with the other terms
         rest, position = rest + text[position:start] + "1", end
-        effects = expand(text[start + 1 : bar.start()], names, None, role)
-        groupings = expand(text[bar.end() : end - 1], names, None, role).terms
+        effects = expand(text[start + 1 : bar.start()], frame, None, role, linear=True)
+        groupings = expand(text[bar.end() : end - 1], frame, None, role).terms
         if not (text[start + 1 : bar.start()].strip() and any(effects) and groupings):
             raise ValueError(
                 f"The group term {text[start:end]!r} needs effects left of the bar and a column "

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from .algebra import Expansion, Product, check_apart, distinct_variables, parse_terms, split_formula
-from .design import Design
+from .design import ALL_ROWS, Design, Rows
 from .expression import Variable, check_single, column_variable, parse_variable
 from .frame import read_frame
 from .groups import Bar, Grouping, split_groups
@@ -17,6 +17,8 @@ class Reader:
     ----------
     formula : str
     frame : Frame
+    counted : slice or ndarray
+        The rows whose weight is not 0, once the weights have been read.
     outcome : Variable
     right_side : str
     roles : dict
@@ -26,6 +28,7 @@ class Reader:
 
     def __init__(self, formula: str, data: Any) -> None:
         self.formula, self.frame = formula, read_frame(data)
+        self.counted: Rows = ALL_ROWS
         self.outcome, self.right_side = split_formula(formula, self.frame.names)
         if not self.frame.accepted:
             check_single(self.outcome, "outcome")
@@ -44,8 +47,8 @@ class Reader:
 
     def design(self, text: Any, role: str, label: str) -> Design:
         """The columns of an argument with terms; `label` is what messages call one."""
-        terms = parse_terms(text, self.frame.names, self._taken, role)
-        design = Design(terms, self.frame, label)
+        terms = parse_terms(text, self.frame, self._taken, role, linear=True)
+        design = Design(terms, self.frame, label, counted=self.counted)
         self._record(role, terms)
         self._take(design.variables)
         return design
@@ -56,7 +59,7 @@ class Reader:
 
     def groupings(self, text: Any, role: str) -> tuple[str, list[Grouping]]:
         """The right side of a formula without its group terms, and those."""
-        rest, bars = split_groups(text, self.frame.names, role)
+        rest, bars = split_groups(text, self.frame, role)
         found = [Grouping(variables, each, self.frame) for variables, each in bars.items()]
         for grouping in found:
             self._take(grouping.variables)
@@ -67,7 +70,7 @@ class Reader:
 
     def predictors(self, text: Any, role: str) -> list[Variable]:
         """The predictors of a forest."""
-        variables = distinct_variables(parse_terms(text, self.frame.names, self._taken, role))
+        variables = distinct_variables(parse_terms(text, self.frame, self._taken, role))
         check_apart(variables, self.outcome, "outcome")
         self._record(role, [(each,) for each in variables])
         return variables

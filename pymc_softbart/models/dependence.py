@@ -38,7 +38,8 @@ class _OnGrid(StoredDraws):
         frame = rows.take(np.arange(len(rows.index)).repeat(self._count))
         mesh = np.meshgrid(*self._values.values(), indexing="ij")
         for name, values in zip(self._values, mesh, strict=True):
-            frame.columns[name] = read_column(np.tile(values.ravel(), len(rows.index)), name)
+            column = read_column(np.tile(values.ravel(), len(rows.index)), name)
+            frame.columns[name] = column._replace(precision=(rows.training or rows)[name].precision)
         super().__init__(idata, frame, groups)
 
     def forest(self, name: str, table: Table) -> Any:

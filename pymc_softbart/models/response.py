@@ -57,7 +57,7 @@ class Response:
             self.family.levels = tuple(frame.settled["levels"])
         shifts = self.offset.read(frame) if self.offset else np.zeros(len(frame.index))
         parts = self.read(frame), self.trials(frame), self.events(frame), shifts
-        self.counted = np.flatnonzero(self.weights(frame))
+        self.counted = reader.counted = np.flatnonzero(self.weights(frame))
         if not len(self.counted):
             raise ValueError(f"The weight {weights!r} must be positive in some row.")
         self.seen = Observed(*(each[self.counted] for each in (*parts, self.weights(frame))))

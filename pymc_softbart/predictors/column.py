@@ -16,6 +16,8 @@ from .levels import LONG_INTEGER, Level, canonical_level, ordered_levels, previe
 Floats = NDArray[np.float64]
 Kind = Literal["numeric", "boolean", "datetime", "duration", "categorical"]
 
+DOUBLE = 8  # bytes
+
 # The first match wins: a bool and a NumPy timedelta are both numbers to Python.
 _KIND_OF_TYPE: tuple[tuple[Any, Kind], ...] = (
     (bool | np.bool_, "boolean"),
@@ -43,6 +45,8 @@ class Column(NamedTuple):
         The levels from low to high, if the dtype orders them.
     exact : object ndarray of shape (n,), or None
         The numbers themselves (None where missing), if some are integers too long for `values`.
+    precision : int
+        The bytes of each number as it was given, if those are narrow floats.
     """
 
     kind: Kind
@@ -51,6 +55,7 @@ class Column(NamedTuple):
     declared: bool = False
     order: tuple[Level, ...] = ()
     exact: NDArray[np.object_] | None = None
+    precision: int = DOUBLE
 
     @property
     def contents(self) -> str:
@@ -107,7 +112,8 @@ def _read_pandas(series: pd.Series, name: str) -> Column:
     if dtype.kind in "biuf":
         values = series.to_numpy(dtype=np.float64, na_value=np.nan)
         if dtype.kind == "f" or not _has_long(values):
-            return Column("boolean" if dtype.kind == "b" else "numeric", values)
+            kind: Kind = "boolean" if dtype.kind == "b" else "numeric"
+            return Column(kind, values, precision=_precision(getattr(dtype, "subtype", dtype)))
     return _read_objects(series.to_numpy(dtype=object), name)
 
 
@@ -119,7 +125,8 @@ def _read_narwhals(series: nw.Series, name: str) -> Column:
         values = np.asarray(series.cast(nw.Float64).to_numpy(), dtype=np.float64)
         if _has_long(values) and not dtype.is_float():
             return _read_objects(np.array(series.to_list(), dtype=object), name)
-        return Column("boolean" if dtype == nw.Boolean else "numeric", values)
+        precision = 4 if dtype == nw.Float32 else DOUBLE
+        return Column("boolean" if dtype == nw.Boolean else "numeric", values, precision=precision)
     if isinstance(dtype, nw.Enum):
         labels = pd.Index(list(dtype.categories), dtype=object)
         positions = labels.get_indexer(series.cast(nw.String).to_numpy())
@@ -136,7 +143,8 @@ def _read_array(array: NDArray[Any], name: str) -> Column:
     if code in "biuf":
         values = array.astype(np.float64)
         exact = array.astype(object) if code in "iu" and _has_long(values) else None
-        return Column("boolean" if code == "b" else "numeric", values, exact=exact)
+        kind: Kind = "boolean" if code == "b" else "numeric"
+        return Column(kind, values, exact=exact, precision=_precision(array.dtype))
     if code == "m" and np.datetime_data(array.dtype)[0] in ("Y", "M"):  # no fixed length
         raise _unsupported(name, str(array.dtype))
     if code in "Mm":
@@ -161,7 +169,13 @@ def _read_objects(cells: NDArray[np.object_], name: str) -> Column:
     missing = pd.isna(cells)
     if missing.any():
         return _read_present(cells, ~missing, name)
-    kinds = {_kind_of_type(cell_type, name) for cell_type in set(map(type, cells))}
+    types = set(map(type, cells))
+    if types == {pd.Interval}:  # the cells of `pd.cut`, without their categorical dtype
+        positions, labels = pd.factorize(cells, sort=True)
+        return categories(positions, labels, declared=True, ordered=True)
+    if types == {pd.Period}:
+        return _read_objects(np.array([cell.to_timestamp() for cell in cells], object), name)
+    kinds = {_kind_of_type(cell_type, name) for cell_type in types}
     if "categorical" in kinds:
         positions, labels = pd.factorize(cells)
         return categories(positions, labels, declared=False)
@@ -185,6 +199,10 @@ def _read_numbers(cells: NDArray[np.object_], kind: Kind) -> Column:
     if not len(long) or np.isinf(values).any() or any(isinstance(cell, float) for cell in long):
         return Column(kind, values)
     return Column(kind, values, exact=np.array(list(map(canonical_level, cells)), dtype=object))
+
+
+def _precision(dtype: Any) -> int:
+    return min(getattr(dtype, "itemsize", DOUBLE), DOUBLE) if dtype.kind == "f" else DOUBLE
 
 
 def _has_long(values: Floats) -> bool:

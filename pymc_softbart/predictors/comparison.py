@@ -17,11 +17,11 @@ def comparable(columns: list[Column], name: str, *, equality: bool) -> list[NDAr
         return [column.values for column in columns]
     if all(column.kind in ("numeric", "boolean") for column in columns):
         is_long = any(column.exact is not None for column in columns)
-        return [_labels(column) if is_long else column.values for column in columns]
+        return [exact_cells(column) if is_long else column.values for column in columns]
     is_text = {any(isinstance(level, str) for level in column.levels) for column in columns}
     has_times = any(column.kind in ("datetime", "duration") for column in columns)
     if equality and len(is_text) == 1 and not has_times:
-        return [_labels(column) for column in columns]
+        return [exact_cells(column) for column in columns]
     raise not_numbers(name)
 
 
@@ -75,6 +75,7 @@ def check_pair(left: Column, right: Column, name: str) -> None:
         check_spellings(name, [*left.levels, *right.levels])
 
 
-def _labels(column: Column) -> NDArray[np.object_]:
+def exact_cells(column: Column) -> NDArray[np.object_]:
+    """Its levels or numbers as Python's own, with NaN in gaps."""
     labels, positions = column.distinct()
     return np.array([*labels, np.nan], dtype=object)[positions]

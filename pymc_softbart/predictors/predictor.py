@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from .column import Column, Floats, Kind, read_column, to_times
+from .column import Column, Floats, Kind, categories, read_column, to_times
 from .curve import Curve
 from .levels import LONG_INTEGER, Level, find_levels, label_array, preview
 from .table import read_table
@@ -74,7 +75,10 @@ class Predictor:
         table = read_table(values, role)
         if table.column_count != 1:
             raise ValueError(f"{role} has shape {table.shape}. Pass a single column.")
-        return self.match(read_column(table.source(0), self.name))
+        cells = table.source(0)
+        if self.levels and np.asarray(cells).dtype.kind in "OMm":  # a level may be of any type
+            return self.match(categories(*pd.factorize(np.asarray(cells)), declared=False))
+        return self.match(read_column(cells, self.name))
 
     def match(self, column: Column) -> Floats:
         """Return the codes, shape (n,), of a column, after checking it against the fit."""

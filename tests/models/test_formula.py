@@ -35,7 +35,7 @@ NAMES = tuple(map(str, DATA))
 )
 def test_predictors_of_a_formula(formula, expected):
     outcome, rest = split_formula(formula, NAMES)
-    variables = distinct_variables(parse_terms(rest, NAMES, [outcome], "formula"))
+    variables = distinct_variables(parse_terms(rest, read_frame(DATA), [outcome], "formula"))
     assert tuple(variable.name for variable in variables) == expected
 
 

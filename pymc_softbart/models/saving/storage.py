@@ -10,13 +10,11 @@ import pandas as pd
 import xarray as xr
 
 from ...adapter.compat import as_trace, groups_of
-from ...formula.frame import Frame
+from ...formula.frame import FORMAT_VERSION, Frame
 from ...predictors import storable_labels
-from ...predictors.column import Column, Floats
+from ...predictors.column import DOUBLE, Column, Floats
 from ...support.extras import require
 from .seal import check_seal, sealed_replacement
-
-FORMAT_VERSION = 2
 
 # Keys of `Frame.settled` that the description leaves out: a Dataset, and the forests' settings.
 LEARNED, FORESTS = IN_OTHER_GROUPS = "learned", "forests"
@@ -58,7 +56,7 @@ def write(path: str | PathLike[str], saved: Saved) -> None:
     learned = saved.data.settled.get(LEARNED, xr.Dataset())
     groups = groups_of(saved.idata) | {_DATA: data, _LEARNED: learned}
     tree = xr.DataTree.from_dict({name: _storable(each) for name, each in groups.items()})
-    tree.attrs["softbart_format"] = 1 if saved.data.format_1 else FORMAT_VERSION
+    tree.attrs["softbart_format"] = saved.data.version
     with sealed_replacement(Path(path)) as temporary:
         tree.to_netcdf(temporary, engine="h5netcdf")
 
@@ -79,14 +77,17 @@ def read(path: str | PathLike[str]) -> Saved:
 
 def _describe(name: str, column: Column) -> dict[str, Any]:
     exact = None if column.exact is None else column.exact.tolist()
-    fields = {key: getattr(column, key) for key in ("kind", "levels", "declared", "order")}
+    fields = {
+        key: getattr(column, key) for key in ("kind", "levels", "declared", "order", "precision")
+    }
     return {"name": name, **fields, "exact": exact}
 
 
 def _restore(entry: dict[str, Any], values: Floats) -> Column:
     levels, order = tuple(entry["levels"]), tuple(entry.get("order", ()))
     exact = None if entry.get("exact") is None else np.array(entry["exact"], dtype=object)
-    return Column(entry["kind"], values, levels, entry["declared"], order, exact)
+    precision = entry.get("precision", DOUBLE)
+    return Column(entry["kind"], values, levels, entry["declared"], order, exact, precision)
 
 
 def _unpack(groups: dict[str, xr.Dataset], version: int) -> Saved:
@@ -99,7 +100,7 @@ def _unpack(groups: dict[str, xr.Dataset], version: int) -> Saved:
     names, index = tuple(description["names"]), pd.Index(data["row"].values)
     settled = dict(description.get("settled", {}))
     settled |= {LEARNED: learned} if learned else {}
-    frame = Frame(names, index, columns, accepted=True, format_1=version == 1, settled=settled)
+    frame = Frame(names, index, columns, accepted=True, version=version, settled=settled)
     parts = description["model"], description["formula"], description["arguments"]
     return Saved(*parts, frame, as_trace(groups), version)
 
