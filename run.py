@@ -2,7 +2,8 @@
 
 python run.py example     fit the Palmer penguins
 python run.py test        run the quick tests; further arguments go to pytest
-python run.py statistics  run the long statistical tests: exactness, calibration, recovery
+python run.py statistics  run the long statistical tests: exactness, mixing, recovery
+python run.py calibration check posteriors against truths that are drawn from the prior
 python run.py manual      run the notebooks and the code in the manual, and check installation
 python run.py site        build the manual as a site in build/site, and check it
 python run.py lowest      run a few quick tests with each dependency at its lower bound
@@ -23,7 +24,8 @@ SUFFIX = f"-{TASK}" if TASK in ("lowest", "neighbours") else ""  # these hold ot
 ENVIRONMENT = ROOT / (".venv{}.{}".format(*sys.version_info) + SUFFIX)
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 
-PYTEST = ["-m", "pytest", "-n", "auto", "--maxprocesses", "4", "--dist", "loadfile"]
+PYTEST = ["-m", "pytest", "-n", "auto", "--maxprocesses", "4", "--dist"]
+CALIBRATION = "tests/end_to_end/test_calibration.py"
 SPHINX = ["-m", "sphinx", "--quiet", "--fresh-env", "--fail-on-warning", "--conf-dir", "docs/site"]
 QUICK = [  # between them, these use every dependency
     "tests/adapter/test_warnings.py",
@@ -38,9 +40,10 @@ QUICK = [  # between them, these use every dependency
 PRESENT, ABSENT = ("causalpy", "bambi") if sys.version_info < (3, 12) else ("bambi", "causalpy")
 TASKS = {  # the extra that each needs, and its commands
     "example": ("examples", [["examples/penguins.py"]]),
-    "test": ("test", [[*PYTEST, "-m", "not manual and not statistical"]]),
-    "statistics": ("test", [[*PYTEST[:-1], "load", "-m", "statistical"]]),
-    "manual": ("test", [[*PYTEST[:-1], "load", "-m", "manual"]]),
+    "test": ("test", [[*PYTEST, "loadfile", "-m", "not manual and not statistical"]]),
+    "statistics": ("test", [[*PYTEST, "loadgroup", "-m", "statistical", "--ignore", CALIBRATION]]),
+    "calibration": ("test", [[*PYTEST, "loadgroup", CALIBRATION]]),
+    "manual": ("test", [[*PYTEST, "load", "-m", "manual"]]),
     "site": (
         "site",
         [
