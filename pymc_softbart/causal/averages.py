@@ -118,7 +118,7 @@ class Averages:
         Crossed groupings multiply their factors (Owen and Eckles 2012), and a nested one follows
         the grouping that it lies in.
         """
-        rng, units = np.random.default_rng(self._seed), self.study.units(self.frame)
+        rng, units = np.random.default_rng(self._seed), self.study.assignment.sampled(self.frame)
         counted, draws = self.outcomes.groups, self.outcomes.draws
         groupings = {t.grouping.name: t.grouping for t in self.study.model.parts(GroupTerm)}
         positions = [

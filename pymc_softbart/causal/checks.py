@@ -93,7 +93,7 @@ def lacking_overlap(study: Study) -> NDArray[np.bool_]:
 
 def warn_of_no_overlap(study: Study) -> None:
     frame, lacking = study.model.frame, lacking_overlap(study)
-    units = study.units(frame)
+    units = study.people(frame)
     if units @ lacking < _TOLERATED * units.sum():
         return
     compared, propensity = study.treatment.compared(), study.propensity
@@ -156,7 +156,7 @@ def _differences(study: Study, X: pd.DataFrame, pair: Pair, over: str, trim: boo
     else:
         target = target_weights(study, frame, over, trim, pair, levels)
     is_in = np.array([study.treatment.read(frame) == levels.index(arm) for arm in pair])
-    raw = is_in * study.sizes(frame)
+    raw = is_in * study.people(frame)
     sd = np.sqrt((_variance(X, raw[0]) + _variance(X, raw[1])) / 2)
     return [(_mean(X, w[1]) - _mean(X, w[0])) / sd for w in (raw, raw * target / chances)]
 
@@ -165,7 +165,7 @@ def _dose_correlations(
     study: Study, X: pd.DataFrame, pair: Pair, over: str, trim: bool
 ) -> list[Any]:
     frame = study.model.frame
-    sizes, doses = study.sizes(frame), study.treatment.read(frame)
+    sizes, doses = study.people(frame), study.treatment.read(frame)
     target = sizes * target_weights(study, frame, over, trim, pair, pair)
     rest = doses - study.propensity.scores(frame)[:, 0]
     return [_correlations(X, doses, sizes), _correlations(X, rest, target)]

@@ -4,8 +4,12 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any, cast
 
+import numpy as np
+import pandas as pd
+
 from ..formula.algebra import check_apart
 from ..formula.expression import Variable, to_table
+from ..formula.frame import Frame
 from ..formula.groups import Grouping, split_groups
 from ..formula.reader import Reader
 from ..models.assembly import Assembly
@@ -13,8 +17,9 @@ from ..models.families import MEAN
 from ..models.priors import forest_prior, forest_settings
 from ..models.ready import ReadyMade
 from ..models.response import Response
+from ..models.roles import check_roles, columns_of, narrow_dots
 from ..models.terms import ConstantTerm, ForestTerm, ModelTerm
-from .assignment import assignments, find_clusters, is_assigned_to
+from .assignment import is_assigned_to, read_assignment
 from .checks import Checks, warn_of_no_overlap
 from .fit import CausalFit
 from .priors import CausalPrior
@@ -48,11 +53,11 @@ class CausalForest(ReadyMade, Checks):
         The probability of treatment, as a column or one number; a mapping of those for several
         arms; or the expected dose. By default a forest estimates it from x, the same each time.
     moderators : str, optional
-        What the effect may vary with, as the right side of a formula. By default all of x; "1"
-        for a constant effect.
+        What the effect may vary with, as the right side of a formula. By default all of x, which
+        a dot stands for here; "1" for a constant effect.
     survey_weights : str, optional
         A column that says how much of the population each row stands for. It weighs the averages,
-        and is added to x.
+        and also the likelihood unless the formula names it among x.
     effect_prior : {"adaptive", "fixed"}
         "fixed" gives the priors of release 0.1, which shrink the effect hard towards a constant,
         however much it varies.
@@ -101,11 +106,10 @@ class CausalForest(ReadyMade, Checks):
     ) -> None:
         reader, given = Reader(formula, data), forest_settings(effect_forest)
         columns: dict[str, Any] = {"trials": trials, "event": event}
-        columns |= {"offset": offset, "weights": weights}
+        columns |= {"offset": offset, "weights": weights, "survey_weights": survey_weights}
         response, frame = Response(reader, family, link, **columns), reader.frame
         make = Assembly(reader, response, forest)
-        assigned, score = _read_treatment(reader, treatment, control, dose, propensity)
-        survey = None if survey_weights is None else reader.column(survey_weights, "survey_weights")
+        assigned, score = _read_treatment(reader, response, treatment, control, dose, propensity)
         make.names("prognostic", *_OF_A_FOREST)
         names = {
             ending: (
@@ -115,20 +119,37 @@ class CausalForest(ReadyMade, Checks):
             for ending in assigned.coding()
         }
         rest, groups = make.formula_groups()
-        x = reader.predictors(rest, "formula") + ([survey] if survey else [])
+        x = reader.predictors(rest, "formula")
+        if frame.settled.get("survey_is_confounder"):
+            x += reader.roles["survey_weights"][0]
+        narrow_dots(reader)
         moderating = list(dict.fromkeys(_read_moderators(reader, moderators, x, assigned)))
         # Whatever changes the effect can change the mean, which must not pass for an effect.
         confounders = list(dict.fromkeys(x + moderating))
         check_apart(confounders, assigned.variable, assigned.role)
         sloped = _moving_groups(reader, response, groups, assigned)
 
-        clusters = find_clusters([_grouping(term) for term in groups], assigned, frame)
-        counts = assignments(to_table(confounders, frame), assigned, response, frame, clusters)
-        score.prepare(frame, confounders, counts, forest.get("rough"), progressbar)
+        check_roles(reader)  # before the long estimates
+        response.adjust_for(columns_of([tuple(confounders)]), frame)
+
+        X, groupings = to_table(confounders, frame), [_grouping(term) for term in groups]
+        given_out = read_assignment(X, assigned, response, frame, groupings)
+        score.prepare(
+            frame, confounders, given_out.choices(X, frame), forest.get("rough"), progressbar
+        )
         shaping = moderating + ([] if assigned.levels else [assigned.variable])
         if given and not shaping:
             raise ValueError("A constant effect has no forest. Leave `effect_forest` out.")
-        prior = CausalPrior(effect_prior, frame, response, assigned, score.table, shaping, clusters)
+        prior = CausalPrior(
+            effect_prior,
+            frame,
+            response,
+            assigned,
+            score.table,
+            shaping,
+            groupings,
+            given_out.clusters,
+        )
         self.centre = tuple(prior.centres)
         prognostic = make.forest("prognostic", confounders, **prior.prognostic)
         prognostic.table = score.table
@@ -148,10 +169,19 @@ class CausalForest(ReadyMade, Checks):
             for at, ending in enumerate(names)
         ]
         self.treatment_levels = assigned.levels
-        self.study = Study(self, assigned, score, confounders, moderating, effects + sloped, survey)
+        self.study = Study(
+            self,
+            assigned,
+            score,
+            confounders,
+            moderating,
+            effects + sloped,
+            given_out,
+            _horizon(response, assigned, frame),
+        )
         own: dict[str, Any] = {"treatment": treatment, "dose": dose, "moderators": moderators}
         own |= {"control": None if control is None else assigned.levels[0]}
-        own |= {"survey_weights": survey_weights, "effect_prior": prior.name}
+        own |= {"effect_prior": prior.name}
         others = {
             "family": family,
             "link": link,
@@ -161,7 +191,6 @@ class CausalForest(ReadyMade, Checks):
         arguments = own | columns | others | {"propensity": score.argument, "effect_forest": given}
         mean = [prognostic, *effects, *groups, *([response.offset] if response.offset else [])]
         super().__init__(reader, response, {MEAN: mean}, arguments | forest)
-        self.study.sizes(self.frame)  # checks the survey weights
 
     def fit(self, **sample_kwargs: Any) -> CausalFit:
         """Sample the posterior; the arguments are those of `Regression.fit`.
@@ -176,7 +205,7 @@ class CausalForest(ReadyMade, Checks):
 
 
 def _read_treatment(
-    reader: Reader, treatment: Any, control: Any, dose: Any, propensity: Any
+    reader: Reader, response: Response, treatment: Any, control: Any, dose: Any, propensity: Any
 ) -> tuple[Treatment, Propensity]:
     if (treatment is None) == (dose is None):
         raise TypeError(
@@ -187,7 +216,7 @@ def _read_treatment(
         return arms, ArmPropensity(arms, reader, propensity)
     if control is not None:
         raise ValueError("A dose has no `control`. Name two doses in an effect's `contrast`.")
-    amounts = Dose(reader.column(dose, "dose"), reader.frame)
+    amounts = Dose(reader.column(dose, "dose"), reader.frame, response.shares)
     return amounts, DosePropensity(amounts, reader, propensity)
 
 
@@ -202,6 +231,14 @@ def _read_moderators(
             f"slope in the formula, as in (1 + {treatment.spelling} | group)."
         )
     return [] if text.strip() == "1" else reader.predictors(text, "moderators")
+
+
+def _horizon(response: Response, treatment: Treatment, frame: Frame) -> float:
+    """With censoring, the longest time that every arm was followed for."""
+    if response.seen.event.all():
+        return np.inf
+    arms = treatment.read(frame)[response.counted] * bool(treatment.levels)
+    return float(pd.Series(response.seen.y).groupby(arms).max().min())
 
 
 def _grouping(term: Any) -> Grouping:

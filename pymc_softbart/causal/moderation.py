@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from ..formula.frame import Frame
-from ..posterior.training import spread_rows
 from ..predictors.column import Floats
+from ..support.weighted import representative_rows
 from .outcomes import Outcomes
 from .study import Study
 from .treatment import Pair
@@ -29,10 +29,8 @@ def variation(
     of the effect when that column is shuffled.
     """
     training = study.model.frame
-    counted = np.flatnonzero(study.sizes(training))
-    frame = training.take(counted[spread_rows(len(counted), _ROWS)])
-    weights = study.sizes(frame) / study.sizes(frame).sum()
-    order = np.random.default_rng(0).permutation(len(weights))
+    frame = training.take(representative_rows(study.sizes(training), _ROWS))
+    order = np.random.default_rng(0).permutation(len(frame.index))
 
     def outcomes(rows: Frame, groups: bool) -> Outcomes:
         return Outcomes(study, idata, rows, scale="link", contrast=contrast, groups=groups)
@@ -43,11 +41,11 @@ def variation(
     def measure(pair: Pair) -> Floats:
         whole, own = effects(pair, frame, groups=True), effects(pair, frame)
         whole = whole - whole[..., :1]  # so that a constant leaves no rounding error
-        found = [_size_and_support(whole - (whole @ weights)[..., None], weights)]
+        found = [_size_and_support(whole - whole.mean(axis=-1, keepdims=True))]
         for variable in study.moderators:
             shuffled = {name: frame[name].take(order) for name in variable.columns}
             changed = effects(pair, replace(frame, columns=frame.columns | shuffled))
-            found.append(_size_and_support((own - changed) / np.sqrt(2), weights))
+            found.append(_size_and_support((own - changed) / np.sqrt(2)))
         return np.stack(found, axis=-1)
 
     names = pd.Index([_EVERYTHING, *(each.name for each in study.moderators)], name="moderator")
@@ -55,11 +53,11 @@ def variation(
     return both.isel(kind=0, drop=True), both.isel(kind=1, drop=True), names
 
 
-def _size_and_support(changes: Floats, weights: Floats) -> Floats:
+def _size_and_support(changes: Floats) -> Floats:
     """Each draw's root mean square over rows, and whether it is nearer to the mean than 0 is.
 
     The share of such draws is the level of the largest credible ball that leaves 0 out.
     """
     mean = changes.mean(axis=(0, 1))
-    is_near = (changes - mean) ** 2 @ weights < (1 - 1e-9) * (mean**2 @ weights)
-    return np.stack([np.sqrt(changes**2 @ weights), is_near], axis=-1)
+    is_near = ((changes - mean) ** 2).mean(axis=-1) < (1 - 1e-9) * (mean**2).mean(axis=-1)
+    return np.stack([np.sqrt((changes**2).mean(axis=-1)), is_near], axis=-1)

@@ -1,6 +1,6 @@
 """What some rows' outcomes would be under a value of the treatment, and their contrasts."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -156,6 +156,8 @@ class Outcomes:
             return f"{self._family.link.name} predictor of {name}"
         if hasattr(self._family, "probability"):
             return f"P({name} is {levels[1]!r})" if levels and len(levels) == 2 else f"P({name})"
+        if self.study.model.response.offset and self.scale == "difference":
+            name += " at a row's own offset" * (self._family.link.name != "identity")
         return f"mean {name}" + (f" up to {self._horizon:g}" if self._horizon < np.inf else "")
 
     @property
@@ -183,8 +185,6 @@ class Outcomes:
         return getattr(family, "probability", family.mean)(law)
 
     def _time_limit(self, horizon: Any) -> float:
-        """With censoring, by default the longest time that every arm was followed for."""
-        response = self.study.model.response
         if not isinstance(self._family, Survival) or self.scale == "link":
             if horizon is not None:
                 raise ValueError(
@@ -196,10 +196,4 @@ class Outcomes:
             if not (isinstance(horizon, Real) and float(horizon) > 0):
                 raise ValueError(f"`horizon` must be a positive time, not {horizon!r}.")
             return float(horizon)
-        times, treatment = response.seen.y, self.study.treatment
-        if response.seen.event.all():
-            return np.inf
-        arms: Sequence[Any] | Floats = treatment.read(self.study.model.frame)[response.counted]
-        return float(
-            pd.Series(times).groupby(arms).max().min() if treatment.levels else times.max()
-        )
+        return self.study.horizon

@@ -25,7 +25,7 @@ def draw_overlap(study: Study, ax: Any) -> Any:
     name, arms = drawing.plain(study.treatment.variable.name), study.treatment.read(frame)
     chances, limits = study.propensity.chances(frame, levels), study.propensity.limits(levels)
     shown = range(len(levels)) if len(levels) > 2 else [1]
-    axes, units = drawing.panels(ax, [""] * len(shown)), study.units(frame)
+    axes, units = drawing.panels(ax, [""] * len(shown)), study.people(frame)
     for panel, at in zip(axes, shown, strict=True):
         for arm, level in enumerate(levels):
             rows, bins = arms == arm, np.linspace(0, 1, 41)

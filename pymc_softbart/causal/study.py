@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..formula.expression import Variable
 from ..formula.frame import Frame
 from ..models.model import Model
 from ..models.terms import ModelTerm
 from ..predictors.column import Floats
+from .assignment import Assignment
 from .propensity import Propensity
 from .treatment import Treatment
 
@@ -25,7 +24,9 @@ class Study:
     confounders, moderators : list of Variable
     moving : list of ModelTerm
         The terms that change with the treatment.
-    survey_weights : Variable or None
+    assignment : Assignment
+    horizon : float
+        The time up to which a mean survival time is taken by default.
     """
 
     model: Model
@@ -34,14 +35,16 @@ class Study:
     confounders: list[Variable]
     moderators: list[Variable]
     moving: list[ModelTerm]
-    survey_weights: Variable | None
+    assignment: Assignment
+    horizon: float
 
     def units(self, frame: Frame) -> Floats:
         return self.model.response.units(frame)
 
     def sizes(self, frame: Frame) -> Floats:
         """How much of the population each row stands for."""
-        if self.survey_weights is None:
-            return self.units(frame)
-        column = self.survey_weights.read_as("survey weight", frame)
-        return self.units(frame) * column.checked(np.greater(column.numbers(), 0), "positive")
+        return self.model.response.sizes(frame)
+
+    def people(self, frame: Frame) -> Floats:
+        """The same, with the rows of a table of exposures counted by those."""
+        return self.sizes(frame) * self.assignment.exposures(frame)

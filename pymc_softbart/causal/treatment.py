@@ -13,6 +13,7 @@ from ..formula.frame import Frame
 from ..predictors.column import Column, Floats
 from ..predictors.levels import Level, canonical_level, find_levels, preview
 from ..predictors.text import suggestion
+from ..support.weighted import quantile
 
 Pair = tuple[Any, Any]  # two values of a treatment: the effect is that of the second
 Coding = dict[str, Any]  # from the ending of an effect's name to what reads its multiplier
@@ -152,13 +153,16 @@ class Arms(Treatment):
 
 
 class Dose(Treatment):
-    """An amount. By default its quartiles are compared, or its extremes if those are equal."""
+    """An amount. By default its quartiles are compared, or its extremes if those are equal.
+
+    `shares` says how much each row counts in those.
+    """
 
     role = "dose"
 
-    def __init__(self, variable: Variable, frame: Frame) -> None:
+    def __init__(self, variable: Variable, frame: Frame, shares: Floats) -> None:
         self.variable = variable
-        self._seen = self.read(frame)
+        self._seen, self._shares = self.read(frame)[shares > 0], shares[shares > 0]
         if len(np.unique(self._seen)) < 3:
             raise ValueError(
                 f"The dose {variable.name!r} has fewer than three values, so it shows no curve. "
@@ -184,11 +188,11 @@ class Dose(Treatment):
         return self.variable.hold(frame, Column("numeric", np.array([value])))
 
     def usual_pairs(self) -> list[Pair]:
-        low, high = np.quantile(self._seen, [0.25, 0.75]).tolist()
+        low, high = quantile(self._seen, [0.25, 0.75], self._shares).tolist()
         return [(low, high) if low < high else (float(self._seen.min()), float(self._seen.max()))]
 
     def grid(self) -> Floats:
         """Doses across all but the rarest 1% at each end."""
         values = np.unique(self._seen)
-        low, high = np.quantile(self._seen, [0.01, 0.99])
+        low, high = quantile(self._seen, [0.01, 0.99], self._shares)
         return values if len(values) <= 21 else np.linspace(low, high, 21)

@@ -1,4 +1,4 @@
-"""What a file of an older format leaves unsaid. No other module asks which release wrote it."""
+"""What a file of an older format leaves unsaid."""
 
 from dataclasses import replace
 from typing import Any
@@ -8,13 +8,19 @@ from ..models.saving.storage import Saved
 
 # A half-Cauchy on sigma, scaled by a pilot that ignores groups, whose effects are standardised.
 _FORMAT_1 = {"noise_prior": "half_cauchy", "plain_pilot": True, "standardised": True}
+# Defaults count every row once, outliers too, and a second dot holds all columns of the frame.
+_UP_TO_FORMAT_2 = {"plain_defaults": True, "wide_dots": True}
 
 
 def converted(saved: Saved) -> Saved:
     """With the arguments and settled values from which today's classes build the same model."""
     settled: dict[str, Any] = {}
     arguments = dict(saved.arguments)
-    if saved.version == 1:
+    if saved.data.version <= 2:
+        settled |= _UP_TO_FORMAT_2
+        if arguments.get("survey_weights") is not None:
+            settled["survey_is_confounder"] = True
+    if saved.data.version == 1:
         settled |= _FORMAT_1
         if saved.model == "CausalForest":
             arguments["effect_prior"] = "fixed"

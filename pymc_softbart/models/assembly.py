@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..formula.groups import Grouping
 from ..formula.reader import Reader
 from ..posterior.trace import free_name
 from ..predictors.column import Floats
+from ..support.weighted import mean_and_spread
 from .priors import forest_prior, forest_settings
 from .response import Response
 from .terms import ByClass, ForestTerm, GroupNames, GroupTerm, LinearTerm, ModelTerm, Names
@@ -28,11 +29,15 @@ class Assembly:
 
     def __init__(self, reader: Reader, response: Response, forest: Mapping[str, Any]) -> None:
         self._reader, self.names, self._given = reader, Names(), forest_settings(forest)
-        self._prior = response.family.prior(response.seen)
+        self._response = response
         self._has_sigma = response.family.dispersion == "sigma"
         self._dims: dict[str, str] = {}  # of each grouping
         is_softmax = response.family.link.name == "softmax"
         self._classes = (response.family.levels or ())[1:] if is_softmax else ()
+
+    @cached_property
+    def _prior(self) -> dict[str, Any]:
+        return self._response.family.prior(self._response.typical)
 
     def formula_groups(self) -> tuple[str, list[ModelTerm]]:
         """The formula's right side without its group terms, and those."""
@@ -47,10 +52,11 @@ class Assembly:
 
     def linear(self, text: Any) -> ModelTerm:
         design = self._reader.design(text, "linear", "linear term")
+        moments = mean_and_spread(design.matrix(self._reader.frame), self._response.shares)
 
         def make(label: str) -> ModelTerm:
             name = self.names(f"coefficient{label}", "", "_standard") if label else "coefficient"
-            return LinearTerm(design, name)
+            return LinearTerm(design, name, *moments)
 
         return self.by_class("linear", make)
 
@@ -80,17 +86,22 @@ class Assembly:
         """A forest that multiplies a column. It takes `rough` from the main one, if given."""
         z = multiplier[1](self._reader.frame)
         _warn_if_far(z, f"The covariate {column!r}", "the forests for the level and the slope")
-        defaults = {"scale": float(self._prior["scale"] / (z.std() or 1.0))}
+        spread = mean_and_spread(z, self._response.shares)[1]
+        defaults = {"scale": float(self._prior["scale"] / spread)}
         defaults |= {key: self._given[key] for key in ["rough"] if key in self._given}
         settings = forest_prior(self._reader.frame, name, defaults, given)
         return ForestTerm(name, partial(to_table, variables), settings, multiplier=multiplier)
 
-    def noise(self, text: Any, given: Mapping[str, Any]) -> list[ModelTerm]:
-        """The terms of `sd`."""
+    def noise(self, text: Any, given: Mapping[str, Any]) -> Callable[[], list[ModelTerm]]:
+        """Read the groups of `sd`; return what makes its terms once the formula has been read."""
         rest, groupings = self._reader.groupings(text, "sd")
-        table = partial(to_table, self._reader.predictors(rest, "sd"))
-        forest = ForestTerm("log_sd", table, {"rough": False, **given})
-        return [forest, *(self._groups(grouping, "log_sd_") for grouping in groupings)]
+        groups = [self._groups(grouping, "log_sd_") for grouping in groupings]
+
+        def terms() -> list[ModelTerm]:
+            table = partial(to_table, self._reader.predictors(rest, "sd"))
+            return [ForestTerm("log_sd", table, {"rough": False, **given}), *groups]
+
+        return terms
 
     def _groups(self, grouping: Grouping, prefix: str = "") -> ModelTerm:
         name = str(free_name(prefix + grouping.name, _OTHER_TERMS))

@@ -25,7 +25,7 @@ class _OfAnotherRV(pm.SymbolicRandomVariable):
 
 
 class CountedRV(_OfAnotherRV):
-    extended_signature = "(),(),(),()->()"
+    extended_signature = "(),(),(),(),()->()"
     _print_name = ("Counted", "\\operatorname{Counted}")
 
     @staticmethod
@@ -34,7 +34,8 @@ class CountedRV(_OfAnotherRV):
 
 
 class Counted(pm.Distribution):
-    """Draws are those of `dist`. Each row's log-density is `power` times that of `dist`.
+    """Draws are those of `dist`. Each row's log-density is `power` times that of `dist`,
+    plus `shift`.
 
     Where `event` is 0, `tail` takes its place: the log of the chance to outlast the row's time.
     """
@@ -42,11 +43,12 @@ class Counted(pm.Distribution):
     rv_type, rv_op = CountedRV, CountedRV.rv_op
 
     @classmethod
-    def dist(cls, dist: Any, event: Any, tail: Any, power: Any, **options: Any) -> Any:
-        return super().dist([dist, event, tail, power], **options)
+    def dist(cls, dist: Any, event: Any, tail: Any, power: Any, shift: Any, **options: Any) -> Any:
+        return super().dist([dist, event, tail, power, shift], **options)
 
-    def logp(value: Any, dist: Any, event: Any, tail: Any, power: Any) -> Any:
-        return pt.switch(power > 0, power * pt.switch(event, pm.logp(dist, value), tail), 0.0)
+    def logp(value: Any, dist: Any, event: Any, tail: Any, power: Any, shift: Any) -> Any:
+        density = pt.switch(event, pm.logp(dist, value), tail) + shift
+        return pt.switch(power > 0, power * density, 0.0)
 
 
 class InverseRootRV(_OfAnotherRV):

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pymc as pm
-from numpy.typing import NDArray
 
 from ..adapter.distribution import term_of
 from ..adapter.term import declare
@@ -27,12 +26,12 @@ from .noise import (
     noise_guess,
     pilot_rows,
 )
+from .pilot_rows import choose_rows
 from .priors import forest_prior, plain
 from .response import Response
+from .roles import check_roles, warn_of_shared_terms
 from .source import Graph, Source
 from .terms import ForestTerm, GroupTerm, ModelTerm, Scale
-
-_PILOT_GROUP = 10  # rows, at least, that the pilot takes from each group that has them
 
 
 class Model:
@@ -80,6 +79,8 @@ class Model:
                 f"The {self.family} family has no {odd[0]} of its own. Leave "
                 f"{'`sd`' if odd[0] == NOISE else 'those terms'} out."
             )
+        check_roles(reader)
+        warn_of_shared_terms(reader)
         self._check_noise(arguments.get("min_sigma"), arguments.get("noise_prior"))
         self.arguments = plain(arguments)
         with pm.Model(coords={"row": storable_labels(self.frame.index)}, model=None) as self.model:
@@ -131,8 +132,8 @@ class Model:
         guess = 1.0
         shifts: dict[str, str] = {}
         if family.dispersion is not None:
-            guess = frame.settle("noise", lambda: family.noise(response.seen, self._pilot))
-        family.declare(self.model, response.seen)
+            guess = frame.settle("noise", lambda: family.noise(response.typical, self._pilot))
+        family.declare(self.model, response.typical)
         for name in self.predictors:
             shifts |= dict.fromkeys(self._declare_predictor(name, guess), name)
         if self.noise_parameter == "sigma":
@@ -146,15 +147,17 @@ class Model:
     def _declare_predictor(self, name: str, noise: float) -> list[str]:
         """Add its terms; return the free variables in which it is linear."""
         response, information = self.response, np.zeros(len(self.frame.index))
-        defaults, information[response.counted] = response.family.expect(name, response.seen, noise)
+        defaults, each = response.family.expect(name, response.typical, noise)
+        information[response.counted] = each * response.seen.counts
         forest, *others = self.predictors[name]
         assert isinstance(forest, ForestTerm)
         forest.settings = forest_prior(self.frame, forest.name, defaults, forest.settings)
         spread, linear = forest.settings["scale"], []
-        forest.declare(self.model, self.frame, Scale(spread, information))  # checks the settings
+        forest.declare(self.model, self.frame, Scale(spread, information, response.shares))
+        scale = Scale(float(np.mean(spread)), information, response.shares)  # checked by now
         for term in _plain_terms(others):
             before = len(self.model.free_RVs)
-            term.declare(self.model, self.frame, Scale(float(np.mean(spread)), information))
+            term.declare(self.model, self.frame, scale)
             linear += [v.name for v in self.model.free_RVs[before:] if term.is_linear_in(v.name)]
         return linear
 
@@ -176,25 +179,16 @@ class Model:
     def _pilot(self, values: Floats) -> float:
         """The residual sd of a linear fit to values at the counted rows."""
         response, parts = self.response, _plain_terms(self.predictors[MEAN])
+        groupings = [part.grouping for part in parts if isinstance(part, GroupTerm)]
+        some, weights = choose_rows(response, self.frame, groupings, PILOT_ROWS)
         if self.frame.settled.get("plain_pilot"):
             parts = [part for part in parts if not isinstance(part, GroupTerm)]
-        some = self._pilot_rows([part for part in parts if isinstance(part, GroupTerm)])
+            some, weights = np.arange(len(values)), response.seen.precisions
         rows = response.counted[some]
         frame = self.frame.take(rows[pilot_rows(len(rows))])
         linear = np.hstack([part.pilot(frame) for part in parts])
-        weights = response.seen.weights[some] if response.family.has_precision_weights else None
         X = next(self.parts(ForestTerm)).table(self.frame)
         return noise_guess(X, values[some], weights, linear=linear, rows=rows)
-
-    def _pilot_rows(self, terms: list[GroupTerm]) -> NDArray[np.intp]:
-        """Positions among the counted rows. Noise is told from groups by several rows of each."""
-        counted = self.response.counted
-        if not terms or len(counted) <= PILOT_ROWS:
-            return np.arange(len(counted))
-        grouping = max((term.grouping for term in terms), key=lambda each: len(each.labels))
-        groups = pd.Series(grouping.positions(self.frame)[counted]).sample(frac=1, random_state=0)
-        some = groups.groupby(groups).head(max(_PILOT_GROUP, PILOT_ROWS // len(grouping.labels)))
-        return some.sort_values(kind="stable").index.to_numpy()[:PILOT_ROWS]
 
 
 def _plain_terms(terms: list[ModelTerm]) -> list[ModelTerm]:

@@ -54,16 +54,14 @@ def draw_fit(model: Model, idata: Any, ax: Any) -> Any:
     mean = family.mean(law)
     if mean.ndim == 4:
         for code, level in enumerate(model.levels or ()):
-            _draw_calibration(
-                panel, mean[:, :, code], y == code, seen.weights, drawing.plain(level)
-            )
+            _draw_calibration(panel, mean[:, :, code], y == code, seen.counts, drawing.plain(level))
         panel.plot([0, 1], [0, 1], color="0.3", linewidth=0.8, linestyle="--")
         panel.set(xlabel="observed share", ylabel="fitted probability")
         panel.legend(title=drawing.plain(name), fontsize="small")
         return axes
     draw_scatter(panel, y, mean, name, drawing.plain(name))
     if model.levels:
-        _draw_calibration(panel, mean, y, seen.weights, "share of events at a like fit")
+        _draw_calibration(panel, mean, y, seen.counts, "share of events at a like fit")
         panel.legend(fontsize="small", loc="upper center")
     elif family.link.name == "log":
         options = {"value": "log"} if y.min() > 0 else {"value": "symlog", "linthresh": 1}
@@ -82,7 +80,7 @@ def _draw_calibration(panel: Any, draws: Floats, events: Any, counts: Floats, la
 
 def _draw_survival(panel: Any, distribution: Any, eta: Floats, seen: Observed) -> None:
     """The model's mean curve over the Kaplan-Meier estimate, for rows of like risk."""
-    times, counts = np.linspace(0, seen.y.max(), _TIMES), seen.weights
+    times, counts = np.linspace(0, seen.y.max(), _TIMES), seen.counts
     parts = np.array_split(np.argsort(eta.mean(axis=(0, 1))), min(_RISK_GROUPS, len(counts)))
     curves = np.empty((len(parts), eta[..., 0].size, _TIMES))
     for at, time in enumerate(times):

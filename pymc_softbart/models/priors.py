@@ -48,7 +48,7 @@ def event_prior(events: Floats) -> dict[str, Any]:
 
 def class_shares(codes: Any, weights: Floats, count: int = 0) -> Floats:
     """Each class's share of the rows, with half a row added to each."""
-    sizes = np.bincount(codes.astype(int), weights / weights.mean(), count) + 0.5
+    sizes = np.bincount(codes.astype(int), weights, count) + 0.5
     return sizes / sizes.sum()
 
 

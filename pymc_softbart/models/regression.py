@@ -9,6 +9,7 @@ from .families import MEAN, NOISE
 from .priors import forest_settings
 from .ready import ReadyMade
 from .response import Response
+from .roles import has_dot, narrow_dots
 from .terms import ModelTerm
 
 
@@ -85,8 +86,11 @@ class Regression(ReadyMade):
         rest, groups = make.formula_groups()
         fixed = [] if linear is None else [make.linear(linear)]
         design = None if varying is None else reader.design(varying, "varying", "varying term")
-        noise = {} if sd is None else {NOISE: make.noise(sd, forest_settings(sd_forest))}
+        noise_terms = None if sd is None else make.noise(sd, forest_settings(sd_forest))
         x = reader.predictors(rest, "formula")
+        if noise_terms is not None and has_dot(rest):
+            narrow_dots(reader)
+        noise = {} if noise_terms is None else {NOISE: noise_terms()}
 
         mean: list[ModelTerm] = [make.forest("f", x), *fixed, *groups]
         mean += make.varying(design, x, forest_settings(varying_forest)) if design else []

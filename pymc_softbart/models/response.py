@@ -10,15 +10,19 @@ import pymc as pm
 from ..formula.frame import Frame
 from ..formula.reader import Reader
 from ..predictors.column import Floats
+from ..predictors.levels import preview
 from ..predictors.roles import RoleColumn, check_varies
 from .distributions import Counted
 from .families import FAMILIES, Law, Observed, Survival, find_family
-from .source import Source
+from .source import NUMPY, PYTENSOR, Source
+from .survey import Survey
 from .terms import Offset
+
+_SEVERAL_OUTLIERS = 3  # from so many on, they could be a subgroup
 
 
 class Response:
-    """What is observed. The arguments are those of `Regression`.
+    """What is observed. The arguments are those of `Regression` and `CausalForest`.
 
     Attributes
     ----------
@@ -26,9 +30,13 @@ class Response:
     family : Family
     offset : Offset or None
     counted : ndarray
-        The positions of the training rows whose weight is not 0.
+        The positions of the training rows whose weight and trials are not 0.
     seen : Observed
         Those rows.
+    typical : Observed
+        The same, as the defaults see them.
+    shares : ndarray
+        How much each training row counts in a default, such as a column's centre.
     """
 
     def __init__(
@@ -41,6 +49,7 @@ class Response:
         event: str | None = None,
         offset: str | None = None,
         weights: str | None = None,
+        survey_weights: str | None = None,
     ) -> None:
         kind, link = find_family("gaussian" if family is None else family, link)
         self.family, self.variable, frame = kind(link), reader.outcome, reader.frame
@@ -56,19 +65,46 @@ class Response:
         if "levels" in frame.settled:
             self.family.levels = tuple(frame.settled["levels"])
         shifts = self.offset.read(frame) if self.offset else np.zeros(len(frame.index))
-        parts = self.read(frame), self.trials(frame), self.events(frame), shifts
-        self.counted = reader.counted = np.flatnonzero(self.weights(frame))
+        y, self.counted = self.read(frame), np.flatnonzero(self.units(frame))
+        reader.counted = self.counted
         if not len(self.counted):
-            raise ValueError(f"The weight {weights!r} must be positive in some row.")
-        self.seen = Observed(*(each[self.counted] for each in (*parts, self.weights(frame))))
-        self._is_plain = event is None and (
-            weights is None or (kind.has_precision_weights and len(self.counted) == len(shifts))
-        )
-        check_varies(self.seen.y / self.seen.trials.clip(1), column.name, "outcome")
+            raise ValueError(
+                f"No row counts: the {'trials' if weights is None else f'weight {weights!r}'} must "
+                "be positive in some row."
+            )
+        precisions = self.weights(frame) if kind.has_precision_weights else np.ones(len(y))
+        columns = y, self.trials(frame), self.events(frame), shifts, self.counts(frame), precisions
+        self._has_all_rows = len(self.counted) == len(y)
+        self._sample = Observed(*(each[self.counted] for each in columns))
+        self._survey: Survey | None = None
+        if survey_weights is not None:
+            variable = reader.column(survey_weights, "survey_weights")
+            self._survey = Survey(
+                variable, frame, self.units(frame), y if self.family.levels else None
+            )
+        self._weighing = self._survey
+        self._set_defaults(frame)
+        check_varies(self.seen.y / self.seen.trials, column.name, "outcome")
         if not self.seen.event.any():
             raise ValueError(f"The event {event!r} never happens, so every time is censored.")
         if family is None and not frame.accepted:
             _warn_if_binary(column, self.seen.y)
+        _warn_of_outliers(column, frame, self.counted[self.typical.y != self.seen.y])
+
+    def adjust_for(self, columns: set[str], frame: Frame) -> None:
+        """Leave the likelihood unweighted if the model's predictors hold the survey weights."""
+        if self._survey is not None and self._survey.variable.columns <= columns:
+            self._weighing = None
+            self._set_defaults(frame)
+
+    def _set_defaults(self, frame: Frame) -> None:
+        counts = self._sample.counts * self.sampling(frame)[self.counted]
+        self.seen = self._sample._replace(counts=counts)
+        if frame.settled.get("plain_defaults"):
+            self.typical = self.seen._replace(counts=counts / counts.mean())
+            self.shares = np.ones(len(frame.index))
+        else:
+            self.typical, self.shares = self.family.typical(self.seen), self.sizes(frame)
 
     def read(self, frame: Frame) -> Floats:
         """The outcome at some rows, as numbers or codes."""
@@ -116,6 +152,14 @@ class Response:
         """How many observed units each row holds, by its weight and its trials."""
         return self.counts(frame) * self.trials(frame)
 
+    def sizes(self, frame: Frame) -> Floats:
+        """How much of the population each row stands for."""
+        return self.units(frame) * (self._survey.weights(frame) if self._survey else 1)
+
+    def sampling(self, frame: Frame) -> Floats:
+        """The survey weights that a fit must allow for, or else ones."""
+        return self._weighing.weights(frame) if self._weighing else np.ones(len(frame.index))
+
     def extra(self, source: Source) -> Any:
         if self._trials is None:
             return self.family.extra(source)
@@ -127,6 +171,13 @@ class Response:
             return dispersion
         weights = source.data("weights", self.weights(source.frame))
         return dispersion / (weights + (weights <= 0)) ** 0.5
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether the family's own distribution is the likelihood."""
+        if self._event is not None or self._weighing is not None:
+            return False
+        return self._weights is None or (self.family.has_precision_weights and self._has_all_rows)
 
     def is_quadratic(self, predictor: str) -> bool | None:
         """Whether the sampler finds the log-density quadratic in a linear predictor, if known."""
@@ -143,7 +194,7 @@ class Response:
             kind("y", **arguments, observed=y, dims="row")
             return
 
-        event, tail, power = 1, 0.0, 1.0
+        event, tail, power, shift = 1, 0.0, 1.0, 0.0
         if self._event is not None and isinstance(family, Survival):
             event, tail = (
                 source.data("event", self.events(source.frame)),
@@ -151,7 +202,11 @@ class Response:
             )
         if self._weights is not None:
             power = self._power(source.data("weights", self.weights(source.frame)))
-        Counted("y", kind.dist(**arguments), event, tail, power, observed=y, dims="row")
+        if self._weighing is not None:
+            power = power * source.data("survey_power", self._weighing.power(source.frame, y))
+            if family.levels:
+                shift = self._weighing.selection(PYTENSOR, arguments["p"].T, y)
+        Counted("y", kind.dist(**arguments), event, tail, power, shift, observed=y, dims="row")
 
     def log_likelihood(self, frame: Frame, law: Law) -> Floats:
         """What each row adds to the model's log-density, at draws."""
@@ -159,6 +214,10 @@ class Response:
         density = self.family.log_density(law, y)
         if self._event is not None:
             density = np.where(self.events(frame), density, self.family.scipy(law).logsf(y))
+        if self._weighing is not None:
+            power = power * self._weighing.power(frame, y)
+            if self.family.levels:
+                density = density + self._weighing.selection(NUMPY, self.family.mean(law), y)
         return power * np.where(power > 0, density, 0.0)
 
     def _power(self, weights: Any) -> Any:
@@ -180,6 +239,17 @@ class Response:
             )
         if offset is not None and family.link.name == "softmax":
             raise ValueError("An offset cancels between the classes of a softmax. Leave it out.")
+
+
+def _warn_of_outliers(column: RoleColumn, frame: Frame, rows: Any) -> None:
+    if len(rows) >= _SEVERAL_OUTLIERS:
+        warnings.warn(
+            f"{column} lies very far from the rest in {len(rows):,} rows, which the default priors "
+            f"take for outliers: {preview(frame.index[rows].tolist())}. If the predictors explain "
+            "those values, give `loc` and `scale` that reach them. If they mark a missing value, "
+            "drop the rows.",
+            stacklevel=4,
+        )
 
 
 def _warn_if_binary(column: RoleColumn, y: Floats) -> None:

@@ -64,7 +64,9 @@ def _r_squared(model: Model, idata: Any) -> dict[str, Floats]:
         origin = found[0].mean() if origin is None else origin
         signal = found[0] - origin
         powers = np.broadcast_arrays(1.0, signal, signal**2, found[1])
-        moments += np.array([each @ response.counts(part) for each in powers])
+        moments += np.array(
+            [each @ (response.units(part) * response.sampling(part)) for each in powers]
+        )
     mean, square, noise = moments[1:] / moments[0]
     return {"r_squared": (square - mean**2) / (square - mean**2 + noise)}
 

@@ -82,6 +82,24 @@ def test_a_committed_fit_of_the_second_format_predicts():
     assert (psb.hyperparameters(fit)["rough_scale"] > 1e-3).all()
 
 
+@pytest.mark.parametrize("name", ["counted", "roles", "survey"])
+def test_the_second_format_keeps_its_own_defaults(name, tmp_path):
+    """Unweighted centres and doses, an event and a survey weight as predictors, and wide dots."""
+    expected = json.loads(FIXTURE.with_name("format_2_defaults.json").read_text())[name]
+    fit = psb.load(FIXTURE.with_name(f"format_2_{name}.nc"))
+    fit.save(tmp_path / "again.nc")
+    for each in (fit, psb.load(tmp_path / "again.nc")):
+        np.testing.assert_allclose(each.predict(kind="link")[..., :5], expected["link"])
+        np.testing.assert_allclose(each.log_likelihood()[..., :5], expected["log_likelihood"])
+    if name == "survey":
+        np.testing.assert_allclose(fit.average_effect(), expected["effect"])
+    if name == "counted":
+        point = {k: v + 0.1 * ("forest" not in k) for k, v in fit.model.initial_point().items()}
+        others = [each for each in fit.model.free_RVs if "forest" not in each.name]
+        density = fit.model.compile_logp(others, mode="FAST_COMPILE")(point)
+        assert density == pytest.approx(expected["prior"])
+
+
 def test_the_first_format_is_read_by_its_own_rules(tmp_path):
     """Stray spellings, a sum of groups, rounded identifiers and an order that was ignored."""
     expected = json.loads(UNTIDY.with_suffix(".json").read_text(encoding="utf-8"))

@@ -30,7 +30,7 @@ class Expected(NamedTuple):
     forest : dict
         The default settings of its first forest.
     information : float or ndarray of shape (n,)
-        Roughly the curvature in it of each counted row's log-likelihood.
+        Roughly the curvature in it of the log-likelihood, for one copy of each counted row.
     """
 
     forest: dict[str, Any]
@@ -38,13 +38,21 @@ class Expected(NamedTuple):
 
 
 class Observed(NamedTuple):
-    """The training rows that count, each array (n,). Absent columns are 1, or 0 for the offset."""
+    """The training rows that count, each array (n,). Absent columns are 1, or 0 for the offset.
+
+    `counts` says how often a row occurs, and `precisions` divide its noise variance.
+    """
 
     y: Floats
     trials: Floats
     event: Floats
     offset: Floats
-    weights: Floats
+    counts: Floats
+    precisions: Floats
+
+    def mean(self, values: Floats) -> float:
+        """Of a value at each row, as often as the row occurs."""
+        return float(np.average(values, weights=self.counts))
 
 
 class Law(Protocol):
@@ -108,7 +116,7 @@ class Family(ABC):
         """What the outcomes say of one of `predictors`, given the guess of the noise's size."""
         if predictor == NOISE:
             return Expected({"loc": float(np.log(noise)), "scale": _LOG_SD_SCALE}, 2.0)
-        return Expected(self.prior(seen), seen.weights * self.information(seen, noise))
+        return Expected(self.prior(seen), seen.precisions * self.information(seen, noise))
 
     def is_quadratic(self, predictor: str) -> bool:
         """Whether an uncensored row's log-density is quadratic in a linear predictor."""
@@ -120,6 +128,10 @@ class Family(ABC):
     def read(self, column: RoleColumn) -> Floats:
         """The outcome as numbers; an error if it does not suit the family."""
         return column.numbers()
+
+    def typical(self, seen: Observed) -> Observed:
+        """The rows from which defaults are set: with no outcome that the family would discount."""
+        return seen
 
     def linearised(self, seen: Observed) -> Floats:
         """The outcome on the scale of the predictor, less the offset."""

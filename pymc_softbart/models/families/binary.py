@@ -24,8 +24,8 @@ class Bernoulli(Family):
         return column.codes(self.levels or ())
 
     def prior(self, seen: Observed) -> dict[str, Any]:
-        probit = event_prior(seen.y * seen.weights / seen.weights.mean())
-        loc = self.link.forward(special.ndtr(probit["loc"])) - seen.offset.mean()
+        probit = event_prior(seen.y)
+        loc = self.link.forward(self._share(seen)) - seen.mean(seen.offset)
         return probit | {"loc": float(loc), "scale": float(probit["scale"] * self.link.noise.std())}
 
     def information(self, seen: Observed, noise: float) -> Any:
@@ -49,8 +49,7 @@ class Bernoulli(Family):
         return law.eta, self.link.noise.var()
 
     def _share(self, seen: Observed) -> float:
-        weights = seen.weights / seen.weights.mean()
-        return float((weights @ seen.y + 0.5) / (weights @ seen.trials + 1))
+        return float((seen.counts @ seen.y + 0.5) / (seen.counts @ seen.trials + 1))
 
 
 class Binomial(Bernoulli):
@@ -68,7 +67,7 @@ class Binomial(Bernoulli):
         share = self._share(seen)
         shares = (seen.y + share) / (seen.trials + 1)
         scale = link_scale(self.link.forward(shares) - seen.offset)
-        return {"loc": float(self.link.forward(share) - seen.offset.mean()), "scale": scale}
+        return {"loc": float(self.link.forward(share) - seen.mean(seen.offset)), "scale": scale}
 
     def pymc(self, law: Law) -> tuple[Any, dict[str, Any]]:
         return pm.Binomial, {"n": law.extra, "p": self._mu(law)}

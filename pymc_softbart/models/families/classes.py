@@ -66,7 +66,7 @@ class Categorical(Classes):
     name, links = "categorical", ("softmax",)
 
     def prior(self, seen: Observed) -> dict[str, Any]:
-        return class_prior(seen.y, seen.weights, len(self.levels))
+        return class_prior(seen.y, seen.counts, len(self.levels))
 
     def information(self, seen: Observed, noise: float) -> Any:
         return 1 / len(self.levels) - 1 / len(self.levels) ** 2
@@ -97,7 +97,7 @@ class Ordinal(Classes):
     def prior(self, seen: Observed) -> dict[str, Any]:
         cuts = self._cuts(seen)
         scale = np.ptp(cuts) / 4 + self.link.noise.std()
-        return {"loc": float(-cuts.mean() - seen.offset.mean()), "scale": float(scale)}
+        return {"loc": float(-cuts.mean() - seen.mean(seen.offset)), "scale": float(scale)}
 
     def information(self, seen: Observed, noise: float) -> Any:
         return 0.9 / self.link.noise.var()
@@ -125,7 +125,7 @@ class Ordinal(Classes):
 
     def _cuts(self, seen: Observed) -> Floats:
         """The cutpoints that give the observed shares where the predictor is 0."""
-        shares = class_shares(seen.y, seen.weights, len(self.levels))
+        shares = class_shares(seen.y, seen.counts, len(self.levels))
         return self.link.forward(np.cumsum(shares)[:-1])
 
     def _cut_names(self) -> list[str]:

@@ -8,8 +8,25 @@ from scipy import stats
 
 from ...predictors.column import Floats
 from ...predictors.roles import RoleColumn
+from ...support.weighted import quantile
 from ..source import NUMPY, Source
 from .base import MEAN, Family, Law, Observed, Pilot
+
+# Fences for outliers: the share of rows beyond each of two quantiles, and how many times their
+# distance lies between each and its fence. Signal hardly reaches so far, whereas the noise guess
+# can afford to be too low.
+_FENCES, _NOISE_FENCES = ((0.05, 10), (0.25, 100)), ((0.05, 0), (0.25, 3))
+
+
+def _fences(values: Floats, rules: tuple[tuple[float, float], ...]) -> tuple[float, float]:
+    """The narrowest of some pairs of fences. Quantiles that are equal set none."""
+    low, high = -np.inf, np.inf
+    for share, reach in rules:
+        first, last = np.quantile(values, [share, 1 - share])
+        if first < last:
+            margin = reach * (last - first)
+            low, high = max(low, first - margin), min(high, last + margin)
+    return low, high
 
 
 class Gaussian(Family):
@@ -18,6 +35,24 @@ class Gaussian(Family):
 
     def is_quadratic(self, predictor: str) -> bool:
         return predictor == MEAN and self.link.name == "identity"
+
+    def typical(self, seen: Observed) -> Observed:
+        """Stray outcomes are moved to the nearest of the others."""
+        is_log = self.link.name == "log"
+        values = seen.y * np.exp(-seen.offset) if is_log else seen.y - seen.offset
+        low, high = _fences(values, _FENCES)
+        stray = ((values < low) | (values > high)) & self._discounts(seen, values, low, high)
+        if not stray.any():
+            return seen
+        values = values.clip(values[~stray].min(), values[~stray].max())
+        moved = values * np.exp(seen.offset) if is_log else values + seen.offset
+        return seen._replace(y=np.where(stray, moved, seen.y))
+
+    def _discounts(self, seen: Observed, values: Floats, low: float, high: float) -> Any:
+        """Which rows have so low a precision that it would bring them within the fences."""
+        centre, shares = np.median(values), seen.precisions / np.median(seen.precisions)
+        shrunk = centre + (values - centre) * np.sqrt(shares)
+        return (low <= shrunk) & (shrunk <= high)
 
     def linearised(self, seen: Observed) -> Floats:
         if self.link.name == "identity":
@@ -47,12 +82,13 @@ class Student(Gaussian):
 
     name = "student"
 
-    def noise(self, seen: Observed, pilot: Pilot) -> float:
-        def without_outliers(values: Floats) -> float:
-            low, high = np.quantile(values, [0.05, 0.95])
-            return pilot(np.clip(values, low, high) if low < high else values)
+    def _discounts(self, seen: Observed, values: Floats, low: float, high: float) -> Any:
+        return True
 
-        return super().noise(seen, without_outliers)
+    def noise(self, seen: Observed, pilot: Pilot) -> float:
+        return super().noise(
+            seen, lambda values: pilot(values.clip(*_fences(values, _NOISE_FENCES)))
+        )
 
     def declare(self, model: pm.Model, seen: Observed) -> None:
         pm.Gamma("nu", 2, 0.1)  # Juarez and Steel (2010)
@@ -85,7 +121,7 @@ class Gamma(Family):
     def prior(self, seen: Observed) -> dict[str, Any]:
         # The log of a skewed outcome has a long left tail, far below the log of its mean.
         logs = self.linearised(seen)
-        return super().prior(seen) | {"loc": float(np.quantile(logs, 0.6))}
+        return super().prior(seen) | {"loc": float(quantile(logs, 0.6, seen.counts))}
 
     def pymc(self, law: Law) -> tuple[Any, dict[str, Any]]:
         return pm.Gamma, {"alpha": law.dispersion, "beta": law.dispersion / self._mu(law)}
@@ -103,7 +139,7 @@ class Beta(Family):
         return column.checked((y > 0) & (y < 1), rule)
 
     def noise(self, seen: Observed, pilot: Pilot) -> float:
-        return pilot(seen.y) / float(np.sqrt(np.mean(seen.y * (1 - seen.y))))
+        return pilot(seen.y) / float(np.sqrt(seen.mean(seen.y * (1 - seen.y))))
 
     def information(self, seen: Observed, noise: float) -> Any:
         slope = self.link.noise.pdf(-self.link.forward(seen.y))

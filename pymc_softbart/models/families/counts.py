@@ -50,7 +50,7 @@ class Poisson(Family):
                 f"The offset runs from {seen.offset.min():g} to {seen.offset.max():g}, but is "
                 'added to the log of the mean. Give an exposure as offset="log(exposure)".'
             )
-        return float(np.log(seen.weights @ seen.y) - special.logsumexp(seen.offset, b=seen.weights))
+        return float(np.log(seen.counts @ seen.y) - special.logsumexp(seen.offset, b=seen.counts))
 
 
 class NegativeBinomial(Poisson):

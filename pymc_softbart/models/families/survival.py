@@ -26,7 +26,8 @@ class Survival(Family):
     def prior(self, seen: Observed) -> dict[str, Any]:
         """The fewer the events, the further the times lie beyond those that were seen."""
         logs = self.linearised(seen)
-        return {"loc": float(logs.mean() - np.log(seen.event.mean())), "scale": link_scale(logs)}
+        loc = seen.mean(logs) - np.log(seen.mean(seen.event))
+        return {"loc": float(loc), "scale": link_scale(logs)}
 
     def signal_and_noise(self, law: Law) -> None:
         return None

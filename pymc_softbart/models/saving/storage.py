@@ -31,7 +31,6 @@ class Saved(NamedTuple):
     arguments: dict[str, Any]
     data: Frame
     idata: Any
-    version: int = FORMAT_VERSION
 
 
 def write(path: str | PathLike[str], saved: Saved) -> None:
@@ -102,7 +101,7 @@ def _unpack(groups: dict[str, xr.Dataset], version: int) -> Saved:
     settled |= {LEARNED: learned} if learned else {}
     frame = Frame(names, index, columns, accepted=True, version=version, settled=settled)
     parts = description["model"], description["formula"], description["arguments"]
-    return Saved(*parts, frame, as_trace(groups), version)
+    return Saved(*parts, frame, as_trace(groups))
 
 
 def _storable(dataset: xr.Dataset) -> xr.Dataset:

@@ -15,7 +15,7 @@ from ..source import Source
 # What families, and the terms with fixed names, call their variables and dimensions.
 _RESERVED = (
     *("chain", "draw", "row", "term", "category", "cut", "y", "f", "Z", "z", "log_sd"),
-    *("coefficient", "offset", "weights", "trials", "event", "cutpoint"),
+    *("coefficient", "offset", "weights", "trials", "event", "cutpoint", "survey_power"),
     *("sigma", "nu", "alpha", "beta", "shape", "precision"),
 )
 
@@ -29,10 +29,13 @@ class Scale(NamedTuple):
         Its typical spread a priori.
     information : ndarray of shape (n,)
         Roughly the curvature of each row's log-likelihood in it.
+    shares : ndarray of shape (n,)
+        How much each row counts in the spread of a column.
     """
 
     spread: float
     information: Floats
+    shares: Floats
 
 
 class ModelTerm(ABC):

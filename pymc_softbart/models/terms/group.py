@@ -10,6 +10,7 @@ from ...formula.frame import Frame
 from ...formula.groups import INTERCEPT, Grouping
 from ...predictors import storable_labels
 from ...predictors.column import Floats
+from ...support.weighted import mean_and_spread
 from ..source import Source
 from .base import ModelTerm, Names, Scale
 from .effects import correlation, correlation_factor, declare_effects, is_raw_effect
@@ -59,7 +60,7 @@ class GroupTerm(ModelTerm):
             pm.Deterministic(self._effect, self._intercepts(frame, sd, information), dims=self._dim)
             return
         model.add_coord(f"{stem}_term", self.grouping.effects)
-        size = np.where(np.ptp(Z, axis=0) > 0, Z.std(axis=0), 1.0)
+        size = mean_and_spread(Z, scale.shares)[1]
         sd = pm.HalfNormal(f"{stem}_sd", scale.spread / size, dims=f"{stem}_term")
         factor = correlation_factor(f"{stem}_corr_raw", self.grouping.blocks)
         sds = [sd[at] for at in range(len(size))]

@@ -17,14 +17,15 @@ class LinearTerm(ModelTerm):
 
     name, section = "linear", "Linear terms"
 
-    def __init__(self, design: Design, coefficient: str) -> None:
+    def __init__(self, design: Design, coefficient: str, centre: Floats, spread: Floats) -> None:
         self._design, self._coefficient = design, coefficient
+        self._centre, self._spread = centre, spread
 
     def declare(self, model: pm.Model, frame: Frame, scale: Scale) -> None:
         # NUTS starts and steps on a scale of 1, so it samples quantities that have no unit.
         model.add_coord("term", self._design.names)
         standard = pm.Normal(f"{self._coefficient}_standard", 0, 2, dims="term")
-        coefficient = standard * scale.spread / self._design.spread
+        coefficient = standard * scale.spread / self._spread
         pm.Deterministic(self._coefficient, coefficient, dims="term")
 
     def value(self, source: Source) -> Any:
@@ -35,7 +36,7 @@ class LinearTerm(ModelTerm):
         return True
 
     def pilot(self, frame: Frame) -> Floats:
-        return self._design.matrix(frame) - self._design.centre
+        return self._design.matrix(frame) - self._centre
 
     def quantities(self, source: Source) -> dict[str, Floats]:
         draws, names = source[self._coefficient], self._design.names
