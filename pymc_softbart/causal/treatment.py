@@ -2,9 +2,11 @@
 
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from copy import copy
 from functools import partial
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -70,6 +72,10 @@ class Treatment(ABC):
         if self.variable.tree[0] == "column":
             return name if name.isidentifier() else f"`{name}`"
         return name if name.startswith(("I(", "C(")) else f"I({name})"
+
+    def among(self, others: Sequence[Any]) -> Self:
+        """This treatment with defaults that it shares with its counterparts in other fits."""
+        return self
 
     def grid(self) -> Any:
         """The values at which the mean outcome is shown by default."""
@@ -163,6 +169,7 @@ class Dose(Treatment):
     def __init__(self, variable: Variable, frame: Frame, shares: Floats) -> None:
         self.variable = variable
         self._seen, self._shares = self.read(frame)[shares > 0], shares[shares > 0]
+        self._range = self._seen.min(), self._seen.max()
         if len(np.unique(self._seen)) < 3:
             raise ValueError(
                 f"The dose {variable.name!r} has fewer than three values, so it shows no curve. "
@@ -176,7 +183,7 @@ class Dose(Treatment):
         return {"": self.read}
 
     def checked(self, value: Any) -> float:
-        low, high = self._seen.min(), self._seen.max()
+        low, high = self._range
         if not (isinstance(value, Real) and low <= float(value) <= high):
             raise ValueError(
                 f"The dose {self.variable.name!r} ran from {low:g} to {high:g}, so the fit says "
@@ -186,6 +193,17 @@ class Dose(Treatment):
 
     def hold(self, frame: Frame, value: Any) -> Frame:
         return self.variable.hold(frame, Column("numeric", np.array([value])))
+
+    def among(self, others: Sequence[Any]) -> Self:
+        """The defaults are those of all fits' doses together, within the range that each has."""
+        doses = np.concatenate([each._seen for each in others])
+        if np.array_equal(doses, np.tile(self._seen, len(others))):
+            return self
+        lows, highs = np.transpose([each._range for each in others])
+        shared = copy(self)
+        shared._seen = doses.clip(lows.max(), highs.min())
+        shared._shares = np.concatenate([each._shares for each in others])
+        return shared
 
     def usual_pairs(self) -> list[Pair]:
         low, high = quantile(self._seen, [0.25, 0.75], self._shares).tolist()

@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..posterior.misfit import other_parts
+from ..posterior.facts import Facts, facts_of
 from ..posterior.predict import row_coords
-from ..posterior.trace import StoredTerm, by_chain, group, output_dim, read_term
-from ..posterior.training import spread_rows, training_codes
+from ..posterior.trace import StoredTerm, group, output_dim, read_term
+from ..posterior.training import spread_rows, training_rows
 from ..predictors.column import Floats
 from ..predictors.levels import preview
 from ..predictors.table import read_table
-from ..term.spec import FOREST_SUFFIX
 
 MAX_BACKGROUND = 1_000  # rows, unless the user gives more
 
@@ -26,30 +25,20 @@ class Subject:
     term: StoredTerm
 
     @property
-    def _definition(self) -> Any:
-        """The ready-made model of a fit; None for a trace."""
-        return getattr(self.source, "definition", None)
+    def _facts(self) -> Facts:
+        return facts_of(self.source)
 
     @property
     def quantity(self) -> str:
         """The term's name, and the scale of the outcome that it is on, where a fit tells that."""
-        model, name = self._definition, self.term.name
-        if model is None or name != model.terms[0] or model.link == "identity":
-            return name
-        event = f", event {model.levels[1]!r}" if len(model.levels or ()) == 2 else ""
-        return f"{name} ({model.link} scale{event})"
+        return self._facts.quantity(self.term.name)
 
     def warn_of_rest(self) -> None:
         """Say what stands between an explanation of this term and one of the whole model."""
         name = self.term.name
-        if self._definition is None:
-            posterior = group(self.source, "posterior")
-            rest = posterior.drop_vars([name, name + FOREST_SUFFIX], errors="ignore")
-            others = other_parts(by_chain(rest.unstack()), name) if rest else []
-        else:
-            others = [other for other in self._definition.terms if other != name]
+        others = self._facts.others(name)
         notes = [f"It leaves out the model's {preview(others, 20)}."] if others else []
-        if getattr(self._definition, "link", None) == "softmax":
+        if self._facts.is_softmax:
             notes.append(
                 "Only differences between classes affect their probabilities, so a predictor may "
                 "act on one class through the forests of the others."
@@ -62,18 +51,13 @@ class Subject:
             )
 
     def rows(self, X: Any, argument: str = "X") -> tuple[Floats, dict[str, Any]]:
-        """The codes and coordinates of X, or of the training rows if it is None.
-
-        A fit first computes its formula's expressions, unless X has them already.
-        """
-        encoding = self.term.spec.encoding
-        names = () if X is None else read_table(X, f"`{argument}`").names
-        if self._definition is not None and names is not None and set(encoding.names) - set(names):
-            X = self.source.predictors(X)
+        """The codes and coordinates of X, or of the training rows if it is None."""
         if X is not None:
-            codes = encoding.codes(X)
+            read_table(X, f"`{argument}`")
+            X = self._facts.table(self.term.name, X)
+            codes = self.term.spec.encoding.codes(X)
             return codes, row_coords(self.term, X, len(codes))
-        found = training_codes(self.source, self.term)
+        found = training_rows(self.source, self.term.name)
         if found is None:
             raise ValueError(
                 f"This trace does not hold the training rows of {self.term.name!r}. Pass them, or "
@@ -86,7 +70,8 @@ class Subject:
     def some_rows(self, X: Any, argument: str = "X") -> Floats:
         """The codes of up to 1,000 of `rows`, the same at each call."""
         codes = self.rows(X, argument)[0]
-        return codes[spread_rows(len(codes), MAX_BACKGROUND)]
+        choose = self._facts.typical_rows if X is None else spread_rows
+        return codes[choose(len(codes), MAX_BACKGROUND)]
 
     def outputs(self) -> tuple[Any, dict[Any, StoredTerm]]:
         """The dim of the outputs, and the term of each by its label; both None for one output."""

@@ -1,22 +1,32 @@
 """One posterior from fits to several imputations of the same data."""
 
 from collections.abc import Callable, Iterable, Mapping
+from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ..causal.fit import CausalFit
 from ..models.fit import Fit
+from ..models.model import Model
 from ..posterior.predict import predict
 from ..posterior.trace import by_chain, chains_of, read_term, term_names
 from ..support.progress import track
+
+# Settings in the units of the data, which a user may well compute from each imputation.
+_OF_THE_DATA = ("loc", "scale", "leaf_scale", "min_sigma")
+# Arguments that are compared by what they came to, however they were spelt.
+_RESOLVED = ("family", "link", "control", "noise_prior", "moderators", "sd")
 
 
 class Pool:
     """Fits of one model to several imputations, that is, completed copies of the data.
 
     Each fit scales its predictors in its own way, so traces cannot be joined. A pool asks each
-    fit for its draws, and joins those. Every imputation has the same weight.
+    fit for its draws, and joins those. Every imputation has the same weight. Causal fits share
+    their default doses and their default `horizon`.
 
     Parameters
     ----------
@@ -39,10 +49,10 @@ class Pool:
             raise ValueError("`fits` is empty. Pass a fit for each imputation.")
         first, *others = map(_description, self.fits)
         for number, other in enumerate(others, 1):
-            for key in first:
-                if first[key] != other.get(key):
+            for key in first | other:
+                if first.get(key) != other.get(key):
                     raise ValueError(
-                        f"Fits 0 and {number} differ in their {key}: {first[key]} and "
+                        f"Fits 0 and {number} differ in their {key}: {first.get(key)} and "
                         f"{other.get(key)}. Fit each imputation with the same model and settings."
                     )
 
@@ -91,7 +101,7 @@ class Pool:
             With the chains of all fits, and the coordinate `imputation`.
         """
         parts = []
-        for fit in track(self.fits, "Imputations", show=self._progressbar):
+        for fit in track(_with_shared_defaults(self.fits), "Imputations", show=self._progressbar):
             draws = function(fit)
             if not isinstance(draws, xr.DataArray) or not {"chain", "draw"} & {*draws.dims}:
                 raise TypeError(
@@ -112,12 +122,39 @@ def _description(fit: Any) -> dict[str, Any]:
         "predictors": [sorted(read_term(fit, name).spec.encoding.names) for name in names],
     }
     if isinstance(fit, Fit):
-        model = fit.definition
-        found["outcomes"] = model.response.variable.name, model.family, model.link, model.levels
-        found["terms"] = sorted(model.terms)
-    else:
-        found["classes"] = list(getattr(fit, "classes_", ()))
-    return found
+        return found | _definition(fit.definition)
+    return found | {"classes": list(getattr(fit, "classes_", ()))}
+
+
+def _definition(model: Model) -> dict[str, Any]:
+    found: dict[str, Any] = {
+        "outcomes": (model.response.variable.name, model.family, model.link, model.levels),
+        "terms": sorted(model.terms),
+        "arms": getattr(model, "treatment_levels", None),
+        "`noise_prior`": model.frame.settled.get("noise_prior"),
+    }
+    for role, terms in model.roles.items():
+        found[f"`{role}`"] = sorted(":".join(sorted(each.name for each in term)) for term in terms)
+    for name, value in model.arguments.items():
+        if name not in (*_RESOLVED, *_OF_THE_DATA, *model.roles):
+            is_nested = name.endswith("_forest") and value
+            kept = {k: v for k, v in value.items() if k not in _OF_THE_DATA} if is_nested else value
+            found[f"`{name}`"] = None if kept == {} else kept
+    return found | {"parameters": sorted(each.name for each in model.model.free_RVs)}
+
+
+def _with_shared_defaults(fits: tuple[Any, ...]) -> list[Any]:
+    """Each fit itself, or a copy that compares the same doses up to the same time as the others."""
+    if not isinstance(fits[0], CausalFit):
+        return list(fits)
+    horizon, asked = min(fit.study.horizon for fit in fits), []
+    for fit in fits:
+        treatment = fit.study.treatment.among([each.study.treatment for each in fits])
+        is_same = treatment is fit.study.treatment and horizon == fit.study.horizon
+        asked.append(fit if is_same else copy(fit))
+        if not is_same:
+            asked[-1].study = replace(fit.study, treatment=treatment, horizon=horizon)
+    return asked
 
 
 def _is_list_of_tables(data: Any) -> bool:

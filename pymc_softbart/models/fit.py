@@ -10,9 +10,11 @@ import pymc as pm
 import xarray as xr
 
 from ..adapter.compat import as_trace, groups_of
+from ..posterior.facts import facts_of
 from ..posterior.trace import group
 from ..predictors import storable_labels
 from . import dependence, plots
+from .facts import FitFacts
 from .model import Model, ModelLaw
 from .prediction import chosen_groups, labelled, predicted, with_rows
 from .saving.storage import Saved, write
@@ -202,6 +204,5 @@ class Fit:
         """Further lines for the header of the summary."""
         return []
 
-    def _plot_fit(self, ax: Any) -> Any:
-        """What `psb.plot_fit` draws of a whole fit."""
-        return plots.draw_fit(self.definition, self.idata, ax)
+
+facts_of.register(Fit, FitFacts)

@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Mapping
 from functools import cached_property, reduce
 from operator import add
-from typing import Any
+from typing import Any, Self
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -93,6 +94,19 @@ class Model:
     def __repr__(self) -> str:
         event = f", event {self.levels[1]!r}" if self.levels and len(self.levels) == 2 else ""
         return f"{type(self).__name__}({self.formula!r}, {len(self.frame.index):,} rows{event})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Plain pickle cannot hold the functions inside a PyMC model."""
+        return self.__dict__ | {"model": cloudpickle.dumps(self.model)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__ |= state | {"model": cloudpickle.loads(state["model"])}
+
+    def __copy__(self) -> Self:
+        """It shares the PyMC model, as a shallow copy should."""
+        twin = object.__new__(type(self))
+        twin.__dict__ |= self.__dict__
+        return twin
 
     def rows(self, data: Any) -> Frame:
         """The user's rows, or the training rows."""

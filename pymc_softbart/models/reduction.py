@@ -9,7 +9,7 @@ import numpy as np
 from ..formula.frame import CHUNK_ROWS
 from ..posterior.predict import values_at
 from ..posterior.trace import StoredTerm, read_term
-from ..posterior.training import spread_rows, training_codes
+from ..posterior.training import spread_rows, training_rows
 from ..predictors.column import Floats
 from ..predictors.levels import preview
 
@@ -34,7 +34,7 @@ def reduce_any_rows(trace: Any, X: Any, statistic: Statistic) -> Floats:
     values of some training rows in turn, and their draws are pooled.
     """
     term = read_term(trace)
-    encoding, training = term.spec.encoding, training_codes(trace, term)
+    encoding, training = term.spec.encoding, training_rows(trace, term.name)
     if training is None:
         return reduce_draws(term, encoding.codes(X), statistic)
     codes, unknown = encoding.known_codes(X)

@@ -13,7 +13,8 @@ from ..kernel.moves import MOVES
 from ..predictors.levels import preview
 from ..term.spec import FOREST_SUFFIX
 from .convergence import MAX_ENTRIES, STUCK, Convergence, summarise, varying_entries
-from .noise import copied_rows, outcome_of, read_noise
+from .facts import facts_of
+from .noise import copied_rows
 from .problems import (
     chain_problems,
     copies_problem,
@@ -111,21 +112,22 @@ def _noise_findings(
     idata: Any, posterior: xr.Dataset, summaries: dict[str, Convergence], spreads: dict[str, float]
 ) -> tuple[list[str], str | None]:
     """The problems with copied rows, and the remedy if the noise is why the chains disagree."""
-    problems, remedy = [], None
+    problems, remedy, facts = [], None, facts_of(idata)
     for name, spread in spreads.items():
         codes = training_rows(idata, name)
-        y = outcome_of(idata, posterior, name, codes)
-        noise = None if y is None else read_noise(idata, posterior, name, y)
+        y = facts.outcome(name, codes)
+        if (noise := facts.noise(name, y)) is None:
+            continue
         is_disputed = not summaries[name].agrees
         if is_disputed:
             remedy = remedy or noise_remedy(posterior, summaries, noise, spread)
         if y is None or codes is None or not len(copies := copied_rows(codes, y)):
             continue
-        is_disputed |= noise is not None and not summaries.get(noise.scale, STUCK).agrees
+        is_disputed |= noise.leverage is not None and not summaries.get(noise.scale, STUCK).agrees
         if has_collapsed := passes_through_rows(noise, 1 - len(copies) / len(y)):
             remedy = "Deal with the copied rows first."
         if has_collapsed or (is_disputed and is_sinking(posterior, noise, spread)):
-            problems.append(copies_problem(name, copies, noise))
+            problems.append(copies_problem(name, copies, noise.scale))
     return problems, remedy
 
 

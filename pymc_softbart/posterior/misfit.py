@@ -5,8 +5,8 @@ import xarray as xr
 
 from ..predictors.column import Floats
 from ..term.spec import FOREST_SUFFIX
+from .noise import NORMAL_MAD
 
-_NORMAL_MAD = 0.6745
 _ERRORS = 4  # standard errors that a sign must exceed
 
 
@@ -34,7 +34,7 @@ def residual_sign(
         return "the outcomes do not centre on it"
     if "sigma" not in posterior.data_vars or posterior["sigma"].ndim != 2:
         return None
-    spread = np.median(np.abs(residual) * np.sqrt(weights[seen])) / _NORMAL_MAD
+    spread = np.median(np.abs(residual) * np.sqrt(weights[seen])) / NORMAL_MAD
     # Heavy tails alone raise this estimate by up to a half.
     if spread > float(posterior["sigma"].mean()) * (1.5 + _ERRORS / np.sqrt(count)):
         return "the outcomes lie much further from it than `sigma` allows"

@@ -8,13 +8,13 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from .trace import by_chain, group, read_term
+from .trace import Labelled, by_chain, group, read_term
 from .training import fitted_values, spread_rows
 
-_MAX_ROWS, _MAX_DRAWS = 2000, 100  # of each chain
+MAX_ROWS, _MAX_DRAWS = 2000, 100  # of each chain
 _MISMATCH = 1.25  # at most, between the residuals' size and the sd of Normal noise
 _FAR = 4  # robust sds, beyond which Normal noise has one row in 16,000
-_MAD = 0.6745  # the median size of a standard Normal
+NORMAL_MAD = 0.6745  # the median size of a standard Normal
 
 
 @dataclass(frozen=True)
@@ -25,16 +25,17 @@ class Noise:
     ----------
     scale : str
         The variable that is the noise's sd.
-    leverage : float
+    leverage : float or None
         Mean posterior variance of f over that of the noise: the share of a row's own residual
-        that f follows. It is 1 where the forest passes through every row.
+        that f follows. It is 1 where the forest passes through every row, and None where
+        the residuals are not known.
     outliers : float
         The share of rows that are far from f; 0 if there are no more than chance gives.
     """
 
     scale: str
-    leverage: float
-    outliers: float
+    leverage: float | None = None
+    outliers: float = 0.0
 
 
 def outcome_of(
@@ -52,16 +53,20 @@ def outcome_of(
     return found[0].values.astype(float)
 
 
+def some_draws(draws: Labelled) -> Labelled:
+    """Enough of each chain to judge the noise by."""
+    return draws.isel(draw=spread_rows(draws.sizes["draw"], _MAX_DRAWS))
+
+
 def read_noise(idata: Any, posterior: xr.Dataset, name: str, y: NDArray[Any]) -> Noise | None:
     """None unless some scalar follows the size of the residuals of `y` around a term."""
-    kept = {"draw": spread_rows(posterior.sizes["draw"], _MAX_DRAWS)}
-    posterior, rows = posterior.isel(kept), spread_rows(len(y), _MAX_ROWS)
+    posterior, rows = some_draws(posterior), spread_rows(len(y), MAX_ROWS)
     if name in posterior:
         f = posterior[name].values[..., rows]
     else:
         term = read_term(idata, name)
-        term = replace(term, forests=by_chain(term.forests).isel(kept))
-        fitted = fitted_values(idata, posterior, term, _MAX_ROWS)
+        term = replace(term, forests=some_draws(by_chain(term.forests)))
+        fitted = fitted_values(idata, posterior, term, MAX_ROWS)
         if fitted is None or fitted.ndim != 3:
             return None
         f = fitted.values
@@ -76,21 +81,28 @@ def read_noise(idata: Any, posterior: xr.Dataset, name: str, y: NDArray[Any]) ->
     if not (close := [key for key in mismatch if mismatch[key] < np.log(_MISMATCH)]):
         return None
     scale = min(close, key=mismatch.__getitem__)
-    leverage = f.var(axis=(0, 1)).mean() / np.mean(posterior[scale].values ** 2)
+    return measure_noise(scale, posterior[scale].values, f, residuals)
+
+
+def measure_noise(scale: str, sd: NDArray[Any], f: NDArray[Any], residuals: NDArray[Any]) -> Noise:
+    """From draws of the noise's sd, and (chain, draw, row) draws of a term and of the residuals."""
+    leverage, rows = f.var(axis=(0, 1)).mean() / np.mean(sd**2), f.shape[-1]
     typical = np.abs(residuals.mean(axis=(0, 1)))
-    far = int(np.sum(typical > _FAR * np.median(typical) / _MAD))
-    return Noise(scale, float(leverage), far / len(rows) if far > 1 + len(rows) / 500 else 0.0)
+    far = int(np.sum(typical > _FAR * np.median(typical) / NORMAL_MAD))
+    return Noise(scale, float(leverage), far / rows if far > 1 + rows / 500 else 0.0)
 
 
 def copied_rows(codes: NDArray[np.float64], y: NDArray[np.float64]) -> NDArray[np.intp]:
     """The positions of the rows that repeat an earlier row's X and outcome.
 
     None are given where equal rows of X differ enough in their outcomes to hold the noise up.
+    Rows whose outcome is NaN do not count.
     """
-    table = pd.DataFrame(np.column_stack([codes, y]))
+    rows = np.flatnonzero(~np.isnan(y))
+    table, y = pd.DataFrame(np.column_stack([codes, y])[rows]), y[rows]
     *predictors, outcome = table.columns
     alike = table.groupby(predictors, dropna=False)[outcome]
     squares = np.sum((y - alike.transform("mean").to_numpy()) ** 2)
     if squares > (len(y) - alike.ngroups) * (y.std() / 20) ** 2:
         return np.zeros(0, dtype=np.intp)
-    return np.flatnonzero(table.duplicated())
+    return rows[table.duplicated()]

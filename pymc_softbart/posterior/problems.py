@@ -31,10 +31,6 @@ def longer_run(sampler: pd.DataFrame) -> str:
     return f'Sample again with pm.sample(softbart={{"sweeps": {_MANY_SWEEPS}}}).'
 
 
-def _sd_name(noise: Noise | None) -> str:
-    return "sigma" if noise is None else noise.scale
-
-
 def _rests_on_a_bound(sigma: xr.DataArray) -> bool:
     """Whether both halves of the lowest chain end at one edge: no tail, and no sinking."""
     draws = sigma.isel(chain=int(np.argmin(sigma.mean("draw").values))).values
@@ -42,34 +38,32 @@ def _rests_on_a_bound(sigma: xr.DataArray) -> bool:
     return bool(low - draws.min() < 0.5 * (np.median(draws) - low))
 
 
-def _has_sunk(posterior: xr.Dataset, noise: Noise | None, spread: float) -> bool:
+def _has_sunk(posterior: xr.Dataset, noise: Noise, spread: float) -> bool:
     """Whether the forest fits single rows. Without residuals, only a very small sigma shows it."""
-    sigma = posterior.get(_sd_name(noise))
-    if sigma is None or sigma.ndim != 2 or not sigma.min() > 0:
-        return False
-    if noise is None:
-        return spread > _VERY_LITTLE_NOISE * float(sigma.mean())
-    return noise.leverage > _HIGH_LEVERAGE and spread > _LITTLE_NOISE * float(sigma.mean())
+    sigma = float(posterior[noise.scale].mean())
+    if noise.leverage is None:
+        return spread > _VERY_LITTLE_NOISE * sigma
+    return noise.leverage > _HIGH_LEVERAGE and spread > _LITTLE_NOISE * sigma
 
 
-def is_sinking(posterior: xr.Dataset, noise: Noise | None, spread: float) -> bool:
+def is_sinking(posterior: xr.Dataset, noise: Noise, spread: float) -> bool:
     """Whether sigma has sunk, with no lower bound to hold it."""
-    return _has_sunk(posterior, noise, spread) and not _rests_on_a_bound(posterior[_sd_name(noise)])
+    return _has_sunk(posterior, noise, spread) and not _rests_on_a_bound(posterior[noise.scale])
 
 
 def noise_remedy(
-    posterior: xr.Dataset, summaries: dict[str, Convergence], noise: Noise | None, spread: float
+    posterior: xr.Dataset, summaries: dict[str, Convergence], noise: Noise, spread: float
 ) -> str | None:
     """The remedy, if the noise is why chains disagree on a term whose sd over rows is `spread`."""
     if not _has_sunk(posterior, noise, spread):
-        if noise is None or not noise.outliers:
+        if not noise.outliers:
             return None
         return (
             f"The noise has heavier tails than a Normal: {noise.outliers:.1%} of the rows are "
             "outliers, and chains can differ in which of them they fit. Use Student-t noise, as "
             f"in pm.StudentT('y', nu=4, mu=f, sigma={noise.scale}, observed=y)."
         )
-    name = _sd_name(noise)
+    name = noise.scale
     if name not in summaries or summaries[name].agrees or _rests_on_a_bound(posterior[name]):
         return None
     bound = 2 * float(posterior[name].mean("draw").max())  # the others may have sunk far below
@@ -82,13 +76,12 @@ def noise_remedy(
     )
 
 
-def passes_through_rows(noise: Noise | None, distinct: float) -> bool:
+def passes_through_rows(noise: Noise, distinct: float) -> bool:
     """Whether f follows every row, of which a share is `distinct`."""
-    return noise is not None and noise.leverage > _THROUGH_EVERY_ROW * distinct
+    return noise.leverage is not None and noise.leverage > _THROUGH_EVERY_ROW * distinct
 
 
-def copies_problem(name: str, copies: NDArray[np.intp], noise: Noise | None) -> str:
-    scale = _sd_name(noise)
+def copies_problem(name: str, copies: NDArray[np.intp], scale: str) -> str:
     return (
         f"{len(copies)} row(s) are copies of earlier ones, with the same X and outcome: those at "
         f"positions {preview(copies.tolist())}. Once {name!r} passes through them, such "

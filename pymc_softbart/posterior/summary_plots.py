@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..predictors.levels import preview
 from . import drawing
 from .convergence import ESS_LIMIT, MAX_ENTRIES, RHAT_LIMIT, rhat_and_ess, varying_entries
+from .facts import facts_of
 from .importance import variable_importance
 from .link import Transform, transformed
 from .misfit import other_parts, residual_sign
@@ -136,11 +137,13 @@ def plot_fit(
     -------
     array of two Axes
     """
-    fit, idata = idata, getattr(idata, "idata", idata)
-    posterior, is_whole = chains_of(idata), fit is not idata and var_name is None
-    if is_whole and observed is None and transform is None:
-        return fit._plot_fit(ax)
-    fitted = fit.predict() if is_whole else _fitted(idata, posterior, var_name)
+    posterior, facts = chains_of(idata), facts_of(idata)
+    is_plain = var_name is None and observed is None and transform is None
+    if is_plain and (axes := facts.plot(ax)) is not None:
+        return axes
+    whole = facts.mean() if var_name is None else None
+    is_whole = whole is not None
+    fitted = _fitted(idata, posterior, var_name) if whole is None else whole
     name, outcome = _observed(idata, observed)
     if fitted.shape[2:] != outcome.shape:
         outcome = outcome.T

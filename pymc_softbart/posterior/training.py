@@ -39,18 +39,13 @@ def training_rows(idata: Any, name: str) -> NDArray[np.float64] | None:
     return None
 
 
-def training_codes(idata: Any, term: StoredTerm) -> NDArray[np.float64] | None:
-    """`training_rows` of a term that has been read."""
-    return training_rows(idata, term.name)
-
-
 def fitted_values(
     idata: Any, posterior: xr.Dataset, term: StoredTerm, limit: int | None = None
 ) -> xr.DataArray | None:
     """f as (chain, draw[, output], row); where it must be computed, at up to `limit` rows."""
     if term.name in posterior.data_vars:
         return posterior[term.name]
-    codes = training_codes(idata, term)
+    codes = training_rows(idata, term.name)
     if codes is None:
         return None
     rows = spread_rows(len(codes), limit)

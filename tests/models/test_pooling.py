@@ -111,3 +111,65 @@ def test_draws_that_do_not_match_are_refused(traces, fits):
         psb.Pool(fits).apply(lambda fit: fit.partial_dependence("x"))
     with pytest.raises(TypeError, match="summarise them afterwards"):
         psb.Pool(fits).apply(lambda fit: fit.predict(NEW).mean(DRAWS))
+
+
+def trial(seed=0):
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame(rng.random((40, 5)) + 0.1, columns=["y", "x", "u", "v", "mg"])
+    at = np.arange(40)
+    return data.assign(drug=at % 2, diet=at // 20, arm=at % 3, g=at % 5)
+
+
+CAUSAL = {"treatment": "drug", "propensity": 0.5, "effect_prior": "fixed"}
+ARMS = CAUSAL | {"treatment": "arm", "control": 0, "propensity": 0.3}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "change", "message"),
+    [
+        ({"linear": "u"}, {"linear": "v"}, "`linear`"),
+        ({"linear": "u + v"}, {"linear": "u:v"}, "`linear`"),
+        ({"offset": "u"}, {"offset": "log(u)"}, "`offset`"),
+        ({}, {"weights": "u"}, "`weights`"),
+        ({"family": "weibull", "event": "drug"}, {"event": "diet"}, "`event`"),
+        ({}, {"noise_prior": "half_cauchy"}, "`noise_prior`"),
+        ({}, {"sparse": False}, "`sparse`"),
+        (CAUSAL, {"treatment": "diet"}, "`treatment`"),
+        (CAUSAL, {"control": 1}, "arms"),
+        (ARMS, {"propensity": 0.2}, "`propensity`"),
+        (CAUSAL, {"survey_weights": "u"}, "`survey_weights`"),
+        (CAUSAL, {"effect_forest": {"m": 5}}, "`effect_forest`"),
+    ],
+)
+def test_fits_of_other_definitions_are_refused(arguments, change, message, from_prior):
+    model = psb.CausalForest if "treatment" in arguments else psb.Regression
+    fits = [from_prior(model("y ~ x", trial(), **arguments | each), 2) for each in ({}, change)]
+    with pytest.raises(ValueError, match=f"differ in their {message}"):
+        psb.Pool(fits)
+
+
+def test_one_definition_may_be_spelt_in_two_ways(from_prior):
+    first = psb.Regression("y ~ x + mg + (1 | g)", trial(0), linear="u + v", loc=1)
+    second = psb.Regression(
+        "y~(1|g)+mg+x",
+        trial(1),
+        linear="v+u",
+        loc=2,
+        family="gaussian",
+        noise_prior="inverse_gamma",
+    )
+    assert psb.Pool(from_prior(each, 2) for each in (first, second)).predict().shape == (2, 2, 40)
+
+
+def test_causal_fits_share_their_default_doses_and_horizon(from_prior):
+    tables = [trial(seed) for seed in (1, 2, 3)]
+    options = {"dose": "mg", "propensity": 0.5, "family": "lognormal", "event": "drug"}
+    options |= {"effect_prior": "fixed", "leaf_scale": 0.1}
+    fits = [from_prior(psb.CausalForest("y ~ x", each, **options), 2) for each in tables]
+    own, pool = fits[0].average_effect(), psb.Pool(fits)
+    asked = {"contrast": pd.concat(tables)["mg"].quantile([0.25, 0.75])}
+    asked["horizon"] = min(each["y"].max() for each in tables)
+    expected = np.concatenate([fit.average_effect(**asked) for fit in fits])
+    np.testing.assert_allclose(pool.apply(lambda fit: fit.average_effect()), expected)
+    assert pool.apply(lambda fit: fit.average_outcome()).shape == (3, 2, 21)
+    assert own.identical(fits[0].average_effect())

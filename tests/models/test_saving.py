@@ -1,6 +1,7 @@
 """Saved fits come back the same, or are refused."""
 
 import json
+import pickle
 import shutil
 from pathlib import Path
 
@@ -63,6 +64,14 @@ def test_odd_names_labels_and_settings_survive(index, tmp_path):
     np.testing.assert_array_equal(
         psb.load(tmp_path / "fit.nc").predict(), psb.predict(fit.idata, X)
     )
+
+
+def test_a_pickled_model_samples_and_a_pickled_fit_predicts(causal, new, sample):
+    fit = pickle.loads(pickle.dumps(causal))
+    xr.testing.assert_identical(fit.conditional_effect(new), causal.conditional_effect(new))
+    model = pickle.loads(pickle.dumps(causal.definition))
+    first, second = (sample(each, draws=3, tune=3) for each in (model, causal.definition))
+    xr.testing.assert_allclose(first.predict(), second.predict())
 
 
 def test_the_first_format_still_loads():

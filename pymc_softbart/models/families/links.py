@@ -26,6 +26,13 @@ class Link(NamedTuple):
     inverse: Callable[[Any, Any], Any]
     noise: Any = None
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _named, (self.name,)
+
+
+def _named(name: str) -> Link:
+    return LINKS[name]
+
 
 LINKS = {
     link.name: link
