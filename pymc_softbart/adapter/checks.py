@@ -1,6 +1,5 @@
 """Slips that are caught before sampling starts."""
 
-import os
 import warnings
 from typing import Any
 
@@ -10,6 +9,7 @@ import pytensor.scalar as ps
 from pytensor.graph.traversal import ancestors
 
 from ..kernel.sweeper import Vector
+from ..support.memory import check_room
 from ..term.spec import BINARY_PRIOR, FOREST_SUFFIX
 from . import patches
 from .density import Density
@@ -70,19 +70,6 @@ def check_density_repeats(density: Density, state: Vector) -> None:
                 )
 
 
-def available_memory() -> float:
-    """Bytes of physical memory, or a container's limit; infinite where it cannot be told."""
-    try:
-        physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, OSError, ValueError):
-        return np.inf
-    try:
-        with open("/sys/fs/cgroup/memory.max") as limit:
-            return min(physical, int(limit.read()))
-    except (OSError, ValueError):
-        return physical
-
-
 def check_trace_fits(rows: dict[Term, int], names: list[str]) -> None:
     """Refuse a run whose draws of f cannot be held in memory.
 
@@ -92,13 +79,11 @@ def check_trace_fits(rows: dict[Term, int], names: list[str]) -> None:
     if plan is None:
         return
     draws, kept = plan
+    values = sum(rows[term] for term in rows if kept is None or term.name in kept)
     # PyMC holds f, by default the sampler's value too, and copies f for the result.
-    copies = {term: 3 if kept is None else 2 * (term.name in kept) for term in rows}
-    needed = 8 * draws * sum(copies[term] * rows[term] for term in rows)
-    if needed > available_memory():
-        raise MemoryError(
-            f"The draws of f at every row would take about {needed / 1e9:.0f} GB, and this "
-            f"machine has {available_memory() / 1e9:.0f} GB. Leave them out with "
-            f"pm.sample(var_names={names}): the variables named *{FOREST_SUFFIX} hold the whole "
-            "fit, and psb.predict recomputes f at any rows."
-        )
+    check_room(
+        {"draws": draws, "values of f": values},
+        copies=3 if kept is None else 2,
+        way_out=f"Leave f out with pm.sample(var_names={names}): the variables named "
+        f"*{FOREST_SUFFIX} hold the whole fit, and psb.predict recomputes f at any rows.",
+    )

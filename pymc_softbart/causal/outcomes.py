@@ -19,6 +19,7 @@ from ..posterior.trace import chains_of, group
 from ..predictors import storable_labels
 from ..predictors.column import Floats
 from ..predictors.levels import preview
+from ..support.memory import check_room
 from .study import Study
 from .treatment import Pair
 
@@ -126,6 +127,8 @@ class Outcomes:
         def join(pair: Pair) -> Floats:
             return np.concatenate([each for _, each in self.effects(pair)], axis=-1)
 
+        draws, rows = self.draws[0] * self.draws[1], len(self.frame.index)
+        check_room({"draws": draws, "rows": rows, "arms": len(self.pairs)}, copies=2)
         return self.by_pair(join, {"row": self.frame.index.to_numpy()}).rename("effect")
 
     def by_pair(self, answer: Callable[[Pair], Floats], coords: dict[str, Any]) -> xr.DataArray:

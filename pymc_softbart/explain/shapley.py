@@ -11,6 +11,7 @@ from ..posterior.trace import free_name, output_dim
 from ..predictors import Predictor
 from ..predictors.column import Floats
 from ..support.extras import require
+from ..support.memory import allocate
 from ..support.progress import track
 from . import products
 from .labels import as_text
@@ -64,7 +65,8 @@ def shapley_values(
             f"{size / 1e9:.1f} GB. Pass fewer rows as X, or thin the trace, as in "
             "idata.isel(draw=slice(None, None, 20))."
         )
-    values, unit = np.empty((term.count, *codes.shape)), encoding.unit(others)
+    values = allocate({"draws": term.count, "rows": len(codes), "predictors": codes.shape[1]})
+    unit = encoding.unit(others)
     players, width = np.arange(codes.shape[1]), max(term.spec.priors[0].max_leaves, 2048)
     steps = (
         (index, part, shares)

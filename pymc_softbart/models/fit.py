@@ -16,7 +16,7 @@ from ..predictors import storable_labels
 from . import dependence, plots
 from .facts import FitFacts
 from .model import Model, ModelLaw
-from .prediction import chosen_groups, labelled, predicted, with_rows
+from .prediction import check_size, chosen_groups, labelled, predicted, with_rows
 from .saving.storage import Saved, write
 from .source import StoredDraws
 from .summary import Sections, model_sections, summarise, warn_of_disagreement
@@ -103,6 +103,7 @@ class Fit:
         source = self._draws(
             data, groups, np.random.default_rng(random_seed) if new_groups else None
         )
+        check_size(self.definition, source)
         values = self.definition.response.log_likelihood(
             source.frame, ModelLaw(self.definition, source)
         )

@@ -11,6 +11,7 @@ from ..posterior.trace import group
 from ..predictors import storable_labels
 from ..predictors.levels import preview
 from ..predictors.text import suggestion
+from ..support.memory import check_room
 from .families import Survival
 from .model import Model, ModelLaw
 from .source import StoredDraws
@@ -45,6 +46,7 @@ def predicted(
         raise ValueError(f"`kind` must be one of {preview(KINDS)}, not {kind!r}.")
     if (times is None) == (kind == "survival"):
         raise ValueError('kind="survival" and `times` go together, as in times=[1, 5, 10].')
+    check_size(model, source, np.size(times))
     coords: dict[str, Any] = {}
     if term is not None:
         values = _term(model, source, term, kind)
@@ -57,6 +59,13 @@ def predicted(
         coords["category"] = storable_labels(model.levels)
     result = labelled(source, values, coords).rename(term or model.response.variable.name)
     return result if term else result.assign_attrs(_description(model, kind))
+
+
+def check_size(model: Model, source: StoredDraws, times: int = 1) -> None:
+    """Refuse draws at more rows than memory holds, beside the predictor that they come from."""
+    sizes, classes = source.posterior.sizes, len(model.levels or ())
+    shape = {"draws": sizes["chain"] * sizes["draw"], "rows": len(source.frame.index)}
+    check_room(shape | {"classes": classes if classes > 2 else 1, "times": times}, copies=2)
 
 
 def _description(model: Model, kind: str) -> dict[str, str]:

@@ -3,10 +3,10 @@
 from typing import Any, ClassVar
 
 import numpy as np
-import pymc as pm
 from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt
 
 from ..adapter.distribution import term_of
+from ..adapter.interrupt import sample
 from .fit import Fit
 from .model import Model
 from .terms import GroupTerm
@@ -26,6 +26,11 @@ class ReadyMade(Model):
         **sample_kwargs
             Passed to `pm.sample`. What the fit needs is added to `var_names`, so that
             ``var_names=[]`` leaves out just the draws at every row.
+
+        Raises
+        ------
+        KeyboardInterrupt
+            If it is interrupted before any chain has left warm-up. Later it keeps what it has.
         """
         if not sample_kwargs.get("return_inferencedata", True):
             raise ValueError("A fit needs the whole trace. Leave `return_inferencedata` out.")
@@ -42,7 +47,7 @@ class ReadyMade(Model):
         if not is_set and any(term.has_many for term in self.parts(GroupTerm)):
             sample_kwargs["nuts"] = nuts | {"potential": self._first_mass_matrix()}
         with self.model:
-            return self.fit_class(self, pm.sample(**sample_kwargs))
+            return self.fit_class(self, sample(**sample_kwargs))
 
     def _first_mass_matrix(self) -> QuadPotentialDiagAdapt:
         """Where NUTS starts to adapt: raw effects have an sd near 1, and the rest far less.

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..kernel.rough.grids import BoxGrid
 from ..predictors.column import Floats
+from ..support.memory import allocate
 from .factors import each_forest, leaf_factors
 from .grid import Feature, Grid, make_grid
 from .link import Transform, transformed
@@ -56,7 +57,7 @@ def average_curves(
     term: StoredTerm, codes: Floats, grid: Grid, transform: Transform
 ) -> xr.DataArray:
     """Partial dependence over the rows `codes`."""
-    total = np.zeros((term.count, grid.unit.shape[1]))
+    total = allocate({"draws": term.count, "grid points": grid.unit.shape[1]})
     if transform is None:
         for index, _, sums in _on_grid(term, codes, grid, summed=True):
             total[index] += sums
@@ -144,7 +145,9 @@ def conditional_expectation(
     term = read_term(idata, var_name)
     codes = term.spec.encoding.codes(X)
     points = make_grid(term.spec.encoding, codes, feature, grid)
-    values = np.empty((term.count, len(codes), points.unit.shape[1]))
+    values = allocate(
+        {"draws": term.count, "rows": len(codes), "grid points": points.unit.shape[1]}
+    )
     for index, rows, curves in row_curves(term, codes, points, transform):
         values[index, rows] = curves
     ((dim, labels),) = row_coords(term, X, len(codes)).items()

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ..kernel.packing import SCALE
 from ..kernel.rough.planes import sum_boxes
+from ..support.memory import allocate
 from .factors import each_forest, leaf_slopes
 from .predict import row_coords
 from .trace import StoredTerm, read_term
@@ -41,7 +42,7 @@ def slopes_at(term: StoredTerm, codes: NDArray[np.float64], position: int) -> ND
             f"{term.name!r} has hard trees (`bandwidth=0`): it is a step function, with no useful "
             "derivative. Refit with soft trees, or take differences of `partial_dependence`."
         )
-    x, slopes = codes[:, position], np.zeros((term.count, len(codes)))
+    x, slopes = codes[:, position], allocate({"draws": term.count, "rows": len(codes)})
     factors = np.where(np.isnan(x), np.nan, predictor.slopes(x))  # of the chain rule
     for rows, unit in term.row_chunks(codes, max(prior.max_leaves, 2048)):
         columns = list(enumerate(factors[:, rows], first))

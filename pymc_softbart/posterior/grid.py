@@ -1,5 +1,6 @@
 """The values at which one predictor, or a pair, is set."""
 
+from collections.abc import Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,10 +11,12 @@ from numpy.typing import NDArray
 from ..predictors import Encoding, Predictor
 from ..predictors.levels import LONG_INTEGER
 from ..predictors.scaling import EVEN_KNOTS
+from ..support.memory import check_room
 
 Feature = str | int | tuple[str | int, str | int] | list[str | int]
 
 _DEFAULT_POINTS = {1: 50, 2: 20}  # along each axis, for one predictor and for a pair
+_WORK = 256  # numbers that a forest's leaves take at each point
 
 
 @dataclass(frozen=True)
@@ -82,11 +85,22 @@ def _axes(encoding: Encoding, feature: Feature, grid: Any) -> dict[str, tuple[in
     return {f"grid_{axis}": (positions[axis], grids[axis]) for axis in range(2)}
 
 
+def _check_size(encoding: Encoding, axes: dict[str, tuple[int, Any]]) -> None:
+    sizes = {}
+    for position, given in axes.values():
+        predictor = encoding.predictors[position]
+        default = len(predictor.levels) or _DEFAULT_POINTS[len(axes)]
+        sizes[f"values of {predictor.name!r}"] = len(given) if isinstance(given, Sized) else default
+    way_out = "Pass a coarser `grid`: about 50 values draw a smooth curve."
+    check_room(sizes, len(encoding.owner) + _WORK, way_out)
+
+
 def make_grid(encoding: Encoding, codes: NDArray[np.float64], feature: Feature, grid: Any) -> Grid:
     """Read the `feature` and `grid` arguments; `codes` are the rows of X."""
     if np.isscalar(grid):
         raise ValueError(f"`grid` must be a list of the predictor's values, not {grid!r}.")
     axes, coords, points = _axes(encoding, feature, grid), {}, {}
+    _check_size(encoding, axes)
     for dim, (position, given) in axes.items():
         predictor = encoding.predictors[position]
         if given is None:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ..kernel.evaluate import evaluate
 from ..predictors import row_labels
+from ..support.memory import allocate
 from .trace import StoredTerm, read_term
 
 
@@ -20,7 +21,7 @@ def row_coords(term: StoredTerm, X: Any, rows: int) -> dict[str, Any]:
 
 def values_at(term: StoredTerm, codes: NDArray[np.float64]) -> NDArray[np.float64]:
     """Every forest at every row of `codes`: (count, rows)."""
-    values = np.empty((term.count, len(codes)))
+    values = allocate({"draws": term.count, "rows": len(codes)})
     for rows, unit in term.row_chunks(codes):
         for part, draws in term.chunks():
             values[part, rows] = evaluate(draws, unit)

@@ -8,7 +8,7 @@ import pymc as pm
 import pytest
 
 import pymc_softbart as psb
-from pymc_softbart.adapter import checks
+from pymc_softbart.support import memory
 
 
 def test_raw_counts_under_a_log_link(data):
@@ -38,7 +38,7 @@ def test_a_link_on_the_noise_alone_is_no_slip(data):
 
 
 def test_a_trace_that_would_not_fit_is_refused(data, build, sample, monkeypatch):
-    monkeypatch.setattr(checks, "available_memory", lambda: 1e6)
+    monkeypatch.setattr(memory, "available_memory", lambda: 1e6)
     model = build(np.tile(data.X, (50, 1)), np.tile(data.y, 50), m=2)
     with pytest.raises(MemoryError, match=r"var_names=\['f_forest'\]"):
         sample(model, 10, tune=10)

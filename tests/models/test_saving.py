@@ -1,8 +1,10 @@
 """Saved fits come back the same, or are refused."""
 
+import errno
 import json
 import pickle
 import shutil
+from io import BytesIO
 from pathlib import Path
 
 import h5netcdf
@@ -19,7 +21,7 @@ from pymc_softbart.models import priors
 from pymc_softbart.models.fit import Fit
 from pymc_softbart.models.gibbs import sample_forest
 from pymc_softbart.models.saving import storage
-from pymc_softbart.models.saving.seal import sealed_replacement
+from pymc_softbart.models.saving.seal import write_sealed
 from pymc_softbart.posterior.trace import group, read_term
 from pymc_softbart.term import spec
 
@@ -128,17 +130,39 @@ def test_it_is_an_ordinary_netcdf_file():
         )
 
 
-def test_a_failed_save_leaves_the_earlier_file(tmp_path, monkeypatch):
-    def fill_the_disk(tree, path, **options):
-        path.write_bytes(b"half a file")
-        raise OSError("No space left on device")
-
-    path = Path(shutil.copy(FIXTURE, tmp_path))
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", fill_the_disk)
-    with pytest.raises(OSError, match="No space"):
-        psb.load(path).save(path)
+@pytest.mark.parametrize("share", [0, 0.5, 0.999])
+def test_a_full_disk_leaves_the_fit_and_the_earlier_file(tmp_path, share):
+    """A limit on the size of files stands in for the disk."""
+    resource = pytest.importorskip("resource")
+    path, fit = tmp_path / "fit.nc", psb.load(FIXTURE)
+    fit.save(path)
+    earlier, limits = path.read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    with pytest.raises(OSError, match=r"Nothing was changed.*fit\.nc") as caught:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (int(share * len(earlier)), limits[1]))
+        try:
+            fit.save(path)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert caught.value.errno == errno.EFBIG
     assert list(tmp_path.iterdir()) == [path]
-    assert path.read_bytes() == FIXTURE.read_bytes()
+    assert path.read_bytes() == earlier
+    fit.save(path)
+    xr.testing.assert_equal(psb.load(path).predict(), fit.predict())
+
+
+def test_a_folder_in_the_way_leaves_nothing_behind(tmp_path):
+    (folder := tmp_path / "fit.nc").mkdir()
+    with pytest.raises(OSError, match="Nothing was changed"):
+        psb.load(FIXTURE).save(folder)
+    assert list(tmp_path.rglob("*")) == [folder]
+
+
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("USERPROFILE", str(tmp_path))
+    (fit := psb.load(FIXTURE)).save("~/fit.nc")
+    assert list(tmp_path.iterdir()) == [tmp_path / "fit.nc"]
+    xr.testing.assert_equal(psb.load(Path("~/fit.nc")).predict(), fit.predict())
 
 
 def test_damage_anywhere_is_found(tmp_path):
@@ -151,8 +175,9 @@ def test_damage_anywhere_is_found(tmp_path):
 
 
 def test_a_newer_format_is_refused(tmp_path):
-    with sealed_replacement(tmp_path / "fit.nc") as path, h5netcdf.File(path, "w") as file:
+    with h5netcdf.File(content := BytesIO(), "w") as file:
         file.attrs["softbart_format"] = storage.FORMAT_VERSION + 1
+    write_sealed(tmp_path / "fit.nc", content)
     with pytest.raises(ValueError, match=r"newer format\. Upgrade"):
         psb.load(tmp_path / "fit.nc")
 

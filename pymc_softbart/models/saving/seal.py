@@ -8,8 +8,8 @@ import hashlib
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import suppress
+from io import BytesIO
 from pathlib import Path
 from typing import BinaryIO
 
@@ -26,28 +26,31 @@ def _seal_of(file: BinaryIO, length: int) -> bytes:
     return _MARK + digest.hexdigest().encode()
 
 
-@contextmanager
-def sealed_replacement(path: Path) -> Iterator[Path]:
-    """Give a temporary path to write to; on success seal that file, and move it to `path`."""
+def write_sealed(path: Path, content: BytesIO) -> None:
+    """Put `content` and its checksum at `path`, or raise OSError and leave all as it was."""
     path = path.resolve()
     if not path.parent.is_dir():
         raise FileNotFoundError(f"Cannot save to {path}: its folder does not exist.")
+    seal = _seal_of(content, content.seek(0, os.SEEK_END))
     temporary = path.with_name(f".softbart-{secrets.token_hex(8)}.partial")
     try:
-        yield temporary
-        with temporary.open("r+b") as file:
-            file.write(_seal_of(file, temporary.stat().st_size))
+        with temporary.open("xb") as file:
+            file.writelines([content.getvalue(), seal])
             file.flush()
             os.fsync(file.fileno())
         if path.is_file():
             shutil.copymode(path, temporary)
         temporary.replace(path)
+    except OSError as error:
+        reason = f"{error.strerror}. Nothing was changed, so the fit can be saved elsewhere"
+        raise OSError(error.errno, reason, str(path)) from error
     finally:
-        temporary.unlink(missing_ok=True)
+        with suppress(OSError):  # it has been moved, or was never made
+            temporary.unlink()
 
 
 def check_seal(path: Path) -> None:
-    """Refuse a file that is not exactly as `sealed_replacement` left it."""
+    """Refuse a file that is not exactly as `write_sealed` left it."""
     with path.open("rb") as file:
         length = file.seek(max(path.stat().st_size - _SEAL_LENGTH, 0))
         seal = file.read()

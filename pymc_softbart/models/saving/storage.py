@@ -1,6 +1,7 @@
 """A fit as one netCDF file. The format is described in docs/saving.md."""
 
 import json
+from io import BytesIO
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,7 +15,7 @@ from ...formula.frame import FORMAT_VERSION, Frame
 from ...predictors import storable_labels
 from ...predictors.column import DOUBLE, Column, Floats
 from ...support.extras import require
-from .seal import check_seal, sealed_replacement
+from .seal import check_seal, write_sealed
 
 # Keys of `Frame.settled` that the description leaves out: a Dataset, and the forests' settings.
 LEARNED, FORESTS = IN_OTHER_GROUPS = "learned", "forests"
@@ -56,14 +57,16 @@ def write(path: str | PathLike[str], saved: Saved) -> None:
     groups = groups_of(saved.idata) | {_DATA: data, _LEARNED: learned}
     tree = xr.DataTree.from_dict({name: _storable(each) for name, each in groups.items()})
     tree.attrs["softbart_format"] = saved.data.version
-    with sealed_replacement(Path(path)) as temporary:
-        tree.to_netcdf(temporary, engine="h5netcdf")
+    content = BytesIO()  # HDF5 never sees the disk: a write that fails there crashes the process
+    tree.to_netcdf(content, engine="h5netcdf")
+    write_sealed(Path(path).expanduser(), content)
 
 
 def read(path: str | PathLike[str]) -> Saved:
     """Read a whole file into memory, and close it."""
     _require_netcdf()
-    check_seal(Path(path))
+    path = Path(path).expanduser()
+    check_seal(path)
     try:
         with xr.open_datatree(path, engine="h5netcdf", decode_timedelta=True) as tree:
             if (version := int(tree.attrs["softbart_format"])) <= FORMAT_VERSION:
