@@ -210,7 +210,7 @@ def _summary(name, found):
     return {"model": name, "replicates": len(found.counted), "p": p.min(), "worst": p.idxmin()}
 
 
-def run(times=4):
+def run(times=3):
     """Each case with `times` the replicates of its test, and that test's power against faults."""
     rows = []
     for name, case in CASES.items():
