@@ -24,6 +24,7 @@ def test_weighted_sweeps_recover_a_function_and_ignore_rows_without_weight(rng):
     assert forest.split_counts.idxmax() == forest.s.idxmax() == "used"
 
 
+@pytest.mark.statistical
 def test_sweeps_on_data_drawn_from_the_forest_keep_its_prior(rng):
     """Geweke's joint test, on f and on the quartiles of the half-Cauchy leaf scale."""
     forest, found = Forest(rng.random((3, 2)), m=1, sigma=2.0, random_seed=1), []

@@ -33,6 +33,7 @@ def trace(table, build, sample, interpreter):
     return sample(build(table[0], table[2]), compile_kwargs={"mode": interpreter})
 
 
+@pytest.mark.statistical
 def test_the_fit_follows_the_units_of_y(data, sample, fit):
     reference = fit.posterior["f"].mean(("chain", "draw")).values
     spread = fit.posterior["f"].std(("chain", "draw")).values

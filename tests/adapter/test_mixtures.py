@@ -9,6 +9,8 @@ import pymc_softbart as psb
 from pymc_softbart.adapter import mixtures
 from tests.reference import LIMIT, chain_mean, discrepancy, weighted_mean
 
+pytestmark = pytest.mark.statistical
+
 Y = np.array([0.9, -0.2, 3.0])
 KINDS = {
     "student": (

@@ -177,6 +177,7 @@ def test_a_table_of_trials_shows_a_cell_that_is_never_treated():
 @pytest.mark.parametrize(
     "options", [{"family": "binomial", "trials": 20}, {"family": "poisson", "weights": "copies"}]
 )
+@pytest.mark.usefixtures("short_pilots")
 def test_the_units_of_a_row_are_treated_together(confounded, options, decimals):
     """So they tell no more about who is treated than one unit would."""
     data = confounded.round({"age": decimals}).assign(copies=20, y=np.arange(600) % 7)
@@ -187,6 +188,7 @@ def test_the_units_of_a_row_are_treated_together(confounded, options, decimals):
     assert_allclose(several["propensity"], one["propensity"])
 
 
+@pytest.mark.statistical
 def test_the_propensities_of_arms_and_of_a_dose(confounded):
     rng, z = np.random.default_rng(1), (confounded["age"].to_numpy() - 55) / 20
     chances = softmax(np.outer(z, [0, 1, -1]), axis=1)

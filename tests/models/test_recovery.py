@@ -91,6 +91,7 @@ def test_new_groups_are_refused_or_drawn_once_each(partial, new):
     assert abs(np.corrcoef(standard)[0, 1]) < 4 / np.sqrt(len(rest))
 
 
+@pytest.mark.statistical
 def test_probit_partial_linear_with_a_boolean_outcome(train, sample):
     latent = np.sin(2 * np.pi * train["x"]) + train["dose (µg/l)"]
     data = train.assign(event=latent + np.random.default_rng(0).normal(size=len(train)) > 0)
@@ -100,6 +101,7 @@ def test_probit_partial_linear_with_a_boolean_outcome(train, sample):
     assert error(link, latent) < 2.5 * np.sqrt(link.var(DRAWS).mean()) < latent.std()
 
 
+@pytest.mark.statistical
 def test_a_tiny_unit_far_from_zero_gives_the_same_fit(varying, train, new, sample):
     data = train.assign(varying=1e-6 * (train["varying"] + 1e9))
     fit = sample(psb.VaryingCoefficient("varying ~ x", data, covariate="dose (µg/l)"))
