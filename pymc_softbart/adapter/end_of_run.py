@@ -7,7 +7,13 @@ import pymc as pm
 import xarray as xr
 from pymc.stats.convergence import SamplerWarning, WarningType
 
-from ..posterior.convergence import ENOUGH_DRAWS, MAX_ENTRIES, STUCK, summarise, varying_entries
+from ..posterior.convergence import (
+    ENOUGH_DRAWS,
+    MAX_ENTRIES,
+    stuck_message,
+    summarise,
+    varying_entries,
+)
 from ..posterior.predict import values_at
 from ..posterior.trace import StoredTerm, group
 from ..posterior.training import spread_rows
@@ -30,20 +36,26 @@ def _values(posterior: xr.Dataset, term: Term, X: Any) -> xr.DataArray:
 
 
 def _judge(posterior: xr.Dataset, term: Term, X: Any) -> list[SamplerWarning]:
+    can_compare = posterior.sizes["chain"] > 1 and posterior.sizes["draw"] >= ENOUGH_DRAWS
     try:
-        draws = varying_entries(_values(posterior, term, X))
-        found = summarise(draws, with_ess=False) if draws.size else STUCK
+        values = _values(posterior, term, X)
+        message = stuck_message(term.name, values)
+        if can_compare and not message:
+            message = _disagreement(term.name, values)
     except Exception as error:  # no check may cost the user a finished run
-        message = f"Whether the chains agree about {term.name!r} could not be checked: {error}"
-    else:
-        if found.agrees:
-            return []
-        message = (
-            f"The chains disagree about the SoftBART term {term.name!r} (R-hat over its rows: "
-            f"median {found.rhat_median:.2f}, largest {found.rhat_max:.2f}), so its intervals "
-            "cannot be trusted. psb.diagnose(idata) says what to do."
-        )
-    return [SamplerWarning(WarningType.CONVERGENCE, message, "warn")]
+        failure = f"Whether the chains agree about {term.name!r} could not be checked: {error}"
+        message = failure if can_compare else None
+    return [SamplerWarning(WarningType.CONVERGENCE, message, "warn")] if message else []
+
+
+def _disagreement(name: str, values: xr.DataArray) -> str | None:
+    if (found := summarise(varying_entries(values), with_ess=False)).agrees:
+        return None
+    return (
+        f"The chains disagree about the SoftBART term {name!r} (R-hat over its rows: median "
+        f"{found.rhat_median:.2f}, largest {found.rhat_max:.2f}), so its intervals cannot be "
+        "trusted. psb.diagnose(idata) says what to do."
+    )
 
 
 def _check(original: Callable[..., Any], idata: Any, model: pm.Model) -> Any:
@@ -56,9 +68,7 @@ def _check(original: Callable[..., Any], idata: Any, model: pm.Model) -> Any:
         found = original(compat.as_trace(groups), model)
     else:  # PyMC's check fails where there is no variable
         found = compat.nuts_warnings(idata)
-    if posterior.sizes["chain"] > 1 and posterior.sizes["draw"] >= ENOUGH_DRAWS:
-        found += [warning for term, X in data.items() for warning in _judge(posterior, term, X)]
-    return found
+    return found + [warning for term, X in data.items() for warning in _judge(posterior, term, X)]
 
 
 patches.around_convergence_checks(_check)

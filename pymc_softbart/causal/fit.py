@@ -30,7 +30,7 @@ class CausalFit(Fit, Checks):
         data: Any = None,
         *,
         scale: str = "difference",
-        horizon: float | None = None,
+        horizon: Any = None,
         contrast: Any = None,
         groups: Groups = True,
         new_groups: bool = False,
@@ -45,7 +45,7 @@ class CausalFit(Fit, Checks):
             scale of the link, the moderators are enough.
         scale : {"difference", "ratio", "link"}
             Of the expected outcomes or probabilities; or the difference of the predictors.
-        horizon : float, optional
+        horizon : float or duration, optional
             For survival, the time up to which the mean is taken. With censoring, by default the
             longest time for which every arm was followed.
         contrast : pair, optional

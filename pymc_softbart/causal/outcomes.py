@@ -63,7 +63,7 @@ class Outcomes:
         frame: Frame,
         *,
         scale: str = "difference",
-        horizon: float | None = None,
+        horizon: Any = None,
         contrast: Any = None,
         groups: Any = True,
         new_groups: bool = False,
@@ -196,6 +196,8 @@ class Outcomes:
                 )
             return np.inf
         if horizon is not None:
+            if self.study.model.response.is_duration:
+                horizon = self.study.model.response.times([horizon], "horizon")[0]
             if not (isinstance(horizon, Real) and float(horizon) > 0):
                 raise ValueError(f"`horizon` must be a positive time, not {horizon!r}.")
             return float(horizon)

@@ -42,6 +42,9 @@ class Frame:
         The defaults that a model has derived from these rows. A saved fit brings them back.
     held : dict
         From expressions' trees to one-row columns: the values that all rows get in their place.
+    reported : set or None
+        In a user's new rows, the predictors that have been reported as out of range. Other rows,
+        and parts of those, are not checked.
     """
 
     names: tuple[str, ...]
@@ -53,6 +56,7 @@ class Frame:
     version: int = FORMAT_VERSION
     settled: dict[str, Any] = field(default_factory=dict)
     held: dict[tuple[Any, ...], Column] = field(default_factory=dict)
+    reported: set[str] | None = None
 
     @property
     def format_1(self) -> bool:
@@ -77,13 +81,13 @@ class Frame:
 
     def detached(self) -> "Frame":
         """The columns read so far, without the original frame."""
-        return replace(self, source=None, accepted=True)
+        return replace(self, source=None, accepted=True, reported=None)
 
     def new_rows(self, data: Any) -> "Frame":
         """View `data` as new rows for the fit that was made from this frame."""
         if isinstance(data, Frame):
             return data
-        frame = read_frame(data)
+        frame = replace(read_frame(data), reported=set())
         return replace(frame, training=self, accepted=self.format_1, version=self.version)
 
     def for_new_text(self) -> "Frame":

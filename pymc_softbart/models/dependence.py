@@ -1,5 +1,6 @@
 """Partial dependence of a whole model, on the outcome's scale."""
 
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -10,10 +11,11 @@ from ..formula.expression import column_variable, to_table
 from ..formula.frame import Frame
 from ..posterior.dependence import conditional_expectation
 from ..posterior.grid import Grid, make_grid
-from ..posterior.trace import by_chain, chains_of, group
+from ..posterior.trace import by_chain, chains_of, group, read_term, term_names
 from ..posterior.training import spread_rows
 from ..predictors import Encoding
 from ..predictors.column import read_column
+from ..predictors.extrapolation import ExtrapolationWarning
 from ..predictors.levels import preview
 from ..predictors.text import suggestion
 from .model import Model
@@ -51,7 +53,8 @@ class _OnGrid(StoredDraws):
             return super().forest(name, table)
         is_pair, grids = len(features) == 2, list(self._values.values())
         feature, grid = ((features[0], features[1]), grids) if is_pair else (features[0], grids[0])
-        curves = by_chain(conditional_expectation(self.idata, X, feature, grid, name)).values
+        with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):  # `_grid` did
+            curves = by_chain(conditional_expectation(self.idata, X, feature, grid, name)).values
         return curves.reshape(*curves.shape[: -1 - len(features)], -1)
 
 
@@ -70,7 +73,7 @@ def average(
     """The grid, and the result of `Fit.partial_dependence`."""
     if kind == "outcome":
         raise ValueError('New outcomes average to their mean. Ask for kind="mean".')
-    points, groups = _grid(model, feature, grid), chosen_groups(model, groups)
+    points, groups = _grid(model, idata, feature, grid), chosen_groups(model, groups)
     counted, rng = model.response.counted, np.random.default_rng(0)
     if rows is None:
         rows = model.frame.take(counted[spread_rows(len(counted), _DEFAULT_ROWS)])
@@ -106,7 +109,7 @@ class OneDraw(StoredDraws):
         super().__init__(xr.DataTree.from_dict(trace), frame, groups)
 
 
-def _grid(model: Model, feature: Any, grid: Any) -> Grid:
+def _grid(model: Model, idata: Any, feature: Any, grid: Any) -> Grid:
     """Over the training values of the columns."""
     outcome = model.response.variable.columns
     used = [name for name in model.frame.columns if name not in outcome]
@@ -120,4 +123,8 @@ def _grid(model: Model, feature: Any, grid: Any) -> Grid:
     declared = {name: each._replace(declared=bool(each.levels)) for name, each in columns.items()}
     X = to_table(map(column_variable, columns), replace(model.frame, columns=declared))
     encoding = Encoding.learn(X)
-    return make_grid(encoding, encoding.codes(X), feature, grid)
+    seen = [
+        p for name in term_names(idata) for p in read_term(idata, name).spec.encoding.predictors
+    ]
+    levelling = {predictor.name for predictor in seen if predictor.period is None}
+    return make_grid(encoding, encoding.codes(X), feature, grid, quiet=set(names) - levelling)

@@ -73,7 +73,8 @@ class Fit:
             of outlasting each of `times`.
         term : str, optional
             One of `fit.definition.terms`, for what it alone adds to the predictor.
-        times : sequence of float, optional
+        times : sequence, optional
+            Numbers in the outcome's unit, or durations if the outcome is one.
         groups : bool, or names of groupings
             Whose effects count. The others are 0, and their columns are not needed.
         new_groups : bool

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from ..posterior.trace import group
 from ..predictors import storable_labels
+from ..predictors.column import to_times
+from ..predictors.convert import DAY
 from ..predictors.levels import preview
 from ..predictors.text import suggestion
 from ..support.memory import check_room
@@ -51,8 +53,9 @@ def predicted(
     if term is not None:
         values = _term(model, source, term, kind)
     elif kind == "survival":
-        coords["time"] = _times(times)
-        values = _survival(model, source, coords["time"])
+        times = model.response.times(times, "times")
+        coords["time"] = to_times(times * DAY, "duration") if model.response.is_duration else times
+        values = _survival(model, source, times)
     else:
         values = _values(model, source, kind, rng)
     if values.ndim == 4 and not coords:
@@ -79,7 +82,9 @@ def _description(model: Model, kind: str) -> dict[str, str]:
         return {"long_name": f"P({name} > time)"}
     if kind == "probability" or (model.levels and kind == "mean"):
         return {"long_name": f"P({name})"}
-    return {"long_name": f"{model.link} predictor of {name}"} if kind == "link" else {}
+    if kind == "link":
+        return {"long_name": f"{model.link} predictor of {name}"}
+    return {"long_name": f"{name} in days"} if model.response.is_duration else {}
 
 
 def labelled(source: StoredDraws, values: NDArray[Any], coords: dict[str, Any]) -> xr.DataArray:
@@ -119,17 +124,6 @@ def _term(model: Model, source: StoredDraws, name: str, kind: str) -> NDArray[An
     values = model.term(name).value(source)
     sizes = source.posterior.sizes
     return values if values.ndim > 1 else np.tile(values, (sizes["chain"], sizes["draw"], 1))
-
-
-def _times(times: Any) -> NDArray[np.float64]:
-    values = np.atleast_1d(np.asarray(times))
-    if (
-        values.ndim != 1
-        or values.dtype.kind not in "iuf"
-        or not (values.size and values.min() >= 0)
-    ):
-        raise ValueError("`times` must be a list of numbers from 0 up, in the outcome's unit.")
-    return values.astype(np.float64)
 
 
 def _survival(model: Model, source: StoredDraws, times: NDArray[np.float64]) -> NDArray[Any]:

@@ -11,6 +11,7 @@ from ..posterior.predict import values_at
 from ..posterior.trace import StoredTerm, read_term
 from ..posterior.training import spread_rows, training_rows
 from ..predictors.column import Floats
+from ..predictors.extrapolation import warn_of_extrapolation
 from ..predictors.levels import preview
 
 Statistic = Callable[[Floats], Floats]  # from (rows, draws) to (rows, ...)
@@ -36,8 +37,11 @@ def reduce_any_rows(trace: Any, X: Any, statistic: Statistic) -> Floats:
     term = read_term(trace)
     encoding, training = term.spec.encoding, training_rows(trace, term.name)
     if training is None:
-        return reduce_draws(term, encoding.codes(X), statistic)
+        codes = encoding.codes(X)
+        warn_of_extrapolation(encoding.predictors, codes.T)
+        return reduce_draws(term, codes, statistic)
     codes, unknown = encoding.known_codes(X)
+    warn_of_extrapolation(encoding.predictors, np.where(unknown, np.nan, codes).T)
     result, rows = reduce_draws(term, codes, statistic), np.flatnonzero(unknown.any(axis=1))
     if len(rows):
         names = [encoding.names[position] for position in np.flatnonzero(unknown.any(axis=0))]

@@ -1,18 +1,20 @@
 """The outcome, with its family and the columns that go with it."""
 
 import warnings
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
-import pymc as pm
 
 from ..formula.frame import Frame
 from ..formula.reader import Reader
-from ..predictors.column import Floats
+from ..predictors.column import Floats, read_column
+from ..predictors.convert import in_days
 from ..predictors.levels import preview
 from ..predictors.roles import RoleColumn, check_varies
 from .distributions import Counted
+from .exposure import warn_of_raw_exposure
 from .families import FAMILIES, Law, Observed, Survival, find_family
 from .source import NUMPY, PYTENSOR, Source
 from .survey import Survey
@@ -29,6 +31,8 @@ class Response:
     variable : Variable
     family : Family
     offset : Offset or None
+    is_duration : bool
+        Whether the outcome is a duration, which the model counts in days.
     counted : ndarray
         The positions of the training rows whose weight and trials are not 0.
     seen : Observed
@@ -61,6 +65,7 @@ class Response:
         self.offset = None if offset is None else Offset(reader.column(offset, "offset"))
 
         column = self.variable.read_as("outcome", frame)
+        self.is_duration = column.column.kind == "duration" and kind.takes_durations
         self.family.learn(column)
         if "levels" in frame.settled:
             self.family.levels = tuple(frame.settled["levels"])
@@ -89,6 +94,8 @@ class Response:
             raise ValueError(f"The event {event!r} never happens, so every time is censored.")
         if family is None and not frame.accepted:
             _warn_if_binary(column, self.seen.y)
+        if self.offset and link in ("log", "cloglog") and not frame.accepted:
+            warn_of_raw_exposure(self.offset.variable, self.seen)
         _warn_of_outliers(column, frame, self.counted[self.typical.y != self.seen.y])
 
     def adjust_for(self, columns: set[str], frame: Frame) -> None:
@@ -109,9 +116,13 @@ class Response:
     def read(self, frame: Frame) -> Floats:
         """The outcome at some rows, as numbers or codes."""
         column = self.variable.read_as("outcome", frame)
+        if self.is_duration:
+            column = replace(column, column=in_days(column.column, str(column)))
         try:
             y = self.family.read(column)
         except TypeError as error:
+            if not column.column.levels:
+                raise
             advice = 'Classes need family="bernoulli", "ordinal" or "categorical" in `Regression`.'
             raise TypeError(f"{error} {advice}") from None
         if self._trials is not None and (over := y > self.trials(frame)).any():
@@ -121,14 +132,22 @@ class Response:
             )
         return y
 
+    def times(self, given: Any, name: str) -> Floats:
+        """An argument that holds times, shape (n,), in the unit of the model's outcome."""
+        values = np.atleast_1d(np.asarray(given))
+        if self.is_duration and values.ndim == 1:
+            values = in_days(read_column(values, name), f"`{name}`").values
+        is_list = values.ndim == 1 and values.size and values.dtype.kind in "iuf"
+        if not (is_list and values.min() >= 0):
+            kind = "durations" if self.is_duration else "numbers in the outcome's unit"
+            raise ValueError(f"`{name}` takes {kind}, from 0 up.")
+        return values.astype(np.float64)
+
     def trials(self, frame: Frame) -> Any:
         if self._trials is None or isinstance(self._trials, Integral):
             return np.full(len(frame.index), 1 if self._trials is None else self._trials)
         column = self._trials.read_as("trials", frame)
-        values = column.numbers()
-        return column.checked((values >= 0) & (values % 1 == 0), "a whole number from 0 up").astype(
-            np.int64
-        )
+        return column.counts("a whole number from 0 up").astype(np.int64)
 
     def events(self, frame: Frame) -> Floats:
         """1 where the time was seen, and 0 where it is only a lower bound."""
@@ -163,7 +182,8 @@ class Response:
     def extra(self, source: Source) -> Any:
         if self._trials is None:
             return self.family.extra(source)
-        return source.data("trials", self.trials(source.frame))
+        # PyMC cuts integers to 32 bits, here and in `observed`, so it is given floats.
+        return source.data("trials", self.trials(source.frame).astype(float)).astype("int64")
 
     def weighted(self, source: Source, dispersion: Any) -> Any:
         """The dispersion at each row's weight. A row that does not count has that of weight 1."""
@@ -189,7 +209,6 @@ class Response:
         """Add the likelihood to the model."""
         family, y = self.family, self.read(source.frame)
         kind, arguments = family.pymc(law)
-        y = y.astype(int) if issubclass(kind, pm.Discrete) else y
         if self._is_plain:
             kind("y", **arguments, observed=y, dims="row")
             return

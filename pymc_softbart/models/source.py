@@ -15,8 +15,8 @@ import pytensor.tensor as pt
 from scipy import special
 
 from ..formula.frame import Frame
-from ..posterior.predict import predict
-from ..posterior.trace import by_chain, chains_of
+from ..posterior.predict import draws_at
+from ..posterior.trace import by_chain, chains_of, read_term
 
 Table = Callable[[Frame], pd.DataFrame]  # the predictors of a forest at some rows
 
@@ -115,4 +115,5 @@ class StoredDraws:
         return values
 
     def forest(self, name: str, table: Table) -> Any:
-        return by_chain(predict(self.idata, table(self.frame), name)).values
+        term = read_term(self.idata, name)
+        return by_chain(draws_at(term, table(self.frame), self.frame.reported)).values

@@ -103,13 +103,16 @@ def _header(model: Model) -> str:
 
 
 def warn_of_disagreement(idata: Any, holder: str, category: type[Warning] = UserWarning) -> None:
-    """Warn of each term on whose values several chains disagree; `holder` names the trace."""
+    """Warn of each term that is stuck, or on which chains disagree; `holder` names the trace."""
     posterior = chains_of(idata)
-    if posterior.sizes["chain"] < 2:
-        return
     for name in term_names(idata):
         values = fitted_values(idata, posterior, read_term(idata, name), convergence.MAX_ENTRIES)
-        if values is None or not (draws := convergence.varying_entries(values)).size:
+        if values is None:
+            continue
+        if stuck := convergence.stuck_message(name, values):
+            warnings.warn(stuck, category, stacklevel=3)
+            continue
+        if posterior.sizes["chain"] < 2 or not (draws := convergence.varying_entries(values)).size:
             continue
         mixing = convergence.summarise(draws)
         if not (mixing.agrees or np.isnan(mixing.rhat_max)):  # NaN: too few draws to tell

@@ -63,6 +63,8 @@ class CausalPyModel(PyMCModel):
         Settings of `SoftBART`, such as `m`.
     """
 
+    checks_range = True  # more strictly than other models do, and with another remedy
+
     def __init__(
         self,
         forest: str | Sequence[str],

@@ -43,6 +43,19 @@ class Convergence(NamedTuple):
 STUCK = Convergence(1, math.inf, math.inf, 1.0, 1.0)  # a term that never moves
 
 
+def stuck_message(name: str, values: xr.DataArray) -> str | None:
+    """What to say if a term, (chain, draw, ...), keeps one value throughout some chain."""
+    draws = values.values.reshape(*values.shape[:2], -1)
+    if draws.shape[1] < _MIN_DRAWS or (draws.min(axis=1) != draws.max(axis=1)).any(axis=1).all():
+        return None
+    return (
+        f"The SoftBART term {name!r} never moved: all draws of a chain are the same, and say "
+        "nothing about the data. Check that the log-density is finite and smooth near the start, "
+        "and that `loc` and `scale` suit the outcome. PyMC cuts observed integers to 32 bits, so "
+        "give it counts above 2e9 as floats."
+    )
+
+
 def varying_entries(values: xr.DataArray) -> NDArray[np.float64]:
     """Up to `MAX_ENTRIES` entries that are not constant: (chain, draw, entry)."""
     draws = values.values.reshape(*values.shape[:2], -1)

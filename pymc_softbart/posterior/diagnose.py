@@ -12,7 +12,7 @@ import xarray as xr
 from ..kernel.moves import MOVES
 from ..predictors.levels import preview
 from ..term.spec import FOREST_SUFFIX
-from .convergence import MAX_ENTRIES, STUCK, Convergence, summarise, varying_entries
+from .convergence import MAX_ENTRIES, STUCK, Convergence, stuck_message, summarise, varying_entries
 from .facts import facts_of
 from .noise import copied_rows
 from .problems import (
@@ -151,7 +151,8 @@ def diagnose(idata: Any) -> Diagnosis:
     """
     terms, posterior = term_names(idata), chains_of(idata)
     summaries, unchecked, spreads = {}, [], {}
-    for name, values in _variables(idata, posterior).items():
+    variables = _variables(idata, posterior)
+    for name, values in variables.items():
         if values is None:
             unchecked.append(name)
         elif (draws := varying_entries(values)).size:
@@ -169,7 +170,9 @@ def diagnose(idata: Any) -> Diagnosis:
     sampler = _sampler_table(stats, terms)
     copies, remedy = _noise_findings(idata, posterior, summaries, spreads)
     remedy = remedy or longer_run(sampler)
+    stuck = (stuck_message(name, f) for name in terms if (f := variables[name]) is not None)
     problems = [
+        *filter(None, stuck),
         *copies,
         *chain_problems(posterior.sizes["chain"], posterior.sizes["draw"], summaries, remedy),
         *sampler_problems(stats, sampler, failed),

@@ -1,6 +1,6 @@
 """The values at which one predictor, or a pair, is set."""
 
-from collections.abc import Sized
+from collections.abc import Collection, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..predictors import Encoding, Predictor
+from ..predictors.extrapolation import warn_of_extrapolation
 from ..predictors.levels import LONG_INTEGER
 from ..predictors.scaling import EVEN_KNOTS
 from ..support.memory import check_room
@@ -95,8 +96,17 @@ def _check_size(encoding: Encoding, axes: dict[str, tuple[int, Any]]) -> None:
     check_room(sizes, len(encoding.owner) + _WORK, way_out)
 
 
-def make_grid(encoding: Encoding, codes: NDArray[np.float64], feature: Feature, grid: Any) -> Grid:
-    """Read the `feature` and `grid` arguments; `codes` are the rows of X."""
+def make_grid(
+    encoding: Encoding,
+    codes: NDArray[np.float64],
+    feature: Feature,
+    grid: Any,
+    quiet: Collection[str] = (),
+) -> Grid:
+    """Read the `feature` and `grid` arguments; `codes` are the rows of X.
+
+    It warns of values well beyond a predictor's range, unless its name is in `quiet`.
+    """
     if np.isscalar(grid):
         raise ValueError(f"`grid` must be a list of the predictor's values, not {grid!r}.")
     axes, coords, points = _axes(encoding, feature, grid), {}, {}
@@ -116,4 +126,5 @@ def make_grid(encoding: Encoding, codes: NDArray[np.float64], feature: Feature, 
     for position, values in zip(points, mesh, strict=True):
         unit[encoding.owner == position] = encoding.predictors[position].unit(values.ravel())
     predictors = tuple(encoding.predictors[position] for position in points)
+    warn_of_extrapolation(predictors, points.values(), set(quiet))
     return Grid(predictors, coords, np.isin(encoding.owner, list(points)), unit)

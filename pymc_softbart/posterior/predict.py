@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ..kernel.evaluate import evaluate
 from ..predictors import row_labels
+from ..predictors.extrapolation import warn_of_extrapolation
 from ..support.memory import allocate
 from .trace import StoredTerm, read_term
 
@@ -45,7 +46,18 @@ def predict(idata: Any, X: Any, var_name: str | None = None) -> xr.DataArray:
     DataArray
         Draws of f, without noise or link: (chain, draw, row), or (chain, draw, output, row).
         Dimensions that were named in the term's `dims` keep their names.
+
+    Warns
+    -----
+    UserWarning
+        If rows lie well outside the training range of a predictor, where f is level.
     """
-    term = read_term(idata, var_name)
+    return draws_at(read_term(idata, var_name), X, set())
+
+
+def draws_at(term: StoredTerm, X: Any, said: set[str] | None) -> xr.DataArray:
+    """`predict`, which does not warn of the predictors in `said`, or of any if that is None."""
     codes = term.spec.encoding.codes(X)
+    if said is not None:
+        warn_of_extrapolation(term.spec.encoding.predictors, codes.T, said)
     return term.label(values_at(term, codes), row_coords(term, X, len(codes)))

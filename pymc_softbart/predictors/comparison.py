@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .column import Column
+from .convert import IN_A_UNIT
 from .levels import Level, find_levels, preview
 from .text import check_new_spellings, check_spellings, is_gap, means_the_same, suggestion
 
@@ -29,7 +30,7 @@ def not_numbers(name: str) -> TypeError:
     """The error for an expression that needs numbers and has none."""
     return TypeError(
         f"{name!r} computes with text, categories or times. Convert its columns to numbers, or "
-        "compare a category with one of its levels by == or !=."
+        f"compare a category with one of its levels by == or !=. {IN_A_UNIT}"
     )
 
 

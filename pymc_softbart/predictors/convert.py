@@ -9,6 +9,12 @@ from .column import Column, Floats, categories, read_column, to_times
 from .levels import LONG_INTEGER, preview
 from .text import check_spellings, is_number
 
+DAY = 86_400  # seconds
+IN_A_UNIT = (
+    "Make numbers of times in a unit of your choice, as in (end - start) / pd.Timedelta(days=1), "
+    "or .dt.days of a duration."
+)
+
 
 def to_cells(column: Column) -> Any:
     """A pandas or NumPy array that `read_column` reads as `column` again."""
@@ -53,10 +59,22 @@ def check_digits(column: Column, name: str) -> None:
         )
 
 
+def in_days(column: Column, subject: str) -> Column:
+    """Durations as numbers of days. Plain numbers are refused, since their unit is unknown."""
+    if column.kind != "duration":
+        raise TypeError(
+            f"{subject} holds {column.contents}, but the fit's outcome is a duration. Give "
+            'durations, such as pd.Timedelta(days=365) or pd.to_timedelta([30, 365], unit="D").'
+        )
+    return Column("numeric", column.values / DAY)
+
+
 def as_numbers(column: Column, subject: str) -> Floats:
     """Numbers, booleans, or the levels of a category of those; `subject` is for messages."""
     if column.kind in ("numeric", "boolean"):
         return column.values
+    if column.kind in ("datetime", "duration"):
+        raise TypeError(f"{subject} holds {column.contents}. {IN_A_UNIT}")
     labels, positions = column.distinct()
     if column.levels and not any(isinstance(label, str) for label in labels):
         return np.array([*labels, np.nan], dtype=np.float64)[positions]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .column import Column, Floats
 from .convert import as_category, as_numbers, check_digits
-from .levels import Level, find_levels, preview
+from .levels import LONG_INTEGER, Level, find_levels, preview
 from .predictor import check_no_infinity
 from .text import NO, YES, check_new_spellings, check_spellings, fold, is_gap, suggestion
 
@@ -59,6 +59,12 @@ class RoleColumn:
                 f"{is_fine.argmin()}, but must be {rule}."
             )
         return self.numbers()
+
+    def counts(self, rule: str) -> Floats:
+        """Its numbers, if they are whole, not negative and exact; `rule` says what they must be."""
+        values = self.numbers()
+        self.checked((values >= 0) & (values % 1 == 0), rule)
+        return self.checked(values <= LONG_INTEGER, "at most 2**53. Count in a larger unit")
 
     def two_values(self) -> TwoLevels:
         """Its two values, sorted."""

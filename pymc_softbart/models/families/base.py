@@ -92,6 +92,8 @@ class Family(ABC):
         An argument that only such a family has.
     has_precision_weights : bool
         Whether a weight divides the noise variance, and does not multiply the log-likelihood.
+    takes_durations : bool
+        Whether the outcome has a unit, and so may be a duration.
     levels : tuple or None
         The outcome's values, in the order of their codes, if it is made of classes.
     """
@@ -102,6 +104,7 @@ class Family(ABC):
     power: ClassVar[int] = 1
     takes: ClassVar[str | None] = None
     has_precision_weights: ClassVar[bool] = False
+    takes_durations: ClassVar[bool] = False
     levels: tuple[Level, ...] | None = None
 
     def __init__(self, link: str) -> None:

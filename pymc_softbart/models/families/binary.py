@@ -59,9 +59,8 @@ class Binomial(Bernoulli):
         """A count has no levels."""
 
     def read(self, column: RoleColumn) -> Floats:
-        y = column.numbers()
         rule = "the whole number of successes for the binomial family, and not their share"
-        return column.checked((y >= 0) & (y % 1 == 0), rule)
+        return column.counts(rule)
 
     def prior(self, seen: Observed) -> dict[str, Any]:
         share = self._share(seen)

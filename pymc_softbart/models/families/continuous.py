@@ -31,7 +31,7 @@ def _fences(values: Floats, rules: tuple[tuple[float, float], ...]) -> tuple[flo
 
 class Gaussian(Family):
     name, links, dispersion = "gaussian", ("identity", "log"), "sigma"
-    has_precision_weights = True
+    has_precision_weights = takes_durations = True
 
     def is_quadratic(self, predictor: str) -> bool:
         return predictor == MEAN and self.link.name == "identity"
@@ -113,6 +113,7 @@ class Gamma(Family):
     """The noise's size is the coefficient of variation."""
 
     name, links, dispersion, power = "gamma", ("log",), "shape", -2
+    takes_durations = True
 
     def read(self, column: RoleColumn) -> Floats:
         rule = "positive for the gamma family. Model zeros apart, or choose another family"

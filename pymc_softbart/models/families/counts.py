@@ -16,9 +16,8 @@ class Poisson(Family):
     name, links = "poisson", ("log",)
 
     def read(self, column: RoleColumn) -> Floats:
-        y = column.numbers()
         rule = f'a count for the {self.name} family. Model a rate by offset="log(exposure)"'
-        return column.checked((y >= 0) & (y % 1 == 0), rule)
+        return column.counts(rule)
 
     def linearised(self, seen: Observed) -> Floats:
         """The log of each row's rate, shrunk to the overall one by half a count."""

@@ -18,6 +18,7 @@ class Survival(Family):
     """An accelerated failure time model: the log of the time is the predictor plus noise."""
 
     links, takes = ("log",), "event"
+    takes_durations = True
 
     def read(self, column: RoleColumn) -> Floats:
         rule = f"positive for the {self.name} family. Give a time of 0 half the smallest unit"
