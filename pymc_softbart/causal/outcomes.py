@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ import xarray as xr
 from ..formula.frame import CHUNK_ROWS, Frame
 from ..models.dependence import OneDraw
 from ..models.families import Survival
+from ..models.follow_up import FollowUp, read_horizon
 from ..models.model import ModelLaw
 from ..models.prediction import chosen_groups
 from ..models.source import StoredDraws, Table
@@ -196,9 +196,6 @@ class Outcomes:
                 )
             return np.inf
         if horizon is not None:
-            if self.study.model.response.is_duration:
-                horizon = self.study.model.response.times([horizon], "horizon")[0]
-            if not (isinstance(horizon, Real) and float(horizon) > 0):
-                raise ValueError(f"`horizon` must be a positive time, not {horizon!r}.")
-            return float(horizon)
+            FollowUp(self.study.model.response, horizon).warn()
+            return read_horizon(self.study.model.response, horizon)
         return self.study.horizon

@@ -53,8 +53,8 @@ def stand_in(
     some, weights = choose_rows(response, frame, groupings, _ROWS)
     chosen = spread_rows(len(some), _ROWS)
     some, weights = some[chosen], weights[chosen] * seen.trials[some[chosen]]
-    is_discrete, rows = hasattr(family, "probability"), response.counted[some]
-    y = (seen.y / seen.trials if is_discrete else family.linearised(seen))[some]
+    has_shares, rows = hasattr(family, "probability"), response.counted[some]
+    y = (seen.y / seen.trials if has_shares else family.linearised(seen))[some]
     leverage = np.zeros(len(y))
     if groupings and np.ptp(y):
         encoding = Encoding.learn(X, "minmax")

@@ -12,12 +12,13 @@ from ..formula.frame import Frame
 from ..posterior.dependence import conditional_expectation
 from ..posterior.grid import Grid, make_grid
 from ..posterior.trace import by_chain, chains_of, group, read_term, term_names
-from ..posterior.training import spread_rows
 from ..predictors import Encoding
-from ..predictors.column import read_column
+from ..predictors.column import Floats, read_column
 from ..predictors.extrapolation import ExtrapolationWarning
 from ..predictors.levels import preview
 from ..predictors.text import suggestion
+from ..support.weighted import representative_rows
+from .follow_up import FollowUp
 from .model import Model
 from .prediction import chosen_groups, predicted
 from .roles import columns_of
@@ -68,27 +69,45 @@ def average(
     kind: str = "mean",
     term: str | None = None,
     times: Any = None,
+    horizon: Any = None,
     groups: Any = True,
 ) -> tuple[Grid, xr.DataArray]:
     """The grid, and the result of `Fit.partial_dependence`."""
     if kind == "outcome":
         raise ValueError('New outcomes average to their mean. Ask for kind="mean".')
     points, groups = _grid(model, idata, feature, grid), chosen_groups(model, groups)
-    counted, rng = model.response.counted, np.random.default_rng(0)
-    if rows is None:
-        rows = model.frame.take(counted[spread_rows(len(counted), _DEFAULT_ROWS)])
+    response, rng = model.response, np.random.default_rng(0)
+    if rows is None:  # a row's mean is that of all its trials already
+        counts = response.counts if (kind, term) == ("mean", None) else response.units
+        shares = counts(model.frame) * response.sampling(model.frame)
+        rows, shares = _default_rows(model.frame, shares)
     else:  # one draw reads, and so checks, all that is needed of the user's rows
-        predicted(model, OneDraw(idata, rows, groups), kind, term, times, rng)
+        first, shares = OneDraw(idata, rows, groups), np.ones(len(rows.index))
+        predicted(model, first, kind, term, times, rng, FollowUp(response, horizon))
+    follow_up = FollowUp(response, horizon)
     sizes = chains_of(idata).sizes
     width = sizes["chain"] * sizes["draw"] * points.unit.shape[1]
     width *= len(model.levels or [0]) * np.size(times)
     total: Any = 0.0
-    for part in rows.chunks(max(_CHUNK // width, 1)):
-        values = predicted(model, _OnGrid(idata, part, points, groups), kind, term, times, rng)
-        total += values.values.reshape(*values.shape[:-1], -1, *points.shape).sum(values.ndim - 1)
+    size = max(_CHUNK // width, 1)
+    for start, part in zip(range(0, len(shares), size), rows.chunks(size), strict=True):
+        source = _OnGrid(idata, part, points, groups)
+        values = predicted(model, source, kind, term, times, rng, follow_up)
+        by_row = values.values.reshape(*values.shape[:-1], -1, *points.shape)
+        total += np.tensordot(shares[start : start + size], by_row, (0, values.ndim - 1))
+    follow_up.warn()
     coords = dict(values.coords) | points.coords
     dims = (*values.dims[:-1], *points.coords)
-    return points, xr.DataArray(total / len(rows.index), coords, dims, values.name, values.attrs)
+    return points, xr.DataArray(total / shares.sum(), coords, dims, values.name, values.attrs)
+
+
+def _default_rows(training: Frame, shares: Floats) -> tuple[Frame, Floats]:
+    """The training rows that count, or some that stand for them, with their weights."""
+    rows = np.flatnonzero(shares)
+    if len(rows) <= _DEFAULT_ROWS:
+        return training.take(rows), shares[rows]
+    rows, counts = np.unique(representative_rows(shares, _DEFAULT_ROWS), return_counts=True)
+    return training.take(rows), counts.astype(np.float64)
 
 
 def predictor_columns(model: Model) -> list[str]:

@@ -13,8 +13,9 @@ from ..adapter.compat import as_trace, groups_of
 from ..posterior.facts import facts_of
 from ..posterior.trace import group
 from ..predictors import storable_labels
-from . import dependence, plots
+from . import comparison, dependence, plots
 from .facts import FitFacts
+from .follow_up import FollowUp
 from .model import Model, ModelLaw
 from .prediction import check_size, chosen_groups, labelled, predicted, with_rows
 from .saving.storage import Saved, write
@@ -57,6 +58,7 @@ class Fit:
         kind: str = "mean",
         term: str | None = None,
         times: Any = None,
+        horizon: Any = None,
         groups: Groups = True,
         new_groups: bool = False,
         random_seed: Seed = None,
@@ -67,14 +69,17 @@ class Fit:
         ----------
         data : pandas or polars frame, optional
             Its columns are matched by name. By default the training rows.
-        kind : {"mean", "outcome", "link", "probability", "survival"}
+        kind : {"mean", "outcome", "link", "probability", "survival", "median"}
             The expected outcome, which for classes is their probability; new outcomes, with 1 for
-            a binary event; the predictor; the probability of a success or of each class; or that
-            of outlasting each of `times`.
+            a binary event; the predictor; the probability of a success or of each class; that
+            of outlasting each of `times`; or the median survival time.
         term : str, optional
             One of `fit.definition.terms`, for what it alone adds to the predictor.
         times : sequence, optional
             Numbers in the outcome's unit, or durations if the outcome is one.
+        horizon : float or duration, optional
+            For survival, the time up to which the mean is taken. Without it, a mean that lies
+            largely beyond follow-up brings a warning.
         groups : bool, or names of groupings
             Whose effects count. The others are 0, and their columns are not needed.
         new_groups : bool
@@ -90,7 +95,10 @@ class Fit:
         """
         rng = np.random.default_rng(random_seed)
         source = self._draws(data, groups, rng if new_groups else None)
-        return with_rows(predicted(self.definition, source, kind, term, times, rng), source)
+        follow_up = FollowUp(self.definition.response, horizon)
+        values = predicted(self.definition, source, kind, term, times, rng, follow_up)
+        follow_up.warn()
+        return with_rows(values, source)
 
     def log_likelihood(
         self,
@@ -99,8 +107,18 @@ class Fit:
         groups: Groups = True,
         new_groups: bool = False,
         random_seed: Seed = None,
+        jacobian: bool = True,
     ) -> xr.DataArray:
-        """Draws of each row's log-likelihood, (chain, draw, row); arguments as for `predict`."""
+        """Draws of each row's log-likelihood, (chain, draw, row), with all its weight and trials.
+
+        Parameters
+        ----------
+        data, groups, new_groups, random_seed
+            As for `predict`.
+        jacobian : bool
+            For an outcome such as ``log(y)``, give the density of y itself, so that models with
+            different transformations can be compared.
+        """
         source = self._draws(
             data, groups, np.random.default_rng(random_seed) if new_groups else None
         )
@@ -108,12 +126,26 @@ class Fit:
         values = self.definition.response.log_likelihood(
             source.frame, ModelLaw(self.definition, source)
         )
+        if jacobian:
+            values = values + comparison.log_jacobian(self.definition, source.frame)
         return with_rows(labelled(source, values, {}), source).rename("y")
 
-    def with_log_likelihood(self) -> Any:
-        """The trace with the log-likelihood of each counted row, for `az.loo` or `az.compare`."""
-        values = self.log_likelihood(self.definition.frame.take(self.definition.response.counted))
+    def with_log_likelihood(self, *, jacobian: bool = True, copies: bool = True) -> Any:
+        """The trace with the log-likelihood of each counted row, for `az.loo` or `az.compare`.
+
+        Parameters
+        ----------
+        jacobian : bool
+            As for `log_likelihood`.
+        copies : bool
+            Give a row that occurs w times w entries, so that one copy is left out at a time.
+        """
+        model = self.definition
+        values = self.log_likelihood(model.frame.take(model.response.counted), jacobian=jacobian)
         values = values.assign_coords(row=storable_labels(values["row"].values))
+        values = comparison.by_copy(model, values) if copies else values
+        if model.family == "binomial":
+            values.attrs["long_name"] = "log-likelihood of a row with all its trials"
         return as_trace(groups_of(self.idata) | {"log_likelihood": values.to_dataset()})
 
     def partial_dependence(
@@ -126,11 +158,12 @@ class Fit:
         feature : str, or a pair of them
             A column of the data. It changes in every term that uses it.
         data : pandas or polars frame, optional
-            The rows to average over. By default the training rows, or 1,000 of them.
+            The rows to average over. By default the training rows, or 1,000 of them, each as often
+            as it occurs.
         grid : sequence, or a pair of sequences, optional
             As for `psb.partial_dependence`.
         **options
-            `kind`, `term`, `times` or `groups`, as for `predict`.
+            `kind`, `term`, `times`, `horizon` or `groups`, as for `predict`.
 
         Returns
         -------

@@ -15,6 +15,7 @@ from ..predictors.levels import preview
 from ..predictors.text import suggestion
 from ..support.memory import check_room
 from .families import Survival
+from .follow_up import FollowUp
 from .model import Model, ModelLaw
 from .source import StoredDraws
 from .terms import GroupTerm
@@ -42,26 +43,35 @@ def predicted(
     term: str | None,
     times: Any,
     rng: np.random.Generator,
+    follow_up: FollowUp,
 ) -> xr.DataArray:
     """Draws of what `Fit.predict` is asked for, with all dimensions labelled but the rows."""
-    if kind not in KINDS:
-        raise ValueError(f"`kind` must be one of {preview(KINDS)}, not {kind!r}.")
+    is_survival = isinstance(model.response.family, Survival)
+    if kind not in (kinds := KINDS + ("median",) * is_survival):
+        raise ValueError(f"`kind` must be one of {preview(kinds, len(kinds))}, not {kind!r}.")
     if (times is None) == (kind == "survival"):
         raise ValueError('kind="survival" and `times` go together, as in times=[1, 5, 10].')
     check_size(model, source, np.size(times))
+    if follow_up.horizon is not None and (kind, term) != ("mean", None):
+        raise ValueError("`horizon` restricts the mean time. Leave `kind` and `term` out.")
     coords: dict[str, Any] = {}
+    law = ModelLaw(model, source)
     if term is not None:
         values = _term(model, source, term, kind)
     elif kind == "survival":
         times = model.response.times(times, "times")
         coords["time"] = to_times(times * DAY, "duration") if model.response.is_duration else times
-        values = _survival(model, source, times)
+        values = follow_up.survival(law, times)
+    elif kind == "median":
+        values = follow_up.median(law)
+    elif kind == "mean" and (is_survival or follow_up.horizon is not None):
+        values = follow_up.mean(law)
     else:
-        values = _values(model, source, kind, rng)
+        values = _values(model, law, kind, rng)
     if values.ndim == 4 and not coords:
         coords["category"] = storable_labels(model.levels)
     result = labelled(source, values, coords).rename(term or model.response.variable.name)
-    return result if term else result.assign_attrs(_description(model, kind))
+    return result if term else result.assign_attrs(_description(model, kind, follow_up.horizon))
 
 
 def check_size(model: Model, source: StoredDraws, times: int = 1) -> None:
@@ -71,7 +81,7 @@ def check_size(model: Model, source: StoredDraws, times: int = 1) -> None:
     check_room(shape | {"classes": classes if classes > 2 else 1, "times": times}, copies=2)
 
 
-def _description(model: Model, kind: str) -> dict[str, str]:
+def _description(model: Model, kind: str, horizon: float | None) -> dict[str, str]:
     """Attributes that name the quantity, where the outcome's name alone would mislead."""
     name = model.response.variable.name
     if model.levels and len(model.levels) == 2:
@@ -80,11 +90,16 @@ def _description(model: Model, kind: str) -> dict[str, str]:
         return {"event": str(event), "long_name": form.format(f"{name} is {event!r}")}
     if kind == "survival":
         return {"long_name": f"P({name} > time)"}
+    unit = " in days" * model.response.is_duration
+    if kind == "median":
+        return {"long_name": f"median {name}{unit}"}
+    if horizon is not None and horizon < np.inf:
+        return {"long_name": f"mean {name}{unit} up to {horizon:g}"}
     if kind == "probability" or (model.levels and kind == "mean"):
         return {"long_name": f"P({name})"}
     if kind == "link":
         return {"long_name": f"{model.link} predictor of {name}"}
-    return {"long_name": f"{name} in days"} if model.response.is_duration else {}
+    return {"long_name": name + unit} if unit else {}
 
 
 def labelled(source: StoredDraws, values: NDArray[Any], coords: dict[str, Any]) -> xr.DataArray:
@@ -100,8 +115,8 @@ def with_rows(values: xr.DataArray, source: StoredDraws) -> xr.DataArray:
     return values.assign_coords(row=source.frame.index.to_numpy()).squeeze(picked)
 
 
-def _values(model: Model, source: StoredDraws, kind: str, rng: np.random.Generator) -> NDArray[Any]:
-    family, law = model.response.family, ModelLaw(model, source)
+def _values(model: Model, law: ModelLaw, kind: str, rng: np.random.Generator) -> NDArray[Any]:
+    family = model.response.family
     if kind == "link":
         return law.eta
     if kind == "outcome":
@@ -124,13 +139,3 @@ def _term(model: Model, source: StoredDraws, name: str, kind: str) -> NDArray[An
     values = model.term(name).value(source)
     sizes = source.posterior.sizes
     return values if values.ndim > 1 else np.tile(values, (sizes["chain"], sizes["draw"], 1))
-
-
-def _survival(model: Model, source: StoredDraws, times: NDArray[np.float64]) -> NDArray[Any]:
-    family = model.response.family
-    if not isinstance(family, Survival):
-        raise ValueError(
-            f'Survival needs the family "weibull" or "lognormal", not {family.name!r}.'
-        )
-    distribution = family.scipy(ModelLaw(model, source))
-    return np.stack([distribution.sf(time) for time in times], axis=-2)

@@ -61,7 +61,7 @@ def _r_squared(model: Model, idata: Any) -> dict[str, Floats]:
             found := response.family.signal_and_noise(ModelLaw(model, StoredDraws(idata, part)))
         ) is None:
             return {}
-        origin = found[0].mean() if origin is None else origin
+        origin = found[0].mean(axis=-1, keepdims=True) if origin is None else origin
         signal = found[0] - origin
         powers = np.broadcast_arrays(1.0, signal, signal**2, found[1])
         moments += np.array(

@@ -20,15 +20,14 @@ def mean_and_spread(values: Floats, counts: Floats) -> tuple[Any, Any]:
     return mean, np.where(np.ptp(values, axis=0) > 0, sd, 1.0)
 
 
-def quantile(values: Floats, shares: Any, counts: Floats, *, lower: bool = False) -> Any:
-    """As `np.quantile`, by the method "linear" or "lower". Each row counts at least once."""
+def quantile(values: Floats, shares: Any, counts: Floats) -> Any:
+    """`np.quantile` of the repeated values. With fractional counts, it does not interpolate."""
+    if not is_whole(counts):
+        return np.quantile(values, shares, weights=counts, method="inverted_cdf")
     order = np.flatnonzero(counts)[np.argsort(values[counts > 0])]
-    values, counts = values[order], counts[order] / min(counts[order].min(), 1.0)
-    ends = counts.cumsum()
-    ranks = np.multiply(shares, ends[-1] - 1)
-    if lower:
-        return values[np.searchsorted(ends, ranks, "right").clip(max=len(ends) - 1)]
-    return np.interp(ranks, np.column_stack([ends - counts, ends - 1]).ravel(), values.repeat(2))
+    ends = counts[order].cumsum()
+    ranks = np.column_stack([ends - counts[order], ends - 1]).ravel()
+    return np.interp(np.multiply(shares, ends[-1] - 1), ranks, values[order].repeat(2))
 
 
 def representative_rows(counts: Floats, limit: int) -> NDArray[np.intp]:

@@ -90,9 +90,9 @@ def test_weighted_statistics_are_those_of_repeated_rows(seed):
     rng, shares = np.random.default_rng(seed), [0, 0.01, 0.25, 0.5, 0.6, 1]
     values, counts = rng.normal(size=12).round(1), rng.integers(5, size=12)
     rows = values.repeat(counts)
-    for method in ("linear", "lower"):
-        found = weighted.quantile(values, shares, counts, lower=method == "lower")
-        assert_allclose(found, np.quantile(rows, shares, method=method))
+    assert_allclose(weighted.quantile(values, shares, counts), np.quantile(rows, shares))
+    found = weighted.quantile(values, shares[1:], counts / 8)
+    assert_allclose(found, np.quantile(rows, shares[1:], method="inverted_cdf"))
     assert_allclose(weighted.mean_and_spread(values, counts), [rows.mean(), rows.std()])
     assert_allclose(values[weighted.representative_rows(counts, 1000)], rows)
     taken = np.bincount(weighted.representative_rows(counts * np.pi, 100), minlength=12)

@@ -94,6 +94,8 @@ class Family(ABC):
         Whether a weight divides the noise variance, and does not multiply the log-likelihood.
     takes_durations : bool
         Whether the outcome has a unit, and so may be a duration.
+    is_discrete : bool
+        Whether an outcome has a probability, and not a density.
     levels : tuple or None
         The outcome's values, in the order of their codes, if it is made of classes.
     """
@@ -105,6 +107,7 @@ class Family(ABC):
     takes: ClassVar[str | None] = None
     has_precision_weights: ClassVar[bool] = False
     takes_durations: ClassVar[bool] = False
+    is_discrete: ClassVar[bool] = False
     levels: tuple[Level, ...] | None = None
 
     def __init__(self, link: str) -> None:

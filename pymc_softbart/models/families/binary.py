@@ -16,6 +16,7 @@ from .base import Family, Law, Observed
 
 class Bernoulli(Family):
     name, links = "bernoulli", ("logit", "probit", "cloglog")
+    is_discrete = True
 
     def learn(self, column: RoleColumn) -> None:
         self.levels = column.event_levels()

@@ -22,6 +22,7 @@ _MAX_CLASSES = 50
 class Classes(Family):
     """The outcome is coded by its position in `levels`. Its mean is each class's probability."""
 
+    is_discrete = True
     levels: tuple[Level, ...]
 
     def learn(self, column: RoleColumn) -> None:

@@ -14,6 +14,7 @@ from .base import Family, Law, Observed, Pilot
 
 class Poisson(Family):
     name, links = "poisson", ("log",)
+    is_discrete = True
 
     def read(self, column: RoleColumn) -> Floats:
         rule = f'a count for the {self.name} family. Model a rate by offset="log(exposure)"'
