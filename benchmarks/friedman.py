@@ -8,8 +8,8 @@ import pandas as pd
 import pymc as pm
 
 import pymc_softbart as psb
-from pymc_softbart.kernel.chain import Chain
-from pymc_softbart.kernel.moves import MOVES
+from pymc_softbart.kernel.forest import LiveForest
+from pymc_softbart.kernel.soft.moves import MOVES
 from pymc_softbart.predictors import Encoding
 from pymc_softbart.term.spec import make_spec
 
@@ -96,16 +96,16 @@ def convergence():
 def sweep_seconds(X, y, sweeps, m=20, moves=None, **options):
     """CPU seconds for a sweep of the kernel, after as many in warm-up; and the leaves."""
     encoding, rng = Encoding.learn(X), np.random.default_rng(0)
-    chain = Chain(make_spec(encoding, encoding.codes(X), y, m=m).priors[0], encoding.unit(X))
+    chain = LiveForest(make_spec(encoding, encoding.codes(X), y, m=m).priors[0], encoding.unit(X))
     if moves is not None:
-        chain.rates = np.cumsum([moves.get(move, 0.0) for move in MOVES])
+        chain.trees.rates = np.cumsum([moves.get(move, 0.0) for move in MOVES])
     seconds = []
     for _ in range(2 * sweeps):
-        chain.set_likelihood(1.0, y - chain.fit)
+        chain.trees.set_likelihood(1.0, y - chain.fit)
         start = time.process_time()
-        chain.sweep(rng, **options)
+        chain.trees.sweep(rng, **options)
         seconds.append(time.process_time() - start)
-    return np.mean(seconds[sweeps:]), int(chain.leaves.sum())
+    return np.mean(seconds[sweeps:]), int(chain.trees.leaves.sum())
 
 
 def speed():

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 import pymc_softbart as psb
-from pymc_softbart.kernel.chain import Chain
+from pymc_softbart.kernel.forest import LiveForest
+from pymc_softbart.kernel.part import Likelihood
 from pymc_softbart.predictors import Encoding
 from pymc_softbart.term.spec import make_spec
 
@@ -63,10 +64,11 @@ def growth():
 def _box_sweep(rows):
     X, y, *_ = friedman(rows, 10, 0)
     prior, rng = make_spec(Encoding.learn(X), X, y).priors[0], np.random.default_rng(0)
-    rough, seconds = Chain(prior, np.ascontiguousarray(X.T)).rough, []
+    rough, seconds = LiveForest(prior, np.ascontiguousarray(X.T)).added[0], []
     for _ in range(20):
         start = time.process_time()
-        rough.sweep(rng, np.ones(rows), y - y.mean() - rough.part_fit, (0.0, 1.0))
+        likelihood = Likelihood(np.ones(rows), y - y.mean() - rough.fit, flat=True)
+        rough.propose(rng, likelihood, *rough.pieces(rng, 1, 1))
         seconds.append(time.process_time() - start)
     each = np.median(seconds)
     return {

@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from scipy.special import expit, softmax
 
 import pymc_softbart as psb
-from pymc_softbart.kernel.chain import Chain, SharedChain
+from pymc_softbart.kernel.forest import LiveForest, SharedForests
 from pymc_softbart.predictors import Encoding
 from pymc_softbart.term.spec import binary_prior, make_spec, outcome_prior
 
@@ -53,9 +53,9 @@ def _sweep_seconds(chains, outcomes, weights, rng, sweeps=100):
     start = time.process_time()
     for _ in range(sweeps):
         for chain, y, weight in zip(chains, outcomes, weights, strict=True):
-            chain.set_likelihood(weight, weight * (y - chain.fit))
-            chain.sweep(rng, passes=3)
-            chain.update_hyperparameters(rng)
+            chain.trees.set_likelihood(weight, weight * (y - chain.fit))
+            chain.trees.sweep(rng, passes=3)
+            chain.trees.update_hyperparameters(rng)
     return (time.process_time() - start) / (3 * sweeps)
 
 
@@ -70,8 +70,8 @@ def sweep_cost(outputs=4):
         priors = make_spec(encoding, encoding.codes(X), Y, outputs=outputs, m=20).priors
         for kind, spread in (("one noise sd each", 0.0), ("own weight at each row", 0.5)):
             weights = rng.uniform(1 - spread, 1 + spread, Y.shape) / noise**2
-            shared = [SharedChain(priors, encoding.unit(X))], [Y.ravel()], [weights.ravel()]
-            apart = [Chain(prior, encoding.unit(X)) for prior in priors], Y, weights
+            shared = [SharedForests(priors, encoding.unit(X))], [Y.ravel()], [weights.ravel()]
+            apart = [LiveForest(prior, encoding.unit(X)) for prior in priors], Y, weights
             rounds = [[_sweep_seconds(*each, rng) for each in (apart, shared)] for _ in range(6)]
             times = 1e3 * np.median(rounds[1:], axis=0)
             leaves = [np.mean([c.leaves for c in each[0]]) for each in (apart, shared)]

@@ -7,6 +7,9 @@ import numpy as np
 from scipy.special import expit
 
 from pymc_softbart.kernel.settings import Prior
+from pymc_softbart.kernel.soft.part import SoftTrees
+from pymc_softbart.kernel.soft.start import blank_trees
+from pymc_softbart.kernel.soft.sweeper import make_workspace
 
 # Each comparison fails by chance about once in 100,000 runs, whatever the seed.
 LIMIT = 5.0
@@ -23,6 +26,10 @@ def make_prior(columns=2, **settings):
     }
     defaults["rough_weight"] = tuple(range(1, columns + 1))
     return Prior(**defaults | settings)
+
+
+def soft_trees(prior, X, trees=None):
+    return SoftTrees(make_workspace([prior], X, [trees or blank_trees(prior)]))
 
 
 def leaf_basis(tree, bandwidth, X):
@@ -60,11 +67,19 @@ def used_nodes(forest):
     return nodes[np.arange(nodes.shape[1]) < nodes["end"][:, :1]]
 
 
-def forest_values(forest, X):
+def tree_values(forest, X):
     nodes = forest.nodes[:-1]
     is_leaf = (nodes["column"] < 0) & (np.arange(nodes.shape[1]) < nodes["end"][:, :1])
-    soft = nodes["value"][is_leaf] @ forest_basis(forest, X)
-    return soft + forest.boxes.values @ box_basis(forest.boxes.rules, X)
+    return nodes["value"][is_leaf] @ forest_basis(forest, X)
+
+
+def forest_values(forest, X):
+    """The sum of a forest's parts, in units of its scale."""
+    values = {
+        "soft": tree_values,
+        "rough": lambda boxes, X: boxes.values @ box_basis(boxes.rules, X),
+    }
+    return sum(values[name](part, X) for name, part in forest.items())
 
 
 def box_basis(rules, X):

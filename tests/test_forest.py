@@ -31,7 +31,7 @@ def test_sweeps_on_data_drawn_from_the_forest_keep_its_prior(rng):
     for _ in range(12_000):
         f = forest.sweep(rng.normal(forest.predict(), 2 / np.sqrt([1, 2, 4])), [1, 2, 4])
         found.append(
-            [f[0] > 0, *(forest._chain.forest.hyper[0] < np.tan(np.pi / 8 * np.array([1, 2])))]
+            [f[0] > 0, *(forest._live.trees.state.hyper[0] < np.tan(np.pi / 8 * np.array([1, 2])))]
         )
     assert discrepancy(chain_mean(np.array(found[200:], float)), ([0.5, 0.25, 0.5], 0)) < LIMIT
 

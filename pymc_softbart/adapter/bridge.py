@@ -1,5 +1,6 @@
 """From PyMC's points to the sampler's state, and back."""
 
+import pickle
 from collections.abc import Callable, Collection
 from typing import Any
 
@@ -7,12 +8,11 @@ import numpy as np
 import pymc as pm
 from numpy.random import Generator
 
-from ..kernel.chain import Chain, SharedChain
-from ..kernel.jit import is_cached
-from ..kernel.packing import pack_forest, read_forest
-from ..kernel.sweep import sweep
-from ..sampler.sampler import Sampler
-from ..support.numbers import check_number
+from ..kernel.forest import LiveForest, SharedForests
+from ..kernel.format import pack_forest, read_forest
+from ..kernel.kinds import ForestState
+from ..sampler.sampler import Sampler, read_sweeps
+from ..sampler.site import Site
 from ..term.spec import unmark_gaps
 from .checks import check_density_repeats, check_outcome_scale
 from .density import Density
@@ -23,10 +23,6 @@ from .stats import Monitor
 Point = dict[str, Any]
 
 _GOLDEN_RATIO = (5**0.5 - 1) / 2  # turns by it spread over the ring as evenly as any can
-
-
-def is_compiled() -> bool:
-    return is_cached(sweep)
 
 
 class Bridge:
@@ -45,8 +41,7 @@ class Bridge:
         sweeps: Any,
         compile_kwargs: dict[str, Any] | None,
     ) -> None:
-        if sweeps is not None:
-            check_number("sweeps", sweeps, 0, 10_000)
+        read_sweeps(sweeps)
         self._data, self._sweeps, self._density = data, sweeps, Density(model, compile_kwargs)
         self.begin_chain(None)
 
@@ -55,21 +50,33 @@ class Bridge:
         self._sampler: Sampler | None = None
         self._monitors: dict[Term, Monitor] = {}
         self._written: dict[str, Any] = {}
-        self._turn = 0.0
+        self._tune, self._turn, self._restored = tune, 0.0, b""
+
+    @property
+    def learned(self) -> bytes:
+        """All that the next draw needs beside its point and its generator."""
+        if self._sampler is None:
+            return self._restored
+        return pickle.dumps((self._sampler.memory, self._tune, self._turn))
+
+    @learned.setter
+    def learned(self, learned: bytes) -> None:
+        self.begin_chain(self._tune)
+        self._restored = learned
 
     def rehearse(self, model: pm.Model, point: Point) -> dict[str, str]:
         """Check the model, and load the kernel once, before chains fork. Returns the routes."""
         rng = np.random.default_rng(0)
-        sampler, state = self._start(point, point.keys(), rng), self._density.read(point, rng)
+        sampler, x = self._start(point, point.keys(), rng), self._density.read(point)
         with np.errstate(all="ignore"):
-            check_density_repeats(self._density, state)
+            check_density_repeats(self._density, x)
             for term in self._data:
-                check_outcome_scale(model, term, self._density(state)[0] > -np.inf)
-            sampler.prepare(state, rng, tuning=True)
+                check_outcome_scale(model, term, self._density(x)[0] > -np.inf)
+            sampler.prepare(x, rng, tuning=True)
         routes = {}
         for term, monitor in self._monitors.items():
             routes[term.name] = "gaussian" if monitor.is_gaussian else "general"
-            monitor.updates[0].chain.rehearse(rng)
+            monitor.sites[0].forest.rehearse(rng)
         self.begin_chain(None)
         return routes
 
@@ -86,62 +93,66 @@ class Bridge:
             np.array_equal(point[name][: len(head)], head) for name, head in self._written.items()
         ):
             sampler = self._start(point, on_start(), rng)
-        state = self._density.read(point, rng)
-        with np.errstate(all="ignore"):
-            sampler.step(state, rng, tuning)
+        x = self._density.read(point)
+        infos = sampler.step(x, rng, tuning)
 
         point = dict(point)
         for name in sampler.moved_parameters:
-            values = state[self._density.parameters[name]]
+            values = x[self._density.parameters[name]]
             point[name] = values.reshape(np.shape(point[name])).astype(point[name].dtype)
         self._turn = (self._turn + _GOLDEN_RATIO) % 1.0
         stats: dict[str, Any] = {}
         warning = None
         for term, monitor in self._monitors.items():
             name = self._density.value_names[term]
-            point[name] = self._value(term, [update.chain for update in monitor.updates])
+            point[name] = self._value(term, [site.forest for site in monitor.sites])
             self._written[name] = point[name][: term.fit_start]
-            stats |= monitor.collect(tuning)
+            stats |= monitor.collect(infos, tuning)
             warning = monitor.warning() or warning
         return point, stats, warning
 
     def _start(self, point: Point, movable: Collection[str], rng: Generator) -> Sampler:
-        """Build the chains from the forests in a point and the model's current data."""
-        self.begin_chain(None)
-        chains, shared = {}, {}
+        """Build the sampler from the forests in a point and the model's current data."""
+        memory, tune, turn = (
+            pickle.loads(self._restored) if self._restored else (None, self._tune, rng.random())
+        )
+        self.begin_chain(tune)
+        density, sites, shared = self._density, {}, {}
+        density.lay_out(point, movable)
         for term, X in self._data.items():
             unit = term.spec.encoding.unit(unmark_gaps(current_value(X)))
-            value = point[self._density.value_names[term]]
-            if len(value) != term.fit_start + term.outputs * unit.shape[1]:
-                raise ValueError(
-                    f"The starting point of {term.name!r} was made for another model, another "
-                    "number of rows or another `m` or `max_leaves`. Leave it out of `initvals`."
-                )
-            packed = value[FOREST_START : term.fit_start].reshape(term.outputs, -1)
-            priors, fingerprint = term.spec.priors, term.spec.encoding.fingerprint
-            forests = [read_forest(*pair, fingerprint) for pair in zip(packed, priors, strict=True)]
+            starts, priors = self._forests(term, point, unit.shape[1]), term.spec.priors
             if term.spec.shared:
-                shared[term] = SharedChain(priors, unit, forests)
-                chains[term] = shared[term].members
+                shared[term] = SharedForests(priors, unit, starts)
+                forests = shared[term].members
             else:
-                chains[term] = [Chain(p, unit, f) for p, f in zip(priors, forests, strict=True)]
-        self._density.lay_out(point, movable)
-        fits = self._density.fits
-        pairs = [pair for term in chains for pair in zip(chains[term], fits[term], strict=True)]
-        self._sampler = Sampler(self._density, pairs, self._sweeps, list(shared.values()))
-        updates = iter(self._sampler.updates)
-        movers = dict(zip(shared, self._sampler.shared_updates, strict=True))
-        self._monitors = {
-            term: Monitor(term.name, [next(updates) for _ in chains[term]], movers.get(term))
-            for term in chains
-        }
-        self._turn = rng.random()
-        return self._sampler
+                forests = [LiveForest(p, unit, s) for p, s in zip(priors, starts, strict=True)]
+            pairs = zip(forests, density.fits[term], strict=True)
+            sites[term] = [Site(forest, density, rows, term.known) for forest, rows in pairs]
+        with np.errstate(all="ignore"):  # the first survey needs precisions, and any will do
+            density.redraw(density.read(point), np.random.default_rng(0))
+        every = [site for own in sites.values() for site in own]
+        sampler = Sampler(every, self._sweeps, list(shared.values()), tune, density.redraw, memory)
+        movers = dict(zip(shared, sampler.shared, strict=True))
+        self._monitors = {term: Monitor(term.name, sites[term], movers.get(term)) for term in sites}
+        self._sampler, self._turn = sampler, turn
+        return sampler
 
-    def _value(self, term: Term, chains: list[Chain]) -> Any:
+    def _forests(self, term: Term, point: Point, rows: int) -> list[ForestState]:
+        value = point[self._density.value_names[term]]
+        if len(value) != term.fit_start + term.outputs * rows:
+            raise ValueError(
+                f"The starting point of {term.name!r} was made for another model, another "
+                "number of rows or another `m` or `max_leaves`. Leave it out of `initvals`."
+            )
+        packed = value[FOREST_START : term.fit_start].reshape(term.outputs, -1)
+        pairs = zip(packed, term.spec.priors, strict=True)
+        return [read_forest(*pair, term.spec.encoding.fingerprint) for pair in pairs]
+
+    def _value(self, term: Term, forests: list[LiveForest]) -> Any:
         parts = [np.array([GUARD])]
         turn = int(self._turn * term.length)
-        for chain in chains:
-            ring = pack_forest(chain.forest, chain.prior, term.spec.encoding.fingerprint)
+        for forest in forests:
+            ring = pack_forest(forest.state, forest.prior, term.spec.encoding.fingerprint)
             parts += [ring[turn:], ring[:turn]]
-        return np.concatenate(parts + [chain.fit for chain in chains])
+        return np.concatenate(parts + [forest.fit for forest in forests])

@@ -8,7 +8,7 @@ import pymc as pm
 import pytensor.scalar as ps
 from pytensor.graph.traversal import ancestors
 
-from ..kernel.sweeper import Vector
+from ..kernel.arrays import Vector
 from ..support.memory import check_room
 from ..term.spec import BINARY_PRIOR, FOREST_SUFFIX
 from . import patches

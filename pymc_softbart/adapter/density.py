@@ -17,7 +17,7 @@ from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 from pytensor.graph.utils import MethodNotDefined
 
-from ..kernel.sweeper import Vector
+from ..kernel.arrays import Vector
 from .distribution import term_of
 from .graph import current_value, term_data
 from .mixtures import find_mixtures
@@ -97,6 +97,7 @@ class Density:
         conditionals = [parameter for each in mixtures for parameter in each.parameters]
         logp, *conditionals = _with_fits_as_inputs(model, fits, [logp, *conditionals])
         self._draws = [(each.draw, len(each.parameters)) for each in mixtures]
+        self._precisions: list[Vector] = []
         if {value for term, value in pairs if term is not None} & set(ancestors([logp])):
             raise NotImplementedError(
                 "The model uses a packed SoftBART forest directly. Use the variable that "
@@ -134,27 +135,26 @@ class Density:
             rows = (part.stop - part.start) // term.outputs
             self.fits[term] = [slice(at, at + rows) for at in range(part.start, part.stop, rows)]
 
-    def read(self, point: dict[str, Any], rng: Generator) -> Vector:
-        """Return a point's continuous variables as a new vector.
-
-        Until the next call, its discrete variables are held, and so are new draws of the
-        precisions of heavy-tailed outcomes.
-        """
-        arrays = self._arrays(point)
+    def read(self, point: dict[str, Any]) -> Vector:
+        """A point's continuous variables as a new vector. Its discrete ones are held."""
         self._held = [np.asarray(point[name], dtype) for name, dtype in self._discrete.items()]
-        if self._conditionals is not None:
-            values = iter(self._conditionals(*arrays, *self._held))
-            self._held += [np.asarray(draw(rng, *islice(values, n))) for draw, n in self._draws]
-        return np.concatenate([array.ravel() for array in arrays], dtype=np.float64)
+        return np.concatenate([array.ravel() for array in self._arrays(point)], dtype=np.float64)
 
-    def __call__(self, state: Vector) -> tuple[float, Vector]:
+    def redraw(self, x: Vector, rng: Generator) -> None:
+        """Draw the precisions of heavy-tailed outcomes, which are then held too."""
+        if self._conditionals is not None:
+            values = iter(self._conditionals(*self._split(x), *self._held))
+            self._precisions = [
+                np.asarray(draw(rng, *islice(values, n))) for draw, n in self._draws
+            ]
+
+    def _split(self, x: Vector) -> list[NDArray[Any]]:
+        return [x[at].reshape(shape).astype(dtype, copy=False) for at, shape, dtype in self._layout]
+
+    def __call__(self, x: Vector) -> tuple[float, Vector]:
         """The log-density, with NaN as minus infinity, and its gradient, with 0 if not finite."""
-        arrays = [
-            state[part].reshape(shape).astype(dtype, copy=False)
-            for part, shape, dtype in self._layout
-        ]
-        value, *parts = self._function(*arrays, *self._held)
-        gradient = np.zeros(len(state))
+        value, *parts = self._function(*self._split(x), *self._held, *self._precisions)
+        gradient = np.zeros(len(x))
         for part, values in zip(self._with_gradient, parts, strict=True):
             gradient[part] = values.ravel()
         if not np.isfinite(gradient.sum()):

@@ -9,12 +9,12 @@ from pymc.logprob.transforms import Transform
 from pytensor.graph.basic import Apply
 from pytensor.tensor.random.op import RandomVariable
 
-from ..kernel.packing import initial_forest, pack_forest
-from ..kernel.simulate import draw_forest, draw_shared
+from ..kernel.format import pack_forest
+from ..kernel.kinds import blank_forest, draw_forest, draw_shared
 from ..term.spec import FOREST_SUFFIX
 from . import compat, patches
 from .graph import term_data
-from .ops import GUARD, NOT_A_VECTOR, Evaluate, ForestOf, LogPrior, Term
+from .ops import GUARD, NOT_A_VECTOR, Evaluate, ForestOf, LogPrior, Repacked, Term
 
 
 class ForestRV(RandomVariable):
@@ -77,7 +77,7 @@ def _log_prior(op: ForestRV, values: Any, *_inputs: Any, **_options: Any) -> Any
 
 @compat.register_support_point(ForestRV)
 def _constant_forest(op: ForestRV, *_inputs: Any) -> Any:
-    return pt.constant(op.packed([initial_forest(prior) for prior in op.term.spec.priors]))
+    return pt.constant(op.packed([blank_forest(prior) for prior in op.term.spec.priors]))
 
 
 def term_of(variable: Any) -> Term | None:
@@ -102,7 +102,7 @@ class WithFit(Transform):
         model = patches.model_being_initialised()
         X = self._X if model is None else term_data(model).get(self.term, self._X)
         fit = Evaluate(self.term, "float64")(value, X)
-        parts = [np.array([GUARD]), value.ravel(), fit.ravel()]
+        parts = [np.array([GUARD]), Repacked(self.term)(value), fit.ravel()]
         return pt.dvector().type.filter_variable(pt.concatenate(parts))
 
     def backward(self, value: Any, *inputs: Any) -> Any:

@@ -14,7 +14,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.random import Generator
 
-from ..kernel.sweeper import Vector
+from ..kernel.arrays import Vector
 from .graph import depends_on_forest
 
 

@@ -19,8 +19,8 @@ from pytensor.graph.traversal import graph_inputs
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.rewriting.basic import register_specialize
 
-from ..kernel.evaluate import evaluate
-from ..kernel.packing import packed_length, unpack
+from ..kernel.format import packed_length, repacked, unpack
+from ..kernel.reading import Points
 from ..sampler.known import Known
 from ..term.spec import Spec, unmark_gaps
 from .compat import PythonOp, refuse_observing
@@ -50,7 +50,7 @@ class Term:
         self.length = packed_length(spec.priors[0])
         self.outputs = len(spec.priors)
         self.fit_start = FOREST_START + self.outputs * self.length
-        self._last: tuple[NDArray[Any], NDArray[np.float64]] | None = None
+        self._last: tuple[NDArray[Any], Points] | None = None
 
     def __repr__(self) -> str:
         return self.name
@@ -58,11 +58,11 @@ class Term:
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_last": None}
 
-    def unit(self, codes: NDArray[Any]) -> NDArray[np.float64]:
+    def points(self, codes: NDArray[Any]) -> Points:
         """The encoded rows. The last result is kept: a predictive asks once for every draw."""
         last = self._last
         if last is None or not np.array_equal(last[0], codes, equal_nan=True):
-            last = self._last = codes.copy(), self.spec.encoding.unit(unmark_gaps(codes))
+            last = self._last = codes.copy(), Points(self.spec.encoding.unit(unmark_gaps(codes)))
         return last[1]
 
     def forget_rows(self) -> None:
@@ -130,7 +130,7 @@ class Evaluate(_TermOp):
     def compute(self, *inputs: Any) -> NDArray[Any]:
         term, (forest, codes) = self.term, inputs
         draws = unpack(forest, len(term.spec.priors[0].group), term.spec.encoding.fingerprint)
-        values = evaluate(draws, term.unit(codes)).astype(self.dtype)
+        values = draws.values(term.points(codes)).astype(self.dtype)
         return values if term.batched else values[0]
 
     def output_shape(self, *input_shapes: Any) -> tuple[Any, ...]:
@@ -163,6 +163,19 @@ class LogPrior(_TermOp):
 
     def output_shape(self, *input_shapes: Any) -> tuple[Any, ...]:
         return ()
+
+
+class Repacked(_TermOp):
+    """Forests of any stored format -> the same, end to end, in the current one."""
+
+    def make_node(self, forest: Any) -> Apply:
+        return Apply(self, [pt.as_tensor(forest)], [pt.dvector()])
+
+    def compute(self, *inputs: Any) -> NDArray[np.float64]:
+        return repacked(inputs[0]).ravel()
+
+    def output_shape(self, *input_shapes: Any) -> tuple[Any, ...]:
+        return (self.term.outputs * self.term.length,)
 
 
 class ForestOf(_TermOp):

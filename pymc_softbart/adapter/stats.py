@@ -4,21 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from ..kernel.moves import MOVES
+from ..kernel.kinds import ADDED
 from ..kernel.settings import CAPPED_LIMIT
-from ..kernel.state import LEAF_SCALE
-from ..kernel.sweep import ACCEPTED, CAPPED, PROPOSED
-from ..sampler.update import ForestUpdate, TreeUpdate
+from ..kernel.soft.moves import MOVES
+from ..kernel.soft.sweep import ACCEPTED, CAPPED, PROPOSED
+from ..sampler.site import BaseSite, Site
+from ..sampler.state import Info
 
 STAT_TYPES: dict[str, type] = {
     "gaussian": bool,  # the route
-    "sweeps": np.float64,
+    "sweeps": np.float64,  # of the soft trees
     "accept": np.float64,  # share of sweeps that the true log-density accepted
     **{f"accept_{move}": np.float64 for move in MOVES},  # NaN where none was proposed
     "leaves": np.float64,  # per tree
     "leaf_scale": np.float64,  # in the units of f
     "bandwidth": np.float64,  # mean over trees
-    "rough_sweeps": np.float64,  # in the average draw; 0 with no rough part
+    **{f"{name}_sweeps": np.float64 for name in ADDED},  # 0 with no such part
     "capped": np.float64,  # share of proposals refused by the caps on leaves
 }
 
@@ -28,43 +29,42 @@ _WINDOW = 50  # draws between looks at a chain's health
 class Monitor:
     """The statistics of one term in one chain, averaged over its outputs.
 
-    `shared` is the update that moves the outputs' trees, if they have the same.
+    `shared` is the site that moves the outputs' trees, if they have the same.
     """
 
-    def __init__(self, name: str, updates: list[ForestUpdate], shared: TreeUpdate | None) -> None:
-        self.name, self.updates = name, updates
-        self._movers = [shared or update for update in updates]
+    def __init__(self, name: str, sites: list[Site], shared: BaseSite | None) -> None:
+        self.name, self.sites = name, sites
+        self._movers: list[BaseSite] = [shared] if shared else [*sites]
         self._keys = [f"{name}_{stat}" for stat in STAT_TYPES]
         self._draws, self._capped, self._warned = 0, 0.0, False
-        self._progress = np.zeros(len(updates))
+        self._progress = np.zeros(len(self._movers))
 
     @property
     def is_gaussian(self) -> bool:
-        return all(update.is_gaussian for update in self._movers)
+        return all(site.is_gaussian for site in self._movers)
 
-    def collect(self, tuning: bool) -> dict[str, Any]:
-        tally, means = np.zeros((3, len(MOVES))), np.zeros(6)
-        for update, mover in zip(self.updates, self._movers, strict=True):
-            chain, m = update.chain, update.chain.prior.m
-            tally += mover.chain.tally
-            mover.chain.tally[:] = 0
-            means += (
-                mover.sweeps,
-                mover.route.accepted,
-                (sum(chain.forest.nodes["end"][:m, 0].tolist()) / m + 1) / 2,
-                chain.forest.hyper[LEAF_SCALE] * chain.prior.scale,
-                chain.forest.bandwidth[:m].sum() / m,
-                update.rough.sweeps if update.rough else 0.0,
-            )
-        sweeps, accepted, *sizes = (means / len(self.updates)).tolist()
+    def collect(self, infos: list[Info], tuning: bool) -> dict[str, Any]:
+        tally, sweeps, accepted, progress = np.zeros((3, len(MOVES))), 0.0, 0.0, []
+        for trees in (site.trees for site in self._movers):
+            tally += trees.tally
+            trees.tally[:], own = 0, [info for info in infos if info.part is trees]
+            sweeps += sum(info.sweeps for info in own)
+            accepted += sum(info.accepted for info in own)
+            progress.append(sum(info.progress for info in own))
+        added, outputs = dict.fromkeys(ADDED, 0.0), len(self.sites)
+        for part in (part for site in self.sites for part in site.forest.added):
+            added[part.name] += sum(info.sweeps for info in infos if info.part is part) / outputs
+        each = (site.forest.trees.sizes() for site in self.sites)
+        sizes = [sum(size) / outputs for size in zip(*each, strict=True)]
         proposed = tally[PROPOSED].tolist()
         rates = [a / b if b else np.nan for a, b in zip(tally[ACCEPTED], proposed, strict=True)]
         capped = tally[CAPPED].sum() / max(sum(proposed), 1)
         if not tuning:
             self._draws += 1
             self._capped += capped
-            self._progress += [mover.route.progress for mover in self._movers]
-        values = [self.is_gaussian, sweeps, accepted, *rates, *sizes, capped]
+            self._progress += progress
+        done = [self.is_gaussian, sweeps / len(self._movers), accepted / sweeps]
+        values = [*done, *rates, *sizes, *added.values(), capped]
         return dict(zip(self._keys, values, strict=True))
 
     def warning(self) -> str | None:

@@ -1,16 +1,18 @@
 """`SoftBARTStep`: the step method that PyMC assigns to forests."""
 
 import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import pymc as pm
 from pymc.stats.convergence import SamplerWarning, WarningType
-from pymc.step_methods.compound import Competence
+from pymc.step_methods.compound import Competence, StepMethodState
+from pymc.step_methods.state import dataclass_state
 from pymc.util import get_random_generator
 
+from ..kernel.forest import is_compiled
 from . import compat, patches, probit  # noqa: F401  (importing probit registers its rewrite)
-from .bridge import Bridge, Point, is_compiled
+from .bridge import Bridge, Point
 from .checks import check_trace_fits
 from .distribution import term_of
 from .graph import current_value, term_data
@@ -18,6 +20,12 @@ from .ops import Term
 from .stats import STAT_TYPES
 
 _log = logging.getLogger("pymc")
+
+
+@dataclass_state
+class SoftBARTState(StepMethodState):
+    tune: bool
+    learned: bytes
 
 
 class SoftBARTStep(compat.ChainAwareStep):
@@ -30,10 +38,11 @@ class SoftBARTStep(compat.ChainAwareStep):
     ----------
     vars : list of variables, optional
         Terms, as `SoftBART` returns them. By default all of the model's.
-    sweeps : float, optional
+    sweeps : float or mapping, optional
         Passes over the trees in a draw. More give better mixing per draw, in proportionally more
         time. By default 3; fewer on many rows, and up to 12 on few rows if warm-up finds that
-        few moves are accepted. All leaves are redrawn regardless.
+        few moves are accepted. All leaves are redrawn regardless. A number above 6 raises a rough
+        part's sweeps in proportion. ``{"soft": 2, "rough": 10}`` sets either part's alone.
     model, initial_point, compile_kwargs, rng
         As for PyMC's own step methods.
 
@@ -44,6 +53,7 @@ class SoftBARTStep(compat.ChainAwareStep):
     """
 
     name = "softbart"
+    _state_class = SoftBARTState
 
     def __new__(cls, vars: Any = None, **kwargs: Any) -> "SoftBARTStep":
         return super().__new__(cls, vars=[None] if vars is None else vars, **kwargs)
@@ -55,7 +65,7 @@ class SoftBARTStep(compat.ChainAwareStep):
         self,
         vars: Sequence[Any] | None = None,
         *,
-        sweeps: float | None = None,
+        sweeps: float | Mapping[str, float] | None = None,
         model: pm.Model | None = None,
         initial_point: Point | None = None,
         compile_kwargs: dict[str, Any] | None = None,
@@ -88,6 +98,15 @@ class SoftBARTStep(compat.ChainAwareStep):
             _say(f"SoftBART {term.name!r} takes the {self.routes[term.name]} route")
             for note in term.spec.notes:
                 _say(f"SoftBART {term.name!r} {note}")
+
+    @property
+    def learned(self) -> bytes:
+        """What the current chain has adapted, as a part of `sampling_state`."""
+        return self._bridge.learned
+
+    @learned.setter
+    def learned(self, learned: bytes) -> None:
+        self._bridge.learned = learned
 
     def _check_memory(self) -> None:
         rows = {term: term.outputs * len(current_value(X)) for term, X in self._data.items()}

@@ -1,28 +1,27 @@
 """How the treatment depends on the confounders: given by the user, or estimated by a forest."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy import special, stats
 
 from ..formula.expression import Variable, to_table
 from ..formula.frame import CHUNK_ROWS, Frame
 from ..formula.reader import Reader
-from ..models.gibbs import probit_sweeps, run_chains, sample_forest
+from ..models.gibbs import event_sweeps, run_chains, sample_forest
 from ..models.priors import event_prior
 from ..models.saving.storage import LEARNED
 from ..posterior.predict import values_at
 from ..posterior.trace import free_name, group, read_term
 from ..predictors.column import Floats
 from ..predictors.levels import preview
-from ..term.forest import Forest
 from ..term.spec import DATA_SUFFIX
 from .treatment import Treatment
 
@@ -197,11 +196,7 @@ class ArmPropensity(Propensity):
         events = [1.0 * (values == arm) for arm in (range(count) if count > 2 else [1])]
         priors = [event_prior(each * counts / counts.mean()) for each in events]
         loc = [prior["loc"] for prior in priors] if count > 2 else priors[0]["loc"]
-
-        def sweeps(forests: list[Forest], rng: Generator) -> Iterator[Any]:
-            each = (probit_sweeps(f, y, rng, counts) for f, y in zip(forests, events, strict=True))
-            return zip(*each, strict=True)
-
+        sweeps = partial(event_sweeps, np.array(events), counts, options["tune"])
         return run_chains(X, sweeps, **priors[0] | {"loc": loc} | options)
 
     def _from_draws(self, f: Floats) -> Floats:

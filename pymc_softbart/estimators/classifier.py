@@ -11,12 +11,12 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 
 from ..models.gibbs import run_chains, sample_forest
-from ..models.priors import class_prior, event_prior
+from ..models.likelihoods import general_sweeps, softmax
+from ..models.priors import class_prior
 from ..predictors.column import Floats
 from ..predictors.levels import preview
 from ..predictors.text import check_spellings
 from .base import SoftBARTEstimator
-from .likelihoods import general_sweeps, probit, softmax
 
 
 class SoftBARTClassifier(ClassifierMixin, SoftBARTEstimator):
@@ -46,13 +46,11 @@ class SoftBARTClassifier(ClassifierMixin, SoftBARTEstimator):
         if len(classes) == 1:
             raise ValueError(f"y has only one class, {preview(classes.tolist())}. It needs two.")
         self.classes_, options = classes, self._options()
-        if len(classes) > 2:
-            likelihood, prior = softmax, class_prior(codes, counts)
-        elif (counts != 1).any():
-            likelihood, prior = probit, event_prior(codes * counts / counts.mean())
-        else:
-            return self._keep(sample_forest(X, codes.astype(np.float64), binary=True, **options))
-        sweeps = partial(general_sweeps, likelihood, codes, counts, self.tune)
+        if len(classes) == 2:
+            y = codes.astype(np.float64)
+            return self._keep(sample_forest(X, y, binary=True, counts=counts, **options))
+        prior = class_prior(codes, counts)
+        sweeps = partial(general_sweeps, softmax, codes, counts, self.tune)
         options = prior | options
         options["loc"] = np.broadcast_to(options["loc"], np.shape(prior["loc"]))
         return self._keep(run_chains(X, sweeps, **options))

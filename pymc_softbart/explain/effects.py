@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..kernel.arrays import Indices
 from ..posterior.trace import StoredTerm, free_name
 from ..predictors.column import Floats
 from ..support.numbers import check_count
 from ..support.progress import track
 from . import products
-from .boxes import Integers
 from .shares import each_share
 from .subject import Subject, read_subject
 
@@ -55,7 +55,7 @@ def _summary(name: str, draws: Floats) -> dict[str, Floats]:
     return {name: draws.mean(axis=0), f"{name}_lower": lower, f"{name}_upper": upper}
 
 
-def _effects(term: StoredTerm, unit: Floats) -> tuple[Floats, Integers]:
+def _effects(term: StoredTerm, unit: Floats) -> tuple[Floats, Indices]:
     """Mean absolute Shapley values, (draws, predictors), and the predictors by falling mean."""
     players = np.arange(len(term.spec.encoding.names))
     shares = track(each_share(term, unit, unit, products.shapley, players), "Effects", term.count)
@@ -116,7 +116,7 @@ def effect_importance(
     return _by_output(read_subject(idata, var_name), X, draws, make)
 
 
-def _strengths(term: StoredTerm, unit: Floats, chosen: Integers) -> pd.DataFrame:
+def _strengths(term: StoredTerm, unit: Floats, chosen: Indices) -> pd.DataFrame:
     """Of all pairs of the chosen predictors. The others act as one last player."""
     names, count = np.array(term.spec.encoding.names, dtype=object), len(chosen)
     player_of = np.full(len(names), count)
@@ -125,7 +125,7 @@ def _strengths(term: StoredTerm, unit: Floats, chosen: Integers) -> pd.DataFrame
     slot = np.full((count + 1, count + 1), len(first))  # the last collects what is not wanted
     slot[first, second] = np.arange(len(first))
 
-    def slots(players: Integers) -> Integers:
+    def slots(players: Indices) -> Indices:
         one, other = np.triu_indices(players.shape[1], 1)
         return slot[players[:, one], players[:, other]]
 

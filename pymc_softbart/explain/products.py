@@ -15,8 +15,8 @@ from math import comb
 
 import numpy as np
 
+from ..kernel.arrays import Array
 from ..kernel.jit import entry, use_widest_vectors
-from ..kernel.trees import Array
 from ..predictors.column import Floats
 
 _FEW = 8  # factors, up to which a sum over subsets is quicker than one over pairs of rows

@@ -71,7 +71,7 @@ def shapley_values(
     steps = (
         (index, part, shares)
         for part, points in term.row_chunks(codes, width)
-        for index, shares in enumerate(each_share(term, points, unit, products.shapley, players))
+        for index, shares in enumerate(each_share(term, points.X, unit, products.shapley, players))
     )
     chunks = sum(1 for _ in term.row_chunks(codes, width))
     for index, part, shares in track(steps, "Shapley values", chunks * term.count):

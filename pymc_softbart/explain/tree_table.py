@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from ..kernel.trees import LEAF
-from ..posterior.factors import each_forest
+from ..kernel.soft.stored import Split
 from ..posterior.trace import read_term
 from ..predictors import Encoding, Predictor
 from ..predictors.column import Floats
@@ -43,13 +42,13 @@ def _describe_wave(predictor: Predictor, frequency: float, cut: float) -> list[s
     return [f"wave in {name}", "the rest", wave, "1 - the wave"]
 
 
-def _describe(encoding: Encoding, split: Any, bandwidth: float) -> list[str]:
+def _describe(encoding: Encoding, split: Split) -> list[str]:
     """The condition of a split's left child and of its right child, and the weights of each."""
-    owner, cut = encoding.owner[split["column"]], split["cut"]
+    owner, cut, bandwidth = encoding.owner[split.column], split.cut, split.bandwidth
     predictor = encoding.predictors[owner]
-    if split["frequency"]:
-        return _describe_wave(predictor, split["frequency"], cut)
-    position = split["column"] - np.argmax(encoding.owner == owner)
+    if split.frequency:
+        return _describe_wave(predictor, split.frequency, cut)
+    position = split.column - int(np.argmax(encoding.owner == owner))
     name, is_range = predictor.name, position < len(predictor.curves)
     if is_range and predictor.kind != "boolean":
         heights = cut + bandwidth * logit(_FAIRLY_SURE) * np.array([-1, 0, 1])
@@ -113,18 +112,16 @@ def tree_table(
         check_count(name, position, 0, forests.sizes.get(name, 1) - 1)
         forests = forests.isel({name: position}, missing_dims="ignore")
     check_count("tree", tree, 0, term.spec.priors[0].m - 1)
-    (trees,) = each_forest(replace(term, forests=forests))
+    ((_, draws),) = replace(term, forests=forests).chunks()
 
-    root = np.flatnonzero(trees.nodes["depth"] == 0)[tree]
-    nodes = trees.nodes[root : root + trees.nodes["end"][root]]
-    is_leaf, bandwidth = nodes["column"] == LEAF, float(trees.bandwidth[root])
+    nodes = draws.trees.tree(0, tree)
     text, values = np.full((len(nodes), 2), "", object), np.full(len(nodes), np.nan)
-    text[0, 0] = "all rows"
-    for node in np.flatnonzero(~is_leaf):
-        words = _describe(term.spec.encoding, nodes[node], bandwidth)
-        text[[node + 1, nodes["right"][node]]] = np.reshape(words, (2, 2)).T
-    first = np.count_nonzero(trees.nodes["column"][:root] == LEAF)
-    values[is_leaf] = trees.values[first : first + is_leaf.sum()]
-    parent = pd.array([None, *nodes["parent"][1:]], dtype="Int64")
+    text[0, 0], parent = "all rows", pd.array([None] * len(nodes), dtype="Int64")
+    for position, node in enumerate(nodes):
+        if isinstance(node, Split):
+            text[list(node.children)] = np.reshape(_describe(term.spec.encoding, node), (2, 2)).T
+            parent[list(node.children)] = position
+        else:
+            values[position] = draws.scale[0] * node
     columns = {"parent": parent, "condition": text[:, 0], "weight": text[:, 1], "value": values}
     return pd.DataFrame(columns).rename_axis("node")

@@ -6,6 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+Array = Any  # inside compiled code, elements of record arrays have attributes
+Vector = NDArray[np.float64]
+Indices = NDArray[np.int64]
+
 _ALIGNMENT = 32  # rows are padded, so that every one goes through the same vector instructions
 
 

@@ -1,6 +1,7 @@
 """How the kernel is compiled and cached."""
 
 import hashlib
+import re
 import sys
 from collections.abc import Callable
 from functools import cache, partial
@@ -20,10 +21,18 @@ _OPTIONS = {"fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "
 
 
 @cache
-def _digest(folder: Path) -> str:
-    """Of all that a function in `folder` may call: numba notices changes to its own file alone."""
-    paths = {*Path(__file__).parent.glob("*.py"), *folder.glob("*.py")}
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(paths))).hexdigest()[:8]
+def _sources(path: Path) -> dict[Path, bytes]:
+    """A module's text, and that of all that it imports from this package."""
+    found = {path: path.read_bytes()} if path.is_file() else {}
+    for dots, name in re.findall(rb"from (\.+)([\w.]+) import", found.get(path, b"")):
+        found |= _sources(path.parents[len(dots) - 1] / f"{name.decode().replace('.', '/')}.py")
+    return found
+
+
+@cache
+def _digest(path: Path) -> str:
+    """Of all that a function in `path` may call: numba notices changes to its own file alone."""
+    return hashlib.sha256(b"".join(_sources(path).values())).hexdigest()[:8]
 
 
 def inner(function: Callable[..., Any]) -> Any:
@@ -40,7 +49,7 @@ def inner(function: Callable[..., Any]) -> Any:
 
 def entry(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and cache it on disk where a folder is writable."""
-    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
+    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename))}"
     try:
         return numba.njit(cache=True, **_OPTIONS, **WHOLE_OPTIONS)(function)
     except RuntimeError:

@@ -3,16 +3,12 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
-
 from ..support.numbers import check_count, check_number
-from .rough.boxes import MAX_BOXES
-from .state import SplitPrior
 
 MAX_TREES = 2_000
 MAX_COLUMNS = 2**20
 MAX_LEAVES = 16_384
+MAX_BOXES = 50_000
 CAPPED_LIMIT = 0.02  # share of proposals that the caps on leaves may refuse without a warning
 
 
@@ -74,39 +70,3 @@ class Prior:
     def has_only_waves(self) -> bool:
         """Whether no other column can be split on. `alpha` is 0 then."""
         return self.smooth is not None and self.weight[self.group[self.smooth]] > 0
-
-    @property
-    def rough_chances(self) -> NDArray[np.float64]:
-        """The probability that a box's rule is on each column."""
-        return np.array(self.rough_weight) / sum(self.rough_weight or [1])
-
-    def initial_hyper(self) -> NDArray[np.float64]:
-        """Fixed values, and central ones for what is learned, as in `ForestState.hyper`."""
-        return np.array(
-            [
-                self.m**-0.5 if self.leaf_scale is None else self.leaf_scale / self.scale,
-                self.concentration or 1.0,
-                0.95 if self.alpha is None else self.alpha,
-                2.0 if self.beta is None else self.beta,
-                1 / (self.bandwidth_mean or 0.1),
-                1.0,
-            ]
-        )
-
-    def arrays(self) -> SplitPrior:
-        group, weight = np.array(self.group), np.array(self.weight, dtype=float)
-        cumulative = np.cumsum(weight)
-        held = (self.leaf_scale, self.concentration, self.alpha, self.beta, self.bandwidth_mean)
-        learned = [*(value is None for value in held), self.smooth is not None]
-        return SplitPrior(
-            group=group,
-            members=np.argsort(group, kind="stable"),
-            starts=np.concatenate([[0], np.cumsum(np.bincount(group))]),
-            weight=weight,
-            cumulative=cumulative / cumulative[-1],
-            learned=np.array([*learned, self.bandwidth is None]),
-            max_leaves=int(self.max_leaves),
-            leaf_scale_df=float(self.leaf_scale_df),
-            smooth=-1 if self.smooth is None else int(self.smooth),
-            periodic=bool(self.periodic),
-        )

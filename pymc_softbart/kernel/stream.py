@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from .arrays import Array
 from .jit import inner
-from .trees import Array
 
 Stream = Array  # (1,) uint64
 

@@ -5,6 +5,7 @@ They compile nothing, which matters where many small fits are needed.
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,16 +13,17 @@ import xarray as xr
 from numpy.random import Generator
 from scipy.special import log_ndtr, ndtri_exp
 
-from ..kernel.packing import pack_forest
+from ..kernel.format import pack_forest
 from ..predictors.column import Floats
 from ..support.numbers import check_count
 from ..support.progress import track
 from ..term.forest import Forest
 from ..term.spec import DATA_SUFFIX, FOREST_SUFFIX, SPEC_SUFFIX, mark_gaps
+from .likelihoods import general_sweeps, probit
 from .noise import VARIANCE_SCALE, VARIANCE_SHAPE, check_noise_prior, noise_guess
 from .priors import continuous_prior, event_prior
 
-Sweeps = Callable[[list[Forest], Generator], Iterator[None]]  # one draw at each turn
+Sweeps = Callable[[list[Forest], Generator], Iterator[Any]]  # one draw at each turn
 
 _LEAST_NOISE = 1e-6  # times the outcome's sd: with an exact fit sigma would sink without end
 
@@ -41,23 +43,21 @@ def _gaussian_sweeps(
         yield
 
 
-def probit_sweeps(
-    forest: Forest, y: Floats, rng: Generator, counts: Floats | None = None
-) -> Iterator[None]:
-    """Albert and Chib (1993): a latent Normal(f, 1) that is positive where y is 1.
-
-    A row that `counts` w times gets a stand-in for w latent values. It has the mean and the
-    variance of their average, and is exact where w is 1.
-    """
+def probit_sweeps(forest: Forest, y: Floats, rng: Generator) -> Iterator[None]:
+    """Albert and Chib (1993): a latent Normal(f, 1) that is positive where y is 1."""
     sign, f = 2 * y - 1, forest.predict()
     while True:
-        tail = log_ndtr(sign * f)
-        drawn = -ndtri_exp(tail - rng.exponential(size=len(y)))
-        if counts is not None:
-            mean = np.exp(-(f**2) / 2 - tail) / np.sqrt(2 * np.pi)
-            drawn = mean + np.where(counts > 0, counts, 1.0) ** -0.5 * (drawn - mean)
-        f = forest.sweep(f + sign * drawn, counts)
+        f = forest.sweep(f - sign * ndtri_exp(log_ndtr(sign * f) - rng.exponential(size=len(y))))
         yield
+
+
+def event_sweeps(
+    events: Floats, counts: Floats, tune: int, forests: list[Forest], rng: Generator
+) -> Iterator[Any]:
+    """A probit model for each row of `events`. Latent variables serve only rows that count once."""
+    if (counts != 1).any():
+        return general_sweeps(probit, events, counts, tune, forests, rng)
+    return zip(*map(partial(probit_sweeps, rng=rng), forests, events), strict=True)
 
 
 def sample_forest(
@@ -71,13 +71,13 @@ def sample_forest(
 ) -> xr.DataTree:
     """Sample a term named f, and sigma unless `binary`; `options` are those of `run_chains`.
 
-    `counts` says how often each row of a continuous outcome occurs.
+    `counts` says how often each row occurs.
     """
-    if binary:
-        settings: dict[str, Any] = event_prior(y) | options
-        return run_chains(X, lambda each, rng: probit_sweeps(each[0], y, rng), **settings)
-    check_noise_prior(noise_prior)
     times = np.ones(len(y)) if counts is None else counts
+    if binary:
+        settings: dict[str, Any] = event_prior(y * times / times.mean()) | options
+        return run_chains(X, partial(event_sweeps, y[None], times, options["tune"]), **settings)
+    check_noise_prior(noise_prior)
     guess = noise_guess(X, y, times / times.mean())
 
     def sweeps(forests: list[Forest], rng: Generator) -> Iterator[None]:
@@ -108,14 +108,14 @@ def run_chains(
     packed, sigmas = [], []
     for count, stream in enumerate(rng.spawn(chains), 1):
         forests = [Forest(X, loc=at, random_seed=stream, **settings) for at in np.ravel(loc)]
-        spec = replace(forests[0]._spec, priors=tuple(each._chain.prior for each in forests))
+        spec = replace(forests[0]._spec, priors=tuple(each._live.prior for each in forests))
         label = description if chains == 1 else f"{description} chain {count} of {chains}"
         turns = sweeps(forests, stream)
         for number in track(range(1 - tune, draws * thin + 1), label, show=progressbar):
             next(turns)
             if number > 0 and number % thin == 0:
-                for chain in (each._chain for each in forests):
-                    packed.append(pack_forest(chain.forest, chain.prior, spec.encoding.fingerprint))
+                for live in (each._live for each in forests):
+                    packed.append(pack_forest(live.state, live.prior, spec.encoding.fingerprint))
                 sigmas.append(forests[0].sigma)
 
     posterior = xr.Dataset(coords={"chain": np.arange(chains), "draw": np.arange(draws)})

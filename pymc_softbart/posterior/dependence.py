@@ -8,10 +8,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ..kernel.rough.grids import BoxGrid
+from ..kernel.reading import Crossing, Points
 from ..predictors.column import Floats
 from ..support.memory import allocate
-from .factors import each_forest, leaf_factors
 from .grid import Feature, Grid, make_grid
 from .link import Transform, transformed
 from .predict import row_coords
@@ -32,25 +31,14 @@ def _draws_of_outputs(term: StoredTerm) -> tuple[StoredTerm, NDArray[np.intp]]:
 def _on_grid(
     term: StoredTerm, codes: Floats, grid: Grid, outputs: int = 1, *, summed: bool = False
 ) -> Iterator[tuple[int, slice, Floats]]:
-    """For each forest and chunk of rows, f as (rows, points), or if `summed` its sum over rows.
-
-    The soft trees give ``B.T @ A``. A, (leaves, points), holds the leaves' values times their
-    gates on the grid's predictors; B, (leaves, rows), holds their other gates.
-    """
-    prior, others = term.spec.priors[0], ~grid.chosen
-    width = max(prior.max_leaves, grid.unit.shape[1] * outputs, 2048)
+    """For each forest and chunk of rows, f as (rows, points); if `summed`, over the rows."""
+    points = Points(grid.unit)
+    width = max(term.spec.priors[0].max_leaves, points.count * outputs, 2048)
     for rows, unit in term.row_chunks(codes, width):
-        rough = BoxGrid(unit, grid.unit, grid.chosen) if prior.rough else None
-        for index, trees in enumerate(each_forest(term)):
-            on_grid = trees.values[:, None] * leaf_factors(trees, grid.unit, grid.chosen)
-            on_rows = leaf_factors(trees, unit, others)
-            if summed:
-                values = trees.loc * unit.shape[1] + on_rows.sum(axis=1) @ on_grid
-            else:
-                values = trees.loc + on_rows.T @ on_grid
-            if rough is not None:
-                values += (rough.totals if summed else rough.curves)(trees.boxes)
-            yield index, rows, values
+        crossing = Crossing(unit, points, grid.chosen, summed)
+        for part, draws in term.chunks():
+            for index, values in enumerate(draws.on_grid(crossing), part.start):
+                yield index, rows, values
 
 
 def average_curves(
@@ -60,7 +48,7 @@ def average_curves(
     total = allocate({"draws": term.count, "grid points": grid.unit.shape[1]})
     if transform is None:
         for index, _, sums in _on_grid(term, codes, grid, summed=True):
-            total[index] += sums
+            total[index] += sums[0]
     else:
         for index, _, curves in row_curves(term, codes, grid, transform):
             total[index] += curves.sum(axis=0)

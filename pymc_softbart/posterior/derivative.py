@@ -6,25 +6,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ..kernel.packing import SCALE
-from ..kernel.rough.planes import sum_boxes
 from ..support.memory import allocate
-from .factors import each_forest, leaf_slopes
 from .predict import row_coords
 from .trace import StoredTerm, read_term
-
-_HALF_WINDOW = 0.05  # of the scaled predictor, over which the steps of a rough part are averaged
-
-
-def _rough_slopes(term: StoredTerm, unit: NDArray[np.float64], column: int) -> NDArray[np.float64]:
-    """The rough part's rise across a window around each row, over its width: (count, rows)."""
-    low, high, slopes = unit.copy(), unit.copy(), np.empty((term.count, unit.shape[1]))
-    low[column] = np.maximum(unit[column] - _HALF_WINDOW, 0.0)
-    high[column] = np.minimum(unit[column] + _HALF_WINDOW, 1.0)
-    for part, draws in term.chunks():
-        rise = sum_boxes(draws.boxes, high) - sum_boxes(draws.boxes, low)
-        slopes[part] = draws.header[:, [SCALE]] * rise / (high[column] - low[column])
-    return slopes
 
 
 def slopes_at(term: StoredTerm, codes: NDArray[np.float64], position: int) -> NDArray[np.float64]:
@@ -45,13 +29,9 @@ def slopes_at(term: StoredTerm, codes: NDArray[np.float64], position: int) -> ND
     x, slopes = codes[:, position], allocate({"draws": term.count, "rows": len(codes)})
     factors = np.where(np.isnan(x), np.nan, predictor.slopes(x))  # of the chain rule
     for rows, unit in term.row_chunks(codes, max(prior.max_leaves, 2048)):
-        columns = list(enumerate(factors[:, rows], first))
-        for index, trees in enumerate(each_forest(term)):
-            for column, factor in columns:
-                slopes[index, rows] += factor * (trees.values @ leaf_slopes(trees, unit, column))
-        if prior.rough:
-            for column, factor in columns:
-                slopes[:, rows] += factor * _rough_slopes(term, unit, column)
+        for part, draws in term.chunks():
+            for column, factor in enumerate(factors[:, rows], first):
+                slopes[part, rows] += factor * draws.slopes(unit, column)
     return slopes
 
 

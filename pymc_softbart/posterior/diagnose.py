@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..kernel.moves import MOVES
+from ..kernel.soft.moves import MOVES
 from ..predictors.levels import preview
 from ..term.spec import FOREST_SUFFIX
 from .convergence import MAX_ENTRIES, STUCK, Convergence, stuck_message, summarise, varying_entries

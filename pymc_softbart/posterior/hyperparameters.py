@@ -6,58 +6,20 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ..kernel.packing import CHECKSUM, HYPER, SCALE, Draws
-from ..kernel.rough import boxes
-from ..kernel.settings import Prior
-from ..kernel.simulate import draw_dirichlet
-from ..kernel.state import ALPHA, BANDWIDTH_RATE, BETA, CONCENTRATION, LEAF_SCALE
-from ..predictors import Encoding
+from ..kernel.stored import StoredForests
 from ..term.spec import Spec
-from .importance import split_counts
 from .trace import read_term
 
 
-def _seed(draws: Draws, draw: int, is_shared: bool) -> Any:
-    """From one forest; with shared trees, from what all outputs have in common."""
-    if is_shared:
-        shared = np.append(draws.header[draw, HYPER + CONCENTRATION], draws.nodes["cut"][draw])
-        return shared[shared != 0].view(np.uint64)
-    return int(draws.header[draw, CHECKSUM])
-
-
-def _split_probabilities(draws: Draws, prior: Prior, is_shared: bool) -> NDArray[np.float64]:
-    """Draw s from Dirichlet(a * weight + counts), as a function of each forest alone."""
-    weight, counts = np.array(prior.weight), split_counts(draws, prior.group)
-    counts[:, weight == 0] = 0  # waves are no splits
-    s = np.tile(weight, (len(counts), 1))
-    for draw, header in enumerate(draws.header):
-        if concentration := header[HYPER + CONCENTRATION]:
-            rng = np.random.default_rng(_seed(draws, draw, is_shared))
-            s[draw] = draw_dirichlet(rng, concentration * weight + counts[draw])
-    return s
-
-
-def _length_scale(draws: Draws, encoding: Encoding, column: int) -> NDArray[np.float64]:
-    predictor = encoding.predictors[encoding.owner[column]]
-    assert predictor.curve is not None
-    unit = predictor.period or predictor.curve.knots[-1] - predictor.curve.knots[0]
-    return unit / (2 * np.pi * draws.frequency_sd)
-
-
-def _read(draws: Draws, spec: Spec) -> dict[str, NDArray[np.float64]]:
-    hyper, prior = draws.header[:, HYPER:].T, spec.priors[0]
-    found = {
-        "s": _split_probabilities(draws, prior, spec.shared),
-        "leaf_scale": hyper[LEAF_SCALE] * draws.header[:, SCALE],
-        "bandwidth": draws.bandwidth,
-        "concentration": np.where(hyper[CONCENTRATION] == 0, np.inf, hyper[CONCENTRATION]),
-        "alpha": hyper[ALPHA],
-        "beta": hyper[BETA],
-        "bandwidth_mean": 1 / hyper[BANDWIDTH_RATE],
-        "rough_scale": draws.boxes.units[:, boxes.SCALE] * draws.header[:, SCALE],
-    }
+def _read(draws: StoredForests, spec: Spec) -> dict[str, NDArray[np.float64]]:
+    prior, encoding = spec.priors[0], spec.encoding
+    s = draws.trees.split_probabilities(prior, None if spec.shared else draws.checksum)
+    found = {"s": s, **draws.hyperparameters()}
     if prior.smooth is not None:
-        found["length_scale"] = _length_scale(draws, spec.encoding, prior.smooth)
+        predictor = encoding.predictors[encoding.owner[prior.smooth]]
+        assert predictor.curve is not None
+        unit = predictor.period or predictor.curve.knots[-1] - predictor.curve.knots[0]
+        found["length_scale"] = unit * draws.trees.length_scale
     return found
 
 

@@ -5,43 +5,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
-from scipy.special import betaln, chdtrc
+from numpy.typing import NDArray
+from scipy.special import betaln
 
-from ..kernel.packing import Draws
-from ..kernel.rough.boxes import CUT_BITS, NO_RULE, SCALE, Boxes
-from ..kernel.trees import LEAF
 from ..predictors.levels import preview
 from .trace import StoredTerm, output_dim, read_term
-
-_CHANCE = 0.01  # that a draw of the rough part singles out any predictor which has no effect
-_NEGLIGIBLE = 0.02  # in units of `scale`: the root of the summed squares of a predictor's boxes
-
-
-def split_counts(draws: Draws, owner: ArrayLike) -> NDArray[np.int64]:
-    """Splits in each forest, (draws, owners), where `owner` numbers each column's owner."""
-    owner, columns = np.asarray(owner), draws.nodes["column"]
-    forest, node = np.nonzero(columns != LEAF)
-    counts = np.zeros((len(columns), owner.max() + 1), np.int64)
-    np.add.at(counts, (forest, owner[columns[forest, node]]), 1)
-    return counts
-
-
-def _singled_out(boxes: Boxes, owner: NDArray[np.int64]) -> NDArray[np.bool_]:
-    """Whether the boxes on each predictor have larger values than their prior explains.
-
-    Every predictor is in some boxes by chance, so being in one says nothing. (draws, predictors).
-    """
-    draws, slots = len(boxes.values), owner.max() + 2  # the last slot collects what is no rule
-    used = np.where(boxes.rules == NO_RULE, slots - 1, owner[boxes.rules >> (CUT_BITS + 1)])
-    used.sort(axis=-1)
-    used[..., 1:][used[..., 1:] == used[..., :-1]] = slots - 1
-    cells = (used + slots * np.arange(draws)[:, None, None]).ravel()
-    squares = np.repeat((boxes.values / boxes.units[:, [SCALE]]) ** 2, used.shape[-1])
-    counts, sums = (np.bincount(cells, each, draws * slots) for each in (None, squares))
-    counts, sums = (each.reshape(draws, slots)[:, :-1] for each in (counts, sums))
-    is_unlikely = chdtrc(counts.clip(1), sums) < _CHANCE / (slots - 1)
-    return is_unlikely & (np.sqrt(sums) * boxes.units[:, [SCALE]] > _NEGLIGIBLE)
 
 
 def _warn_of_chance(term: StoredTerm, splits: float) -> None:
@@ -93,8 +61,8 @@ def variable_importance(idata: Any, var_name: str | None = None) -> pd.DataFrame
     encoding = term.spec.encoding
     splits, used = [], []
     for _, draws in term.chunks():
-        splits.append(split_counts(draws, encoding.owner))
-        used.append((splits[-1] > 0) | _singled_out(draws.boxes, encoding.owner))
+        splits.append(draws.trees.split_counts(encoding.owner))
+        used.append(draws.uses(encoding.owner))
     _warn_of_chance(term, np.concatenate(splits).sum(axis=1).mean())
 
     def mean(parts: list[NDArray[Any]]) -> pd.Series:

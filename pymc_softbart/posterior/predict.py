@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ..kernel.evaluate import evaluate
 from ..predictors import row_labels
 from ..predictors.extrapolation import warn_of_extrapolation
 from ..support.memory import allocate
@@ -25,7 +24,7 @@ def values_at(term: StoredTerm, codes: NDArray[np.float64]) -> NDArray[np.float6
     values = allocate({"draws": term.count, "rows": len(codes)})
     for rows, unit in term.row_chunks(codes):
         for part, draws in term.chunks():
-            values[part, rows] = evaluate(draws, unit)
+            values[part, rows] = draws.values(unit)
     return values
 
 

@@ -9,7 +9,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ..kernel.packing import Draws, unpack
+from ..kernel.format import unpack
+from ..kernel.reading import Points
+from ..kernel.stored import StoredForests
 from ..term.spec import FOREST_SUFFIX, SPEC_SUFFIX, Spec
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
@@ -90,7 +92,7 @@ class StoredTerm:
         """The number of forests: all draws of all outputs."""
         return int(np.prod(self.forests.shape[:-1]))
 
-    def chunks(self) -> Iterator[tuple[slice, Draws]]:
+    def chunks(self) -> Iterator[tuple[slice, StoredForests]]:
         """Validated forests, a few at a time, with their positions among all `count`."""
         packed = self.forests.values.reshape(self.count, -1)
         columns, fingerprint = len(self.spec.encoding.owner), self.spec.encoding.fingerprint
@@ -98,21 +100,21 @@ class StoredTerm:
         for start in range(0, self.count, size):
             part = slice(start, start + size)
             draws = unpack(packed[part], columns, fingerprint)
-            if draws.leaves.shape[1] != self.spec.priors[0].m:
+            if draws.trees.count != self.spec.priors[0].m:
                 raise ValueError(
-                    f"The forests of {self.name!r} have {draws.leaves.shape[1]} trees, but "
+                    f"The forests of {self.name!r} have {draws.trees.count} trees, but "
                     f"`constant_data` describes {self.spec.priors[0].m}. Use groups of one fit."
                 )
             yield part, draws
 
     def row_chunks(
         self, codes: NDArray[np.float64], width: int = 256
-    ) -> Iterator[tuple[slice, NDArray[np.float64]]]:
+    ) -> Iterator[tuple[slice, Points]]:
         """Rows in the unit cube, so few at a time that `width` numbers for each fit in memory."""
         size = max(_ROW_CHUNK // max(len(self.spec.encoding.owner), width), 1)
         for start in range(0, len(codes), size):
             rows = slice(start, start + size)
-            yield rows, self.spec.encoding.unit(codes[rows])
+            yield rows, Points(self.spec.encoding.unit(codes[rows]))
 
     def label(
         self, values: NDArray[Any], coords: Mapping[Any, Any], reserved: Collection[str] = ()

@@ -6,8 +6,10 @@ import numpy as np
 from numpy.random import Generator
 from scipy.sparse import coo_array
 
-from .coupling import Hessian
-from .target import Shape, Target, Vector, inner
+from ..kernel.arrays import Vector
+from .survey.coupling import Hessian
+from .survey.shape import Shape
+from .target import Curvature, Target
 
 # The positive half of the four-point Gauss-Hermite rule.
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(4)
@@ -34,22 +36,19 @@ class Quadratic:
         gradient = self.gradient - self.weight * (fit - self.anchor)
         return gradient if self.links is None else gradient - self.links @ (fit - self.anchor)
 
-    def unlinked_at(self, fit: Vector, rng: Generator) -> tuple[Vector, Vector]:
-        """A diagonal curvature, and the gradient at `fit`, given noise that cancels the links.
+    def unlinked(self, rng: Generator) -> tuple[Vector, Vector]:
+        """What to add to the weight and the gradient in the place of the links.
 
         Each link h between two rows gets a noisy observation, with precision ``|h|``, of the one
-        less ``sign(h)`` times the other, each in its `units`. A reversible move given those is
-        reversible without them.
+        less ``sign(h)`` times the other, each in its `units`. That cancels the link, and a move
+        that is reversible given the observations is reversible without them.
         """
-        weight, gradient = self.weight, self.gradient_at(fit)
-        if self.links is None:
-            return weight, gradient
-        (row, other), link = self.links.coords, self.links.data
+        assert self.links is not None
+        (row, other), link, rows = self.links.coords, self.links.data, len(self.weight)
         size = np.abs(link) * (1 if self.units is None else self.units[row] / self.units[other])
         noise = (row < other) * np.sqrt(size) * rng.standard_normal(len(link))
-        gradient += np.bincount(row, noise, len(fit))
-        gradient -= np.bincount(other, link / size.clip(1e-300) * noise, len(fit))
-        return weight + np.bincount(row, size, len(fit)), gradient
+        mirrored = np.bincount(other, link / size.clip(1e-300) * noise, rows)
+        return np.bincount(row, size, rows), np.bincount(row, noise, rows) - mirrored
 
     def curvature_along(self, basis: Vector) -> Vector:
         """(functions, functions) curvature along the rows of `basis`, with no `links`."""
@@ -60,26 +59,24 @@ class Quadratic:
     def gain(self, start: Vector, end: Vector) -> float:
         """Its value at `end` less its value at `start`."""
         before, after = self.gradient_at(start), self.gradient_at(end)
-        gain = 0.5 * inner(before + after, end - start)
+        gain = 0.5 * float((before + after) @ (end - start))
         if self.flat:
             gain += 0.5 * (after.sum() ** 2 - before.sum() ** 2) / self.weight.sum()
         return gain
 
 
-def expand(
-    target: Target, shape: Shape, state: Vector, spread: Vector, rng: Generator
-) -> Quadratic:
-    """Expand around the f in `state`, for values that lie about `spread` from it.
+def expand(target: Target, shape: Shape, x: Vector, spread: Vector, rng: Generator) -> Quadratic:
+    """Expand around the f in `x`, for values that lie about `spread` from it.
 
     Gradient and curvature are averaged over that range, from differences of gradients. So no
     second derivative is compiled, and a kink gets the curvature that it has in effect.
     """
-    anchor = state[target.rows].copy()
+    anchor = x[target.rows].copy()
     if shape.gaussian:
-        gradient = target.at(state, anchor)[1]
-        weight = (gradient - target.at(state, anchor + target.scale)[1]) / target.scale
+        curvature = Curvature(target.density, x, quadratic=True)
+        gradient, weight = curvature.gradient[target.rows], curvature.in_f(target)[target.rows]
     elif not shape.smooth:
-        gradient, weight = _from_values(target, state, np.sqrt(3) * spread)
+        gradient, weight = _from_values(target, x, np.sqrt(3) * spread)
     else:
         if shape.flat:  # a common step would show no curvature; balanced signs show the diagonal
             spread = np.full(len(anchor), spread.mean())
@@ -88,8 +85,8 @@ def expand(
             spread = np.full(len(anchor), spread.mean())
         gradient, weight = np.zeros(len(anchor)), np.zeros(len(anchor))
         for node, share in _RULE:
-            above = target.at(state, anchor + node * spread)[1]
-            below = target.at(state, anchor - node * spread)[1]
+            above = target.at(x, anchor + node * spread)[1]
+            below = target.at(x, anchor - node * spread)[1]
             gradient += share * (above + below)
             weight += share * node * (below - above)
         weight /= spread
@@ -98,26 +95,26 @@ def expand(
 
 
 def expand_linked(
-    target: Target, hessian: Hessian, state: Vector, spread: float, rng: Generator
+    target: Target, hessian: Hessian, x: Vector, spread: float, rng: Generator
 ) -> Quadratic:
-    """Expand around the f in `state`, with the multiple of `hessian` that fits there."""
-    anchor = state[target.rows].copy()
+    """Expand around the f in `x`, with the multiple of `hessian` that fits there."""
+    anchor = x[target.rows].copy()
     step = spread * rng.standard_normal(len(anchor))
-    above, below = target.at(state, anchor + step)[1], target.at(state, anchor - step)[1]
-    expected = inner(step, hessian.diagonal * step + hessian.links @ step)
-    multiple = max(inner(step, below - above) / (2 * expected), 0.0)
+    above, below = target.at(x, anchor + step)[1], target.at(x, anchor - step)[1]
+    expected = step @ (hessian.diagonal * step + hessian.links @ step)
+    multiple = max(step @ (below - above) / (2 * expected), 0.0)
     weight, links = multiple * hessian.diagonal, multiple * hessian.links
     return Quadratic(anchor, weight, (above + below) / 2, links=links)
 
 
-def _from_values(target: Target, state: Vector, steps: Vector) -> tuple[Vector, Vector]:
+def _from_values(target: Target, x: Vector, steps: Vector) -> tuple[Vector, Vector]:
     """Gradient and curvature by differences of the log-density, one row at a time."""
-    state, centre = state.copy(), target.density(state)[0]
-    fit, gains = state[target.rows], np.empty((2, len(steps)))
+    x, centre = x.copy(), target.density(x)[0]
+    fit, gains = x[target.rows], np.empty((2, len(steps)))
     for row, (middle, step) in enumerate(zip(fit.tolist(), steps, strict=True)):
         for side, sign in enumerate((1, -1)):
             fit[row] = middle + sign * step
-            gains[side, row] = target.density(state)[0] - centre
+            gains[side, row] = target.density(x)[0] - centre
         fit[row] = middle
     gains[:, ~np.isfinite(gains).all(axis=0)] = 0.0
     return (gains[0] - gains[1]) / (2 * steps), -gains.sum(axis=0) / steps**2

@@ -6,15 +6,33 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from ..kernel.chain import Chain
-from ..kernel.evaluate import evaluate
-from ..kernel.packing import pack_forest, unpack
-from ..kernel.simulate import draw_dirichlet
-from ..kernel.state import CONCENTRATION
+from ..kernel.forest import LiveForest
+from ..kernel.format import pack_forest, unpack
+from ..kernel.reading import Points
 from ..predictors import Encoding, read_outcome
-from ..sampler.gaussian import GaussianSweeps
+from ..sampler.known import Known
+from ..sampler.sampler import Sampler
+from ..sampler.site import Site
 from ..support.numbers import check_count, check_number
 from .spec import make_spec, split_weights, without_group
+
+_WARM_UP = 100  # sweeps
+
+
+class _Squares:
+    """The `LogDensity` ``-weight @ (outcome - f)**2 / 2``, whose data can be replaced."""
+
+    epsilon = float(np.finfo(float).eps)
+
+    def __init__(self, rows: int) -> None:
+        self.outcome = self.weight = np.zeros(rows)
+        self.parameters: dict[str, slice] = {}
+        self.differentiable = np.ones(rows, bool)
+
+    def __call__(self, x: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
+        residual = self.outcome - x
+        gradient = self.weight * residual
+        return -0.5 * float(gradient @ residual), gradient
 
 
 class Forest:
@@ -22,9 +40,7 @@ class Forest:
 
     It holds one current forest. Each `sweep` updates all its trees, as one block of a Gibbs loop.
 
-    Sparsity and a rough part begin within the first 100 sweeps, so discard at least that many.
-    Noise below ``1e-6 sqrt(n)`` times the sd of a leaf is beyond float64, and is treated as that
-    much.
+    The first 100 sweeps are a warm-up, which is not exact, so discard at least that many.
 
     Parameters
     ----------
@@ -57,9 +73,11 @@ class Forest:
         Y = None if Y is None else read_outcome(Y, X)
         self._X = X
         self._spec = make_spec(encoding, codes, Y, m=m, alpha=alpha, beta=beta, **prior)
-        self._chain = Chain(self._spec.priors[0], self._spec.encoding.unit(codes))
+        self._live = LiveForest(self._spec.priors[0], self._spec.encoding.unit(codes))
         self._rng = np.random.default_rng(random_seed)
-        self._sweeper = GaussianSweeps(self._chain)
+        self._squares = _Squares(len(codes))
+        site = Site(self._live, self._squares, slice(0, len(codes)), Known(gaussian=True))
+        self._sampler = Sampler([site], 1.0, tune=_WARM_UP)
         self._s: NDArray[np.float64] | None = None
         self.sigma = sigma
 
@@ -80,30 +98,24 @@ class Forest:
         Setting it turns the forest's own sparsity off: it then stays as set until set again.
         A rough part does not follow it, but leaves out for good any predictor whose `s` is 0.
         """
-        if self._s is None:
-            forest, weight = self._chain.forest, np.array(self._chain.prior.weight)
-            concentration = forest.hyper[CONCENTRATION]
-            self._s = weight
-            if np.isfinite(concentration):
-                # From a stream of its own, so that looking at s does not change the chain.
-                shape = concentration * weight + forest.counts[:-1]
-                self._s = draw_dirichlet(self._rng.spawn(1)[0], shape)
+        if self._s is None:  # from a stream of its own, so that looking does not change the chain
+            self._s = self._live.trees.split_probabilities(self._rng.spawn(1)[0])
         return pd.Series(self._s, self._spec.groups, name="s")
 
     @s.setter
     def s(self, value: ArrayLike) -> None:
         weight = split_weights(value, self._spec.groups, "s")
-        if (prior := self._chain.prior).smooth is not None:
+        if (prior := self._live.prior).smooth is not None:
             weight = without_group(weight, prior.group[prior.smooth])
         if np.any((np.array(weight) == 0) & (self.split_counts > 0)):
             raise ValueError("`s` cannot be 0 for a predictor that the forest now splits on.")
-        self._chain.fix_split_probabilities(weight)
+        self._live.fix_split_probabilities(weight)
         self._s = None
 
     @property
     def split_counts(self) -> pd.Series:
         """The number of splits on each predictor or group."""
-        counts = self._chain.forest.counts[:-1].astype(int)
+        counts = self._live.trees.split_counts.astype(int)
         return pd.Series(counts, self._spec.groups, name="splits")
 
     def sweep(
@@ -121,24 +133,25 @@ class Forest:
             How many passes over the trees to make.
         """
         check_count("sweeps", sweeps, 1, 10**9)
-        chain, outcome = self._chain, read_outcome(y, self._X)
-        weight = np.ones(chain.size) if weights is None else read_outcome(weights, self._X)
-        if outcome.shape != (chain.size,) or weight.shape != (chain.size,):
-            raise ValueError(f"`y` and `weights` must have shape ({chain.size},), as X has rows.")
+        rows, outcome = self._live.size, read_outcome(y, self._X)
+        weight = np.ones(rows) if weights is None else read_outcome(weights, self._X)
+        if outcome.shape != (rows,) or weight.shape != (rows,):
+            raise ValueError(f"`y` and `weights` must have shape ({rows},), as X has rows.")
         if not np.all(weight >= 0):
             raise ValueError("`weights` must not be negative or missing.")
         if np.isnan(outcome[weight > 0]).any():
             raise ValueError("`y` has missing values. Give those rows a weight of 0.")
-        outcome, weight = np.where(weight > 0, outcome, 0.0), weight / self.sigma**2
+        self._squares.outcome = np.where(weight > 0, outcome, 0.0)
+        self._squares.weight, fit = weight / self.sigma**2, self._live.fit
         for _ in range(sweeps):
-            self._sweeper(outcome, weight, self._rng)
+            self._sampler.step(fit, self._rng, self._sampler.memory.draw < _WARM_UP)
         self._s = None
-        return chain.fit
+        return self._live.fit
 
     def predict(self, X: Any = None) -> NDArray[np.float64]:
         """The current f at new rows, or at the training rows."""
         if X is None:
-            return self._chain.fit
-        encoding, prior = self._spec.encoding, self._chain.prior
-        draws = unpack(pack_forest(self._chain.forest, prior, 0), len(prior.group), 0)
-        return evaluate(draws, encoding.unit(encoding.codes(X)))[0]
+            return self._live.fit
+        encoding, prior = self._spec.encoding, self._live.prior
+        draws = unpack(pack_forest(self._live.state, prior, 0), len(prior.group), 0)
+        return draws.values(Points(encoding.unit(encoding.codes(X))))[0]

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtri
 
-from ..kernel.packing import FORMAT_VERSION
+from ..kernel.ring import FORMAT_VERSION
 from ..kernel.settings import Prior, default_max_leaves
 from ..predictors import Encoding
 from .smoothing import check_period, smoothed

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pymc_softbart as psb
-from pymc_softbart.kernel.packing import unpack
+from pymc_softbart.kernel.format import unpack
 from pymc_softbart.term.spec import Spec
 
 
@@ -160,7 +160,7 @@ def test_splits_follow_their_weights_with_no_likelihood(data, sample, source):
             else pm.sample_prior_predictive(500, random_seed=1).prior
         )
     fingerprint = Spec.from_bytes(model["f_spec"].get_value()).encoding.fingerprint
-    column = unpack(draws["f_forest"].values[0], 3, fingerprint).nodes["column"]
+    column = unpack(draws["f_forest"].values[0], 3, fingerprint).trees.draws.nodes["column"]
     for position, weight in enumerate([0.6, 0.3, 0.1]):
         excess = (column == position).sum(axis=1) - weight * (column >= 0).sum(axis=1)
         batches = excess.reshape(25, -1).mean(axis=1)

@@ -41,7 +41,7 @@ def test_a_bad_size_is_refused(rough):
 
 
 def test_a_predictor_without_weight_is_in_no_box():
-    assert prior_of(600, split_prior=[0, 1]).rough_chances.tolist() == [0, 1]
+    assert np.sign(prior_of(600, split_prior=[0, 1]).rough_weight).tolist() == [0, 1]
 
 
 @pytest.fixture(scope="module")
@@ -105,7 +105,7 @@ def test_setting_s_to_zero_takes_a_predictor_out_of_the_boxes(tiles):
     forest = psb.Forest(X, y, sigma=0.3, random_seed=0)
     forest.s = [1, 0, 1]
     f = forest.sweep(y, sweeps=120)
-    assert forest._chain.rough.part_fit.std() > 0
+    assert forest._live.added[0].fit.std() > 0
     assert_allclose(forest.predict(X * [1, 0, 1]), f, atol=1e-9)
 
 

@@ -93,7 +93,7 @@ def test_no_split_and_no_box_is_on_the_smoothed_predictor():
         psb.SoftBART("f", X, smooth_over="when", rough=True, split_prior={"site": 1, "size": 3})
     prior = Spec.from_bytes(model["f_spec"].get_value()).priors[0]
     assert prior.weight == (0.25, 0.0, 0.75)
-    assert prior.rough_chances[prior.smooth] == 0
+    assert prior.rough_weight[prior.smooth] == 0
 
 
 def test_a_forest_on_its_own_follows_waves():

@@ -12,8 +12,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pymc_softbart as psb
+from benchmarks.measure import regression, sample
 from pymc_softbart.adapter import ops
-from pymc_softbart.kernel.packing import FINGERPRINT, HYPER, MARK, unpack
+from pymc_softbart.kernel.format import unpack
+from pymc_softbart.kernel.ring import FINGERPRINT, MARK
 
 
 def test_the_step_assigns_itself_beside_nuts(fit, data, error):
@@ -26,18 +28,18 @@ def test_the_step_assigns_itself_beside_nuts(fit, data, error):
 def test_statistics_describe_the_stored_forests(fit, data):
     packed = fit.posterior["f_forest"].values[0]
     fingerprint = np.roll(packed[0], -np.argmax(packed[0] == MARK))[FINGERPRINT]
-    draws, stats = unpack(packed, 4, fingerprint), fit.sample_stats.isel(chain=0)
+    draws, stats = unpack(packed, 4, fingerprint).trees.draws, fit.sample_stats.isel(chain=0)
     assert_allclose(stats["f_leaves"], draws.leaves.mean(axis=1))
     assert_allclose(stats["f_bandwidth"], draws.bandwidth.mean(axis=1))
-    assert_allclose(stats["f_leaf_scale"], draws.header[:, HYPER] * np.ptp(data.y) / 4)
+    assert_allclose(stats["f_leaf_scale"], draws.hyper[:, 0] * np.ptp(data.y) / 4)
     assert stats["f_gaussian"].all()
     assert stats["f_accept"].mean() > 0.99
     assert 0 < stats["f_accept_grow"].mean() < 1
 
 
 def test_nuts_and_the_trace_walk_no_tree(model, sample, monkeypatch):
-    calls, real = [], ops.evaluate
-    monkeypatch.setattr(ops, "evaluate", lambda *given: calls.append(1) or real(*given))
+    calls, real = [], ops.unpack
+    monkeypatch.setattr(ops, "unpack", lambda *given: calls.append(1) or real(*given))
     counts = []
     sample(model, 10, tune=10, callback=lambda **_: counts.append(len(calls)))
     assert 0 < counts[0] == counts[-1] < 10
@@ -170,3 +172,42 @@ def test_an_external_nuts_refuses_a_forest(model):
     nutpie = pytest.importorskip("nutpie")
     with pytest.raises(Exception, match="not a real vector"):
         nutpie.compile_pymc_model(model)
+
+
+def test_a_harder_fit_gets_more_sweeps_and_they_are_fixed_after_warm_up():
+    rng, found = np.random.default_rng(0), []
+    X = rng.random((100, 3))
+    for noise in (3.0, 0.01):
+        model = regression(X, rng.normal(np.sin(6 * X[:, 0] * X[:, 1]) + X[:, 2], noise))
+        idata, _ = sample(model=model, draws=100, tune=200, chains=1, random_seed=0)
+        (sweeps,) = np.unique(idata.sample_stats["f_sweeps"])
+        found.append(sweeps)
+    assert found[0] <= 4 < found[1]
+
+
+def test_sampling_state_goes_on_where_a_chain_was(data):
+    with pm.Model() as model:
+        f = psb.SoftBART("f", data.X, m=5, rough=20) + pm.Normal("b")
+        pm.Poisson("y", pm.math.exp(f), observed=np.arange(len(data.y)) % 4)
+        first, second = psb.SoftBARTStep(rng=1), psb.SoftBARTStep(rng=2)
+
+    def run(step, point, draws):
+        for _ in range(draws):
+            point = step.step(point)[0]
+        return point
+
+    point = run(first, model.initial_point(), 120)
+    first.stop_tuning()
+    second.sampling_state = first.sampling_state
+    assert not second.tune
+    ends = [run(step, point, 3)["f_forest_fit__"][-len(data.y) :] for step in (first, second)]
+    assert_allclose(*ends, atol=1e-5)
+    assert np.abs(ends[0] - point["f_forest_fit__"][-len(data.y) :]).max() > 1e-3
+
+
+@pytest.mark.parametrize(("options", "is_said"), [({}, True), ({"rough": False}, False)])
+def test_the_log_says_that_giving_m_turns_the_rough_part_off(options, is_said, caplog):
+    X = np.random.default_rng(0).random((500, 2))
+    with regression(X, X[:, 0], m=20, **options), caplog.at_level("INFO", "pymc"):
+        psb.SoftBARTStep()
+    assert ("no rough part, because `m` was given" in caplog.text) == is_said

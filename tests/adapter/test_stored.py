@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pymc_softbart as psb
 from pymc_softbart.term.spec import Spec
+from tests.fixtures import make_fit
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 MARK = 8_106_479_329_266_893.0
@@ -31,14 +32,9 @@ def checksum(ring):
     return state >> 16
 
 
-def evaluate_as_documented(ring, unit):
-    m = int(ring[4])
-    bandwidths, counts = ring[12 : 12 + m], ring[12 + m : 12 + 2 * m].astype(int)
-    rules = iter(ring[12 + 2 * m :])
-    leaves = iter(ring[12 + m + counts.sum() :])
-
-    has_waves = ring[1] == 2 and ring[-2]
-    frequencies = ring[: -2 - int(ring[-1])][-m:] if has_waves else np.zeros(m)
+def trees_as_documented(m, frequencies, rest, unit):
+    bandwidths, counts = rest[:m], rest[m : 2 * m].astype(int)
+    rules, leaves = iter(rest[2 * m :]), iter(rest[m + counts.sum() :])
 
     def node(is_split, bandwidth, frequency=0):
         if not is_split:
@@ -49,8 +45,43 @@ def evaluate_as_documented(ring, unit):
             gate = np.cos(2 * np.pi * (frequency * (unit[int(code) // 4] - 0.5) + cut))
         return gate * node(int(code) & 2, bandwidth) + (1 - gate) * node(int(code) & 1, bandwidth)
 
-    total = sum(map(node, counts > 1, bandwidths, frequencies))
-    return ring[5] + ring[6] * total
+    return sum(map(node, counts > 1, bandwidths, frequencies if len(frequencies) else np.zeros(m)))
+
+
+def boxes_as_documented(block, unit):
+    count, width, value_bits, depths = map(int, block[:4])
+    bits = sum(word % 2**59 << 59 * at for at, word in enumerate(block[6:].view(np.int64).tolist()))
+    total = 0
+    for depth in np.resize(list(map(int, str(depths))), count):
+        bits, steps = divmod(bits, 2**value_bits)
+        value = (steps - 2 ** (value_bits - 1)) * block[5]
+        for _ in range(depth):
+            bits, rule = divmod(bits, 2**width)
+            value = value * ((unit[rule // 2048] < rule // 2 % 1024 / 1024) != rule % 2)
+        total += value
+    return total
+
+
+def evaluate_as_documented(ring, unit):
+    if ring[1] < 3:
+        waves, boxes = ring[-2:].astype(int) * (ring[1] == 2)
+        total = trees_as_documented(
+            int(ring[4]), ring[-1 - boxes - waves : -2 - boxes], ring[12:], unit
+        )
+        if boxes:
+            total += boxes_as_documented(
+                np.insert(ring[-2 - boxes : -2], 2, [24, 342534163425]), unit
+            )
+        return ring[5] + ring[6] * total
+    total, rest = 0, ring[6:]
+    while len(rest):
+        tag, block, rest = rest[0], *np.split(rest[2:], [int(rest[1])])
+        if tag == 1:
+            m = int(block[0])
+            total += trees_as_documented(m, *np.split(block[7:], [m * (block[6] > 0)]), unit)
+        else:
+            total += boxes_as_documented(block, unit)
+    return ring[4] + ring[5] * total
 
 
 def trace_of(forests, spec):
@@ -74,41 +105,40 @@ def test_a_fit_from_either_pymc_predicts(saved, name):
     assert_allclose(found.values.reshape(expected.shape), expected, atol=1e-9)
 
 
-def test_the_format_is_as_documented(saved, fit, data):
-    new = fit.posterior["f_forest"].values, fit.constant_data["f_spec"].values, data.X_new
-    for forests, spec, rows in (saved, new):
-        stored = json.loads(spec.tobytes())
-        assert set(stored) - {"shared"} == {"version", "encoding", "prior", "groups", "row_dim"}
-        encoding, ring = Spec.from_bytes(spec).encoding, ring_of(forests[0, -1])
-        m, max_leaves = stored["prior"]["m"], stored["prior"]["max_leaves"]
-        assert len(ring) == 12 + m + 2 * max_leaves
-        assert list(ring[1:5]) == [1, checksum(ring), encoding.fingerprint, m]
-        expected = evaluate_as_documented(ring, encoding.unit(encoding.codes(rows)))
-        assert_allclose(psb.predict(trace_of(forests, spec), rows)[0, -1], expected, atol=1e-8)
-
-
-@pytest.mark.parametrize(("name", "waves"), [("format_2", 0), ("format_2_waves", 5)])
-def test_the_blocks_are_as_documented(saved, name, waves):
-    idata = az.from_netcdf(FIXTURES / f"pymc6_{name}.nc")
+@pytest.mark.parametrize("name", [path.stem for path in sorted(FIXTURES.glob("pymc6*.nc"))])
+def test_each_format_is_as_documented(saved, name):
+    idata = az.from_netcdf(FIXTURES / f"{name}.nc")
     encoding = Spec.from_bytes(idata.constant_data["f_spec"].values).encoding
-    ring, unit = (
-        ring_of(np.atleast_2d(idata.posterior["f_forest"][0, -1])[0]),
-        encoding.unit(encoding.codes(saved[2])),
-    )
-    assert (ring[1], ring[2], ring[-2]) == (2, checksum(ring), waves)
-    block = ring[-2 - int(ring[-1]) : -2]
-    count, width, total = int(block[0]), int(block[1]), 0
-    bits = sum(word % 2**59 << 59 * at for at, word in enumerate(block[4:].view(np.int64).tolist()))
-    for depth in np.resize([3, 4, 2, 5, 3, 4, 1, 6, 3, 4, 2, 5], count):
-        bits, steps = divmod(bits, 2**24)
-        value = (steps - 2**23) * block[3]
-        for _ in range(depth):
-            bits, rule = divmod(bits, 2**width)
-            value = value * ((unit[rule // 2048] < rule // 2 % 1024 / 1024) != rule % 2)
-        total += value
-    assert np.ptp(total) > (0 if waves else 0.1)
-    expected = evaluate_as_documented(ring, unit) + ring[6] * total
+    ring = ring_of(np.atleast_2d(idata.posterior["f_forest"][0, -1])[0])
+    version = int(name.split("_")[2]) if "format" in name else 1
+    assert list(ring[1:4]) == [version, checksum(ring), encoding.fingerprint]
+    expected = evaluate_as_documented(ring, encoding.unit(encoding.codes(saved[2])))
     assert_allclose(np.atleast_2d(psb.predict(idata, saved[2])[0, -1])[0], expected, atol=1e-8)
+
+
+def test_a_new_fit_is_as_documented(fit, data):
+    spec, ring = (
+        fit.constant_data["f_spec"].values,
+        ring_of(fit.posterior["f_forest"].values[0, -1]),
+    )
+    stored, encoding = json.loads(spec.tobytes()), Spec.from_bytes(spec).encoding
+    assert set(stored) == {"version", "encoding", "prior", "groups", "row_dim", "shared"}
+    assert len(ring) == 15 + stored["prior"]["m"] + 2 * stored["prior"]["max_leaves"]
+    assert stored["version"] == ring[1] == 3
+    expected = evaluate_as_documented(ring, encoding.unit(encoding.codes(data.X_new)))
+    assert_allclose(psb.predict(fit, data.X_new)[0, -1], expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("name", ["format_2", "format_2_waves"])
+def test_a_chain_starts_from_a_draw_of_an_earlier_format(name):
+    posterior = az.from_netcdf(FIXTURES / f"pymc6_{name}.nc").posterior.isel(chain=0, draw=0)
+    model = make_fit.build(name)
+    model.set_initval(model["f_forest"], posterior["f_forest"].values)
+    point, step = model.initial_point(), psb.SoftBARTStep(model=model, sweeps=1e-9)
+    f = posterior["f"].values.ravel()
+    assert_allclose(point["f_forest_fit__"][-len(f) :], f, atol=1e-9)
+    step.stop_tuning()
+    assert step.step(point)[0]["f_forest_fit__"].shape == point["f_forest_fit__"].shape
 
 
 @pytest.mark.parametrize(("position", "value"), [(0, 0.0), (1, -1.0), (slice(1, 5), 2.0)])
@@ -179,7 +209,7 @@ DAMAGE = {
     "averaged": (lambda forests: forests.mean(axis=1, keepdims=True), "averaged"),
     "gaps": (lambda forests: forests * np.nan, "cannot be read"),
     "edited": (edited(12, 0.123, forge=False), "checksum"),
-    "newer": (edited(1, 3), "newer format"),
+    "newer": (edited(1, 4), "newer format"),
     "other rows": (edited(3, 1), "other training rows"),
     "too many trees": (edited(4, 1e15), "describes no forest"),
     "no trees": (edited(4, 0), "describes no forest"),
@@ -236,7 +266,7 @@ def test_pymc_refuses_a_damaged_forest_too(model, fit, data, predictive, kind):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (b'{"version":1,"encoding"', b'{"version":3,"encoding"', "newer format"),
+        (b'{"version":1,"encoding"', b'{"version":4,"encoding"', "newer format"),
         (b'"row_dim":null}', b'"row_', "damaged"),
         (b'"group":[0,', b'"group":[99,', "damaged"),
         (b'"group":[0,', b'"group":[', "damaged"),

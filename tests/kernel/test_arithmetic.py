@@ -6,11 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
-from pymc_softbart.kernel.chain import Chain
-from pymc_softbart.kernel.evaluate import evaluate
-from pymc_softbart.kernel.packing import pack_forest, read_forest, unpack
-from pymc_softbart.kernel.simulate import draw_forest
-from tests.reference import LIMIT, forest_basis, forest_values, make_prior, used_nodes
+from pymc_softbart.kernel.format import pack_forest, read_forest, unpack
+from pymc_softbart.kernel.reading import Points
+from pymc_softbart.kernel.soft.simulate import draw_trees
+from tests.reference import LIMIT, forest_basis, make_prior, soft_trees, tree_values, used_nodes
 
 seeded = settings(derandomize=True, deadline=None, max_examples=40, database=None)
 
@@ -50,24 +49,24 @@ def cuts_are_in_range(forest):
 
 
 def plain_fit(prior, forest, X):
-    return prior.loc + prior.scale * forest_values(forest, X)
+    return prior.loc + prior.scale * tree_values(forest, X)
 
 
 @seeded
 @given(priors, seeds, st.integers(1, 300), st.integers(0, 10_000))
 def test_a_packed_forest_evaluates_as_numpy_from_any_turn_of_the_ring(prior, seed, rows, turn):
     rng = np.random.default_rng(seed)
-    forest, X = draw_forest(rng, prior), rng.random((len(prior.group), rows))
-    packed = np.roll(pack_forest(forest, prior, 7), turn)
-    values = evaluate(unpack(packed, len(X), 7), X)[0]
+    forest, X = draw_trees(rng, prior), rng.random((len(prior.group), rows))
+    packed = np.roll(pack_forest({"soft": forest}, prior, 7), turn)
+    values = unpack(packed, len(X), 7).values(Points(X))[0]
     np.testing.assert_allclose(values, plain_fit(prior, forest, X), atol=1e-9)
 
 
 @seeded
 @given(priors, seeds)
 def test_packing_loses_nothing(prior, seed):
-    forest = draw_forest(np.random.default_rng(seed), prior)
-    read = read_forest(pack_forest(forest, prior, 7), prior, 7)
+    forest = draw_trees(np.random.default_rng(seed), prior)
+    read = read_forest(pack_forest({"soft": forest}, prior, 7), prior, 7)["soft"]
     for field in ("column", "cut", "frequency", "value", "end", "depth", "parent"):
         np.testing.assert_array_equal(used_nodes(read)[field], used_nodes(forest)[field])
     np.testing.assert_array_equal(read.bandwidth[:-1], forest.bandwidth[:-1])
@@ -80,7 +79,7 @@ def test_caches_stay_true_through_moves_and_undoing(prior, seed, rows, block_siz
     rng = np.random.default_rng(seed)
     X, y = rng.random((len(prior.group), rows)), rng.normal(size=rows)
     weight = rng.integers(0, 3, rows).astype(float)
-    chain = Chain(prior, X)
+    chain = soft_trees(prior, X)
     for sweep in range(12):
         before = chain.fit
         chain.set_likelihood(weight, weight * (y - chain.fit))
@@ -88,13 +87,13 @@ def test_caches_stay_true_through_moves_and_undoing(prior, seed, rows, block_siz
         if sweep == 5:
             chain.undo()
             np.testing.assert_allclose(chain.fit, before, atol=1e-9)
-    nodes = used_nodes(chain.forest)
+    nodes = used_nodes(chain.state)
     splits = nodes[nodes["column"] >= 0]
-    np.testing.assert_allclose(chain.fit, plain_fit(prior, chain.forest, X), atol=1e-8)
+    np.testing.assert_allclose(prior.loc + chain.fit, plain_fit(prior, chain.state, X), atol=1e-8)
     counts = np.bincount(splits["column"][splits["frequency"] == 0], minlength=len(X))
-    np.testing.assert_array_equal(chain.forest.counts, [*counts, counts.sum()])
+    np.testing.assert_array_equal(chain.state.counts, [*counts, counts.sum()])
     assert len(set(splits["slot"])) == len(splits)
-    assert cuts_are_in_range(chain.forest)
+    assert cuts_are_in_range(chain.state)
     cached = chain.basis()
     chain.rebuild()
     np.testing.assert_allclose(cached, chain.basis(), atol=1e-12)
@@ -113,9 +112,9 @@ def test_leaves_and_linear_terms_follow_the_dense_gaussian_posterior(rows, passe
     ties = -0.45 * linked * np.sqrt(weight[:-7] * weight[7:])
     links = sparse.diags_array([ties, ties], offsets=[-7, 7], format="coo")
     curvature = links + sparse.diags_array(weight)
-    chain = Chain(prior, X, draw_forest(rng, prior))
+    chain = soft_trees(prior, X, draw_trees(rng, prior))
     chain.rates[:] = 0  # trees are visited, which reorders the factor, but stay as they are
-    basis = np.vstack([design, forest_basis(chain.forest, X)])
+    basis = np.vstack([design, forest_basis(chain.state, X)])
     posterior = np.eye(len(basis)) / 0.7**2
     posterior[:2, :2] = precision
     posterior += basis @ curvature @ basis.T
@@ -125,7 +124,7 @@ def test_leaves_and_linear_terms_follow_the_dense_gaussian_posterior(rows, passe
         chain.set_likelihood(weight, curvature @ (y - chain.fit), links if linked else None)
         chain.set_linear_terms(design, precision, score)
         chain.sweep(rng, passes=passes)
-        nodes = used_nodes(chain.forest)
+        nodes = used_nodes(chain.state)
         draws.append([*chain.linear, *nodes["value"][nodes["column"] < 0]])
     white = (np.array(draws) - mean) @ np.linalg.cholesky(posterior)
     assert np.abs(white.mean(axis=0)).max() < LIMIT / np.sqrt(4000)
@@ -137,31 +136,32 @@ def test_leaves_and_linear_terms_follow_the_dense_gaussian_posterior(rows, passe
 def test_leaves_can_be_read_set_and_spread_over_the_rows(prior, seed):
     rng = np.random.default_rng(seed)
     X = rng.random((len(prior.group), 9))
-    chain = Chain(prior, X, draw_forest(rng, prior))
-    np.testing.assert_allclose(chain.leaf_design(), 1.5 * forest_basis(chain.forest, X), atol=1e-9)
+    chain = soft_trees(prior, X, draw_trees(rng, prior))
+    np.testing.assert_allclose(chain.leaf_design(), 1.5 * forest_basis(chain.state, X), atol=1e-9)
     leaves = rng.normal(size=chain.leaves.sum())
     chain.set_standard_leaves(leaves)
     np.testing.assert_allclose(chain.standard_leaves(), leaves)
-    np.testing.assert_allclose(chain.fit, plain_fit(prior, chain.forest, X), atol=1e-9)
+    np.testing.assert_allclose(prior.loc + chain.fit, plain_fit(prior, chain.state, X), atol=1e-9)
 
 
 def test_the_leaf_scale_waits_for_the_first_accepted_sweep():
-    chain, rng = Chain(make_prior(m=4), np.zeros((2, 3))), np.random.default_rng(0)
+    chain, rng = soft_trees(make_prior(m=4), np.zeros((2, 3))), np.random.default_rng(0)
     for _ in range(50):
         chain.update_hyperparameters(rng)
-    assert chain.forest.hyper[0] == 0.5
+    assert chain.state.hyper[0] == 0.5
 
 
 def test_nearly_noiseless_rows_with_duplicate_columns_stay_finite():
     rng = np.random.default_rng(0)
     X = np.tile(rng.random(25), (3, 1))
     y = np.sin(6 * X[0]) + 1e-9 * rng.normal(size=25)
-    chain, variance = Chain(make_prior(3, m=20, max_leaves=120), X), 1.0
+    chain, variance = soft_trees(make_prior(3, m=20, max_leaves=120), X), 1.0
     for _ in range(10_000):
-        chain.set_likelihood(1 / variance, (y - chain.fit) / variance)
+        weight = chain.power(np.full(25, 1 / variance)) / variance
+        chain.set_likelihood(weight, weight * (y - chain.fit))
         chain.sweep(rng)
         chain.update_hyperparameters(rng)
         variance = ((y - chain.fit) ** 2).sum() / rng.chisquare(25)
         assert 0 < variance < np.inf
     np.testing.assert_allclose(chain.fit, y, atol=1e-2)
-    np.testing.assert_allclose(chain.fit, forest_values(chain.forest, X), atol=1e-6)
+    np.testing.assert_allclose(chain.fit, tree_values(chain.state, X), atol=1e-6)

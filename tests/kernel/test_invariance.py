@@ -5,23 +5,25 @@ import functools
 import numpy as np
 import pytest
 
-from pymc_softbart.kernel import simulate
-from pymc_softbart.kernel.chain import Chain
-from pymc_softbart.kernel.moves import MOVES
-from pymc_softbart.kernel.simulate import draw_forest
-from pymc_softbart.kernel.state import FREQUENCY_SD
-from pymc_softbart.kernel.sweep import ACCEPTED, CAPPED
-from pymc_softbart.kernel.sweeper import MOVE_RATES
+from pymc_softbart.kernel.soft import simulate
+from pymc_softbart.kernel.soft.moves import MOVES
+from pymc_softbart.kernel.soft.simulate import draw_trees
+from pymc_softbart.kernel.soft.state import FREQUENCY_SD
+from pymc_softbart.kernel.soft.sweep import ACCEPTED, CAPPED
+from pymc_softbart.kernel.soft.sweeper import MOVE_RATES
 from tests.reference import (
     LIMIT,
     chain_mean,
     discrepancy,
-    forest_values,
     make_prior,
     marginal,
+    soft_trees,
     summaries,
+    tree_values,
     weighted_mean,
 )
+
+pytestmark = pytest.mark.statistical
 
 # Deep trees on few columns, in groups of unequal size and weight.
 DEEP = {"group": (0, 1, 1), "weight": (0.7, 0.3), "beta": 0.9}
@@ -41,7 +43,7 @@ X = np.random.default_rng(0).random((3, 6))
 @functools.cache
 def prior_draws(name, count=6000):
     rng = np.random.default_rng(1)
-    forests = [draw_forest(rng, PRIORS[name]) for _ in range(count)]
+    forests = [draw_trees(rng, PRIORS[name]) for _ in range(count)]
     return forests, np.array([summaries(forest) for forest in forests])
 
 
@@ -53,14 +55,14 @@ def drift_from_prior(rates, name="deep", count=2000, passes=10):
     """Start at exact draws and move: the paired changes are independent, with mean zero."""
     rng, changes = np.random.default_rng(2), []
     forests, before = prior_draws(name)
-    chain = Chain(PRIORS[name], X)
+    chain = soft_trees(PRIORS[name], X)
     chain.rates = rates
     for forest, start in zip(forests[:count], before, strict=False):
-        for target, source in zip(chain.forest[:-1], forest[:-1], strict=True):
+        for target, source in zip(chain.state, forest, strict=True):
             target.view(np.uint8)[:] = source.view(np.uint8)
         chain.rebuild()
         chain.sweep(rng, passes=passes)
-        changes.append(summaries(chain.forest) - start)
+        changes.append(summaries(chain.state) - start)
     error = np.std(changes, axis=0) / np.sqrt(count)
     return discrepancy((np.mean(changes, axis=0), error), (0, 0)), chain.tally
 
@@ -95,7 +97,7 @@ def test_waves_have_a_squared_exponential_covariance():
     """Over trees c + wave * (T - c), whose c and T are single leaves, in units of the length."""
     gaps, products = np.array([0.0, 0.5, 1.0, 2.0, 4.0]), []
     for forest in prior_draws("only waves")[0]:
-        f = forest_values(forest, 0.2 + gaps[None] / (2 * np.pi * forest.hyper[FREQUENCY_SD]))
+        f = tree_values(forest, 0.2 + gaps[None] / (2 * np.pi * forest.hyper[FREQUENCY_SD]))
         products.append(f[0] * f / forest.hyper[0] ** 2)
     assert discrepancy(chain_mean(products), (2 + np.exp(-(gaps**2) / 2), 0)) < LIMIT
 
@@ -106,11 +108,11 @@ def test_the_default_rates_are_balanced():
 
 @pytest.mark.parametrize("name", PRIORS)
 def test_a_chain_with_no_likelihood_matches_independent_prior_draws(name):
-    rng, chain, draws = np.random.default_rng(3), Chain(PRIORS[name], X), []
+    rng, chain, draws = np.random.default_rng(3), soft_trees(PRIORS[name], X), []
     for _ in range(8000):
         chain.sweep(rng, passes=3)
         chain.update_hyperparameters(rng)
-        draws.append(summaries(chain.forest))
+        draws.append(summaries(chain.state))
     assert discrepancy(chain_mean(draws), chain_mean(prior_draws(name)[1])) < LIMIT
     assert chain.tally[CAPPED].any() or name != "capped"
 
@@ -131,12 +133,12 @@ def importance_posterior(name):
 )
 def test_a_tiny_posterior_matches_importance_sampling(name, block_size):
     y, weight, expected = importance_posterior(name)
-    rng, chain, draws = np.random.default_rng(4), Chain(PRIORS[name], X), []
+    rng, chain, draws = np.random.default_rng(4), soft_trees(PRIORS[name], X), []
     for _ in range(8000):
         chain.set_likelihood(weight, weight * (y - chain.fit))
         chain.sweep(rng, block_size=block_size, passes=2.5)
         chain.update_hyperparameters(rng)
-        draws.append([*summaries(chain.forest), *chain.fit])
+        draws.append([*summaries(chain.state), *chain.fit])
     assert discrepancy(chain_mean(draws), expected) < LIMIT
     assert (
         discrepancy(chain_mean(np.array(draws)[:, :10]), chain_mean(prior_draws(name)[1][:, :10]))

@@ -6,9 +6,9 @@ import functools
 import numpy as np
 import pytest
 
-from pymc_softbart.kernel import sweeper
-from pymc_softbart.kernel.chain import SharedChain
-from pymc_softbart.kernel.simulate import draw_forest, draw_shared
+from pymc_softbart.kernel.forest import SharedForests
+from pymc_softbart.kernel.kinds import draw_forest, draw_shared
+from pymc_softbart.kernel.soft import sweeper
 from tests.reference import (
     LIMIT,
     chain_mean,
@@ -39,7 +39,7 @@ def features(forests):
 @functools.cache
 def prior_draws():
     rng = np.random.default_rng(1)
-    return [draw_shared(rng, PRIORS) for _ in range(5000)]
+    return [[each["soft"] for each in draw_shared(rng, PRIORS)] for _ in range(5000)]
 
 
 def expected(weights):
@@ -57,22 +57,27 @@ def expected(weights):
 
 
 def sampled(weights, block_size=2):
-    rng, chain, found = np.random.default_rng(2), SharedChain(PRIORS, X), []
+    rng, chain, found = np.random.default_rng(2), SharedForests(PRIORS, X), []
     for _ in range(6000):
-        chain.set_likelihood(weights.ravel(), weights.ravel() * (Y.ravel() - chain.fit))
-        chain.sweep(rng, block_size=block_size, passes=2)
+        chain.trees.set_likelihood(weights.ravel(), weights.ravel() * (Y.ravel() - chain.fit))
+        chain.trees.sweep(rng, block_size=block_size, passes=2)
         for each in (chain, *chain.members):
-            each.update_hyperparameters(rng)
-        fits = np.ravel([member.part_fit for member in chain.members]) * weights.any()
-        found.append([*features([member.forest for member in chain.members]), *fits])
+            each.trees.update_hyperparameters(rng)
+        fits = (
+            np.ravel([member.trees.fit / member.prior.scale for member in chain.members])
+            * weights.any()
+        )
+        found.append([*features([member.trees.state for member in chain.members]), *fits])
     return chain_mean(found)
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize(("name", "block_size"), [("none", 2), ("proportional", 1), ("own", 2)])
 def test_the_prior_and_tiny_posteriors_match_importance_sampling(name, block_size):
     assert discrepancy(sampled(WEIGHTS[name], block_size), expected(WEIGHTS[name])) < LIMIT
 
 
+@pytest.mark.statistical
 def test_weights_that_are_wrongly_taken_for_proportional_are_noticed(monkeypatch):
     monkeypatch.setattr(sweeper, "_ratios", lambda weight, totals: totals[1:] / totals[:-1])
     assert discrepancy(sampled(WEIGHTS["own"]), expected(WEIGHTS["own"])) > LIMIT
@@ -82,25 +87,25 @@ def test_outputs_keep_one_structure_and_true_caches_through_moves_and_undoing():
     rng = np.random.default_rng(3)
     priors = [dataclasses.replace(PRIOR, m=5, scale=scale) for scale in (1.0, 2.0, 0.5)]
     rows, y = rng.random((3, 1100)), rng.normal(size=3300)
-    chain = SharedChain(priors, rows, draw_shared(rng, priors))
+    chain = SharedForests(priors, rows, draw_shared(rng, priors))
     for sweep in range(24):
-        mover = chain if sweep % 2 else chain.members[sweep % 3]
-        before, structure = chain.fit, used_nodes(chain.forest)[["column", "cut"]].tolist()
+        mover = (chain if sweep % 2 else chain.members[sweep % 3]).trees
+        before, structure = chain.fit, used_nodes(chain.trees.state)[["column", "cut"]].tolist()
         mover.set_likelihood(0.05, 0.05 * (y[: mover.size] - mover.fit))
         assert mover.sweep(rng, block_size=3, passes=2)
         if sweep % 5 == 0:
             mover.undo()
             np.testing.assert_allclose(chain.fit, before, atol=1e-9)
         if sweep % 2:
-            structure = used_nodes(chain.forest)[["column", "cut"]].tolist()
+            structure = used_nodes(chain.trees.state)[["column", "cut"]].tolist()
         for member in chain.members:
-            assert used_nodes(member.forest)[["column", "cut"]].tolist() == structure
+            assert used_nodes(member.trees.state)[["column", "cut"]].tolist() == structure
             np.testing.assert_allclose(
-                member.part_fit, forest_values(member.forest, rows), atol=1e-8
+                member.fit, member.prior.scale * forest_values(member.state, rows), atol=1e-8
             )
 
 
 def test_forests_with_different_trees_are_refused():
     rng = np.random.default_rng(0)
     with pytest.raises(ValueError, match="different trees"):
-        SharedChain(PRIORS, X, [draw_forest(rng, prior) for prior in PRIORS])
+        SharedForests(PRIORS, X, [draw_forest(rng, prior) for prior in PRIORS])

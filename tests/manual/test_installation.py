@@ -60,7 +60,7 @@ assert Path("penguins.png").read_bytes().startswith(b"\\x89PNG")
 PENGUINS = [(ROOT / "examples" / "penguins.py").read_text(encoding="utf-8"), PENGUINS_DREW]
 
 KERNEL_COMES_FROM_THE_CACHE = """
-from pymc_softbart.kernel.sweep import sweep
+from pymc_softbart.kernel.soft.sweep import sweep
 
 assert sweep.stats.cache_hits and not sweep.stats.cache_misses
 """

@@ -8,9 +8,9 @@ import pytest
 import xarray as xr
 
 import pymc_softbart as psb
-from pymc_softbart.kernel.packing import pack_forest
-from pymc_softbart.kernel.rough import boxes
-from pymc_softbart.kernel.simulate import draw_forest, draw_shared
+from pymc_softbart.kernel.boxes import rules
+from pymc_softbart.kernel.format import pack_forest
+from pymc_softbart.kernel.kinds import draw_forest, draw_shared
 from pymc_softbart.predictors import Encoding
 from pymc_softbart.term.spec import make_spec
 
@@ -76,7 +76,7 @@ def prior_trace(frame):
 
 @pytest.fixture
 def rough_trace(prior_trace, monkeypatch):
-    monkeypatch.setattr(boxes, "_SHAPE", 3.0)  # so that no draw's part is negligible
+    monkeypatch.setattr(rules, "_SHAPE", 3.0)  # so that no draw's part is negligible
     return lambda *X, **options: prior_trace(*X, **{"rough": 100} | options)
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pymc_softbart as psb
-from pymc_softbart.kernel.packing import CHECKSUM, HEADER, TREES
+from pymc_softbart.kernel.ring import CHECKSUM, HEADER
 
 READERS = {
     "predict": psb.predict,
@@ -122,7 +122,7 @@ def test_absurd_entries_are_refused_or_harmless(trace, frame, value):
     sound = ring.copy()
     assert_array_equal(signed(sound.copy()), sound)
     refused = 0
-    for position in (TREES, *range(HEADER, HEADER + 24, 2)):
+    for position in (*range(HEADER, HEADER + 3), *range(HEADER + 8, HEADER + 33, 2)):
         ring[:] = sound
         ring[position] = value
         signed(ring)

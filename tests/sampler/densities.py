@@ -5,9 +5,10 @@ import functools
 import numpy as np
 from scipy.special import expit
 
-from pymc_softbart.kernel.chain import Chain
-from pymc_softbart.kernel.simulate import draw_forest
+from pymc_softbart.kernel.forest import LiveForest
+from pymc_softbart.kernel.kinds import draw_forest
 from pymc_softbart.sampler.sampler import Sampler
+from pymc_softbart.sampler.site import Site
 from tests.reference import chain_mean, forest_values, make_prior, structure, weighted_mean
 
 ROWS = 4
@@ -100,7 +101,9 @@ def features(state, trees):
 def prior_draws(count=12_000):
     rng = np.random.default_rng(0)
     forests = [draw_forest(rng, PRIOR) for _ in range(count)]
-    return np.array([forest_values(f, X) for f in forests]), np.array(list(map(structure, forests)))
+    return np.array([forest_values(f, X) for f in forests]), np.array(
+        [structure(f["soft"]) for f in forests]
+    )
 
 
 def posterior(density):
@@ -112,10 +115,13 @@ def posterior(density):
     return weighted_mean(features(states, structures), log_weight)
 
 
+def sites_of(density, prior=PRIOR):
+    return [Site(LiveForest(prior, X), density, rows) for rows in density.fits["f"]]
+
+
 def run(density, draws=2500, tune=250):
     rng, found = np.random.default_rng(2), []
-    pairs = [(Chain(PRIOR, X), rows) for rows in density.fits["f"]]
-    sampler, state = Sampler(density, pairs, 2), np.zeros(len(density.differentiable))
+    sampler, state = Sampler(sites_of(density), 2), np.zeros(len(density.differentiable))
     with np.errstate(all="ignore"):
         for draw in range(tune + draws):
             sampler.step(state, rng, draw < tune)
@@ -123,5 +129,5 @@ def run(density, draws=2500, tune=250):
                 trial = state + np.pad(rng.normal(0, 0.7, len(density.design)), (density.split, 0))
                 if density(trial)[0] - density(state)[0] > -rng.exponential():
                     state = trial
-            found.append(features(state, structure(pairs[0][0].forest)))
-    return sampler.updates[0], chain_mean(found[tune:])
+            found.append(features(state, structure(sampler.sites[0].trees.state)))
+    return sampler.sites[0], chain_mean(found[tune:])

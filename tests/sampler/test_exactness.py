@@ -3,11 +3,17 @@
 import numpy as np
 import pytest
 
-from pymc_softbart.kernel.chain import Chain
-from pymc_softbart.sampler import coupling, expansion, proposals
+from pymc_softbart.kernel.soft.sweeper import Sweeper
+from pymc_softbart.sampler import expansion
+from pymc_softbart.sampler.moves import sweeps
+from pymc_softbart.sampler.moves.simple import Hyperparameters
 from pymc_softbart.sampler.sampler import Sampler
-from pymc_softbart.sampler.schedule import JOINT_UNTIL
-from pymc_softbart.sampler.target import Shape, Target
+from pymc_softbart.sampler.site import Surrogate
+from pymc_softbart.sampler.state import State
+from pymc_softbart.sampler.survey import coupling
+from pymc_softbart.sampler.survey.shape import Shape
+from pymc_softbart.sampler.target import Target
+from pymc_softbart.sampler.tuning import TETHER, Dial
 from tests.reference import (
     LIMIT,
     chain_mean,
@@ -15,11 +21,9 @@ from tests.reference import (
     structure,
 )
 from tests.sampler.densities import (
-    PRIOR,
     ROWS,
     SERIAL,
     Density,
-    X,
     Y,
     cauchy,
     centred,
@@ -35,8 +39,11 @@ from tests.sampler.densities import (
     run,
     serial,
     serial_counts,
+    sites_of,
     walled,
 )
+
+pytestmark = pytest.mark.statistical
 
 CASES = {
     "no likelihood": (Density(no_likelihood), Shape(gaussian=True)),
@@ -57,9 +64,9 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 def test_the_posterior_matches_importance_sampling(name):
     density, shape = CASES[name]
-    update, found = run(density)
-    assert update.anchor.shape == shape
-    assert (update.anchor.ridge is not None) == bool(density.parameters)
+    site, found = run(density)
+    assert site.anchor.shape == shape
+    assert (site.anchor.ridge is not None) == bool(density.parameters)
     assert discrepancy(found, posterior(density)) < LIMIT
 
 
@@ -67,16 +74,16 @@ def test_the_posterior_matches_importance_sampling(name):
 def test_sweeps_under_a_whole_hessian_are_exact(likelihood, offsets, monkeypatch):
     monkeypatch.setattr(coupling, "_MILD_MISFIT", -1.0)
     density = Density(likelihood, offsets=offsets)
-    update, found = run(density)
-    assert (update.anchor.ridge is not None) == bool(offsets)
-    links = update.anchor.hessian.links.toarray()
+    site, found = run(density)
+    assert (site.anchor.ridge is not None) == bool(offsets)
+    links = site.anchor.hessian.links.toarray()
     np.testing.assert_allclose(links, SERIAL - 2 * np.eye(ROWS), atol=1e-6)
     assert discrepancy(found, posterior(density)) < LIMIT
 
 
 def test_a_kernel_that_ignores_the_links_is_noticed(monkeypatch):
     monkeypatch.setattr(coupling, "_MILD_MISFIT", -1.0)
-    monkeypatch.setattr(Chain, "_set_links", lambda self, links: None)
+    monkeypatch.setattr(Sweeper, "_set_links", lambda self, links: None)
     assert discrepancy(run(Density(serial))[1], posterior(Density(serial))) > LIMIT
 
 
@@ -91,67 +98,69 @@ def test_a_hessian_with_curvature_of_the_wrong_sign_is_made_definite():
 
 def test_many_offsets_move_along_a_few_directions_and_stay_exact():
     density = Density(normal, offsets=16)
-    update, found = run(density, draws=5000)
-    assert 0 < len(update.anchor.ridge.directions) <= ROWS
+    site, found = run(density, draws=5000)
+    assert 0 < len(site.anchor.ridge.directions) <= ROWS
     assert discrepancy(found, posterior(density)) < LIMIT
 
 
-def test_the_general_route_keeps_the_prior_under_a_needless_surrogate():
-    density = Density(no_likelihood)
-    rng, chain, found = np.random.default_rng(3), Chain(PRIOR, X), []
-    target, position = Target(density, slice(0, ROWS), 1.0), proposals.Position(chain.fit, 0.0)
-    surrogate = proposals.Surrogate(expansion.Quadratic(Y, np.full(ROWS, 0.05), 0.1 * Y))
-    for _ in range(5000):
-        proposals.anchored_sweep(chain, target, position, surrogate, rng, passes=2)
-        chain.update_hyperparameters(rng)
-        found.append(features(position.state, structure(chain.forest)))
-    assert discrepancy(chain_mean(found), posterior(density)) < LIMIT
-
-
-def tethered_discrepancy(likelihood):
-    density, flat = Density(likelihood), likelihood is centred
-    rng, chain, found = np.random.default_rng(3), Chain(PRIOR, X), []
-    target = Target(density, slice(0, ROWS), 1.0)
-    position = proposals.Position(chain.fit, density(chain.fit)[0])
-    surrogate = proposals.Surrogate(expansion.Quadratic(Y, np.arange(1, 5) / 3, 0.5 + 0 * Y, flat))
-    for _ in range(8000):
-        proposals.anchored_sweep(chain, target, position, surrogate, rng, tether=np.arange(4.0))
-        chain.update_hyperparameters(rng)
-        found.append(features(position.state, structure(chain.forest)))
+def alone(likelihood, make_move, draws):
+    """The error of a chain of one move, whose faults the others would partly repair."""
+    density, rng, found = Density(likelihood), np.random.default_rng(3), []
+    (site,) = sites_of(density)
+    state, moves = State(density, site.forest.fit), [make_move(site), Hyperparameters(site.trees)]
+    for _ in range(draws):
+        for move in moves:
+            move.step(state, rng)
+        found.append(features(state.x, structure(site.trees.state)))
     return discrepancy(chain_mean(found), posterior(density))
 
 
+def test_a_sweep_keeps_the_prior_under_a_needless_surrogate():
+    def make(site):
+        site.surrogate = Surrogate(expansion.Quadratic(Y, np.full(ROWS, 0.05), 0.1 * Y))
+        return sweeps.Sweep(site, site.trees, lambda: 2)
+
+    assert alone(no_likelihood, make, 5000) < LIMIT
+
+
+def tethered(likelihood):
+    def make(site):
+        weight, flat = np.arange(1, 5) / 3, likelihood is centred
+        site.surrogate = Surrogate(expansion.Quadratic(Y, weight, 0.5 + 0 * Y, flat))
+        return sweeps.Sweep(site, site.trees, lambda: 1, tether=1.5 * np.arange(4.0))
+
+    return alone(likelihood, make, 8000)
+
+
+@pytest.mark.parametrize("power", [1.0, 0.6])
 @pytest.mark.parametrize("likelihood", [poisson, centred])
-def test_the_tethered_sweep_alone_is_exact(likelihood):
-    assert tethered_discrepancy(likelihood) < LIMIT
+def test_the_tethered_sweep_alone_is_exact(likelihood, power, monkeypatch):
+    monkeypatch.setattr(Sweeper, "power", lambda self, weight: power)
+    assert tethered(likelihood) < LIMIT
 
 
 def test_a_tether_without_its_noise_is_noticed(monkeypatch):
-    def set_likelihood(chain, quadratic, fit, tether, rng):
-        return chain.set_likelihood(quadratic.weight + tether, quadratic.gradient_at(fit))
+    true = sweeps._likelihood
 
-    monkeypatch.setattr(proposals, "_set_likelihood", set_likelihood)
-    assert tethered_discrepancy(poisson) > LIMIT
+    def noiseless(part, quadratic, fit, tether, rng):
+        found, power = true(part, quadratic, fit, tether, rng)
+        return found._replace(gradient=quadratic.gradient_at(fit)), power
+
+    monkeypatch.setattr(sweeps, "_likelihood", noiseless)
+    assert tethered(poisson) > LIMIT
 
 
-def local_chain(density, draws=8000):
-    rng, chain, found = np.random.default_rng(4), Chain(PRIOR, X), []
-    target = Target(density, slice(0, ROWS), 1.0)
-    position = proposals.Position(chain.fit, density(chain.fit)[0])
-    for _ in range(draws):
-        proposals.local_sweep(chain, target, position, np.full(ROWS, 1.5), rng)
-        chain.update_hyperparameters(rng)
-        found.append(features(position.state, structure(chain.forest)))
-    return chain_mean(found)
+def local(site):
+    return sweeps.LocalSweep(site, 1, np.ones(ROWS), Dial(TETHER, 1.5))
 
 
 def test_the_local_sweep_alone_is_exact():
-    assert discrepancy(local_chain(Density(poisson)), posterior(Density(poisson))) < LIMIT
+    assert alone(poisson, local, 8000) < LIMIT
 
 
 def test_a_local_ratio_without_its_reverse_term_is_noticed(monkeypatch):
-    monkeypatch.setattr(proposals, "inner", lambda first, second: 0.0)
-    assert discrepancy(local_chain(Density(poisson), 4000), posterior(Density(poisson))) > LIMIT
+    monkeypatch.setattr(sweeps, "_drift", lambda gradient, gap, weight: 0.0)
+    assert alone(poisson, local, 4000) > LIMIT
 
 
 def test_an_anchored_ratio_without_the_surrogate_is_noticed(monkeypatch):
@@ -169,21 +178,10 @@ def test_geweke_joint_distribution(family):
             return -0.5 * ((data - eta) ** 2).sum(), data - eta
         return (data * eta - 0.5 * np.exp(eta)).sum(), data - 0.5 * np.exp(eta)
 
-    chain, state = Chain(PRIOR, X), np.zeros(ROWS)
-    sampler = Sampler(Density(likelihood), [(chain, slice(0, ROWS))], 2)
+    sampler, state = Sampler(sites_of(Density(likelihood)), 2), np.zeros(ROWS)
     with np.errstate(all="ignore"):
         for draw in range(4200):
             data[:] = rng.normal(state) if family == "normal" else rng.poisson(0.5 * np.exp(state))
             sampler.step(state, rng, draw < 200)
-            found.append(features(state, structure(chain.forest)))
+            found.append(features(state, structure(sampler.sites[0].trees.state)))
     assert discrepancy(chain_mean(found[200:]), chain_mean(features(*prior_draws()))) < LIMIT
-
-
-def test_offsets_rest_late_in_warm_up_and_move_after_it():
-    """NUTS learns its scales then, and needs those of the offsets given f."""
-    density, rng, offsets = Density(normal, offsets=1), np.random.default_rng(6), []
-    sampler, state = Sampler(density, [(Chain(PRIOR, X), slice(0, ROWS))], 1), np.zeros(ROWS + 1)
-    for draw in range(JOINT_UNTIL + 40):
-        sampler.step(state, rng, draw < JOINT_UNTIL + 20)
-        offsets.append(state[-1])
-    assert [len(set(part)) for part in np.reshape(offsets[-60:], (3, 20))] == [20, 1, 20]

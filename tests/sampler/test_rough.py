@@ -5,12 +5,12 @@ import functools
 import numpy as np
 import pytest
 
-from pymc_softbart.kernel.chain import Chain
-from pymc_softbart.kernel.rough import boxes
-from pymc_softbart.kernel.rough.chain import RoughChain
-from pymc_softbart.kernel.simulate import draw_forest
-from pymc_softbart.sampler import coupling, expansion, rough
+from pymc_softbart.kernel.boxes import rules
+from pymc_softbart.kernel.boxes.part import Rough
+from pymc_softbart.kernel.kinds import draw_forest
+from pymc_softbart.sampler import expansion, tuning
 from pymc_softbart.sampler.sampler import Sampler
+from pymc_softbart.sampler.survey import coupling
 from tests.reference import (
     LIMIT,
     box_basis,
@@ -20,7 +20,9 @@ from tests.reference import (
     make_prior,
     weighted_mean,
 )
-from tests.sampler.densities import ROWS, Density, X, Y, centred, normal, poisson, serial
+from tests.sampler.densities import ROWS, Density, X, Y, centred, normal, poisson, serial, sites_of
+
+pytestmark = pytest.mark.statistical
 
 # The soft tree is weak, so that the boxes must fit the data.
 PRIOR = make_prior(m=1, leaf_scale=0.25, rough=8)
@@ -30,8 +32,8 @@ LINKED_DRAWS = 12_000  # a fault in the links shows only weakly
 @pytest.fixture(autouse=True)
 def busy(monkeypatch):
     """The real prior nearly always switches the part off, which would hide its faults."""
-    monkeypatch.setattr(boxes, "_SHAPE", 3.0)
-    monkeypatch.setattr(rough, "_PACE", 0.7)
+    monkeypatch.setattr(rules, "_SHAPE", 3.0)
+    monkeypatch.setattr(tuning, "PACE", 0.7)
 
 
 def even(eta):
@@ -39,10 +41,14 @@ def even(eta):
 
 
 def features(forest, fit):
-    inside, values = box_basis(forest.boxes.rules, X), forest.boxes.values
-    rules = [(forest.boxes.rules[:, 0] // 2048).mean(), inside.mean(), inside.any(axis=1).mean()]
-    sizes = np.tanh([forest.boxes.units[0], values.std(), *(values @ inside)])
-    return np.concatenate([np.tanh(fit), np.tanh(fit) ** 2, rules, sizes])
+    inside, values = box_basis(forest["rough"].rules, X), forest["rough"].values
+    shapes = [
+        (forest["rough"].rules[:, 0] // 2048).mean(),
+        inside.mean(),
+        inside.any(axis=1).mean(),
+    ]
+    sizes = np.tanh([forest["rough"].units[0], values.std(), *(values @ inside)])
+    return np.concatenate([np.tanh(fit), np.tanh(fit) ** 2, shapes, sizes])
 
 
 @functools.cache
@@ -54,17 +60,17 @@ def prior_draws(count=15_000):
 
 
 def run(likelihood, blocks=1, draws=4000, before_draw=None):
-    rng, chain, state, found = np.random.default_rng(1), Chain(PRIOR, X), np.zeros(ROWS), []
-    sampler = Sampler(Density(likelihood), [(chain, slice(0, ROWS))], None)
-    sampler.updates[0].effort.sweeps = sampler.updates[0].effort._most = 1
+    rng, state, found = np.random.default_rng(1), np.zeros(ROWS), []
+    (site,) = sites_of(Density(likelihood), PRIOR)
+    sampler = Sampler([site], {"soft": 1})
     with np.errstate(all="ignore"):
         for draw in range(200 + draws):
-            sampler.updates[0].rough._blocks = blocks
+            sampler.memory.dial(tuning.BLOCKS, site.key, "rough").value = blocks
             if before_draw:
                 before_draw(state, rng)
             sampler.step(state, rng, draw < 200)
-            found.append(features(chain.forest, state))
-    np.testing.assert_allclose(state, forest_values(chain.forest, X), atol=1e-9)
+            found.append(features(site.forest.state, state))
+    np.testing.assert_allclose(state, forest_values(site.forest.state, X), atol=1e-9)
     return chain_mean(found[200:])
 
 
@@ -86,21 +92,19 @@ def test_linked_rows_are_exact(monkeypatch):
 
 
 def test_links_that_are_dropped_without_noise_are_noticed(monkeypatch):
-    def unlinked_at(self, fit, rng):
-        return self.weight + 2.3, self.gradient_at(fit)
-
     monkeypatch.setattr(coupling, "_MILD_MISFIT", -1.0)
-    monkeypatch.setattr(expansion.Quadratic, "unlinked_at", unlinked_at)
+    monkeypatch.setattr(expansion.Quadratic, "unlinked", lambda self, rng: (2.3, 0.0))
     assert error(serial, draws=LINKED_DRAWS) > LIMIT
 
 
 def test_a_kernel_with_the_wrong_curvature_is_noticed(monkeypatch):
-    sweep = RoughChain.sweep
+    propose = Rough.propose
 
-    def sharper(self, rng, weight, gradient, *rest):
-        return sweep(self, rng, 1.6 * weight, 1.6 * gradient, *rest)
+    def sharper(self, rng, true, piece):
+        wrong = true._replace(weight=1.6 * true.weight, gradient=1.6 * true.gradient)
+        return propose(self, rng, wrong, piece)
 
-    monkeypatch.setattr(RoughChain, "sweep", sharper)
+    monkeypatch.setattr(Rough, "propose", sharper)
     assert error(even) > LIMIT
 
 

@@ -7,13 +7,16 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from pymc_softbart.kernel.chain import SharedChain
-from pymc_softbart.kernel.simulate import draw_shared
+from pymc_softbart.kernel.forest import SharedForests
+from pymc_softbart.kernel.kinds import draw_shared
 from pymc_softbart.sampler import expansion
-from pymc_softbart.sampler.proposals import Position
 from pymc_softbart.sampler.sampler import Sampler
+from pymc_softbart.sampler.site import Site
+from pymc_softbart.sampler.state import State
 from tests.reference import LIMIT, chain_mean, discrepancy, forest_values, structure, weighted_mean
 from tests.sampler.densities import BINARY, PRIOR, ROWS, X, Y, centred, features, normal, poisson
+
+pytestmark = pytest.mark.statistical
 
 PRIORS = [PRIOR, dataclasses.replace(PRIOR, scale=0.5, leaf_scale=0.5)]
 
@@ -72,7 +75,7 @@ def prior_draws(priors):
     rng = np.random.default_rng(0)
     draws = [draw_shared(rng, priors) for _ in range(10_000)]
     values = [[*forest_values(a, X), *0.5 * forest_values(b, X), rng.normal()] for a, b in draws]
-    return np.array(values), np.array([structure(forests[0]) for forests in draws])
+    return np.array(values), np.array([structure(forests[0]["soft"]) for forests in draws])
 
 
 def posterior(density):
@@ -82,15 +85,15 @@ def posterior(density):
 
 
 def run(density, priors=PRIORS, before_draw=lambda state: None, draws=2000):
-    rng, chain, found = np.random.default_rng(1), SharedChain(priors, X), []
-    pairs = list(zip(chain.members, density.fits["f"], strict=True))
-    sampler, state = Sampler(density, pairs, 2, [chain]), np.zeros(len(density.differentiable))
+    rng, chain, found = np.random.default_rng(1), SharedForests(priors, X), []
+    sites = [Site(f, density, at) for f, at in zip(chain.members, density.fits["f"], strict=True)]
+    sampler, state = Sampler(sites, 2, [chain]), np.zeros(len(density.differentiable))
     with np.errstate(all="ignore"):
         for draw in range(250 + draws):
             before_draw(state)
             sampler.step(state, rng, draw < 250)
-            found.append(both(state, structure(chain.forest)))
-    return sampler.shared_updates[0], chain_mean(found[250:])
+            found.append(both(state, structure(chain.trees.state)))
+    return sampler, chain_mean(found[250:])
 
 
 CASES = {
@@ -105,19 +108,21 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 def test_the_posterior_matches_importance_sampling(name):
     density, is_gaussian = CASES[name]
-    update, found = run(density)
-    assert update.is_gaussian == is_gaussian
+    sampler, found = run(density)
+    assert sampler.shared[0].is_gaussian == is_gaussian
     assert discrepancy(found, posterior(density)) < LIMIT
 
 
 def joint_sweeps_alone(density, draws=4000):
     """The outputs' own updates would repair much of what a wrong joint sweep does."""
-    update, rng, found = run(density, draws=100)[0], np.random.default_rng(2), []
-    position = Position(update.chain.fit, density(update.chain.fit)[0])
-    mean = position.state.copy()
+    sampler, rng, found = run(density, draws=100)[0], np.random.default_rng(2), []
+    (site,) = sampler.shared
+    own = [getattr(move, "site", None) for move in sampler.moves].index(sampler.sites[0])
+    state = State(density, site.forest.fit)
     for _ in range(draws):
-        update(position, mean, rng, None)
-        found.append(both(position.state, structure(update.chain.forest)))
+        for move in sampler.moves[:own]:
+            move.step(state, rng)
+        found.append(both(state.x, structure(site.trees.state)))
     return discrepancy(chain_mean(found), posterior(density))
 
 
@@ -127,24 +132,23 @@ def test_joint_sweeps_alone_are_exact(likelihood):
 
 
 def test_links_that_are_cancelled_without_noise_are_noticed(monkeypatch):
-    unlinked = expansion.Quadratic.unlinked_at
+    unlinked = expansion.Quadratic.unlinked
 
-    def noiseless(self, fit, rng):
-        return unlinked(self, fit, rng)[0], self.gradient_at(fit)
+    def noiseless(self, rng):
+        return unlinked(self, rng)[0], 0.0
 
-    monkeypatch.setattr(expansion.Quadratic, "unlinked_at", noiseless)
+    monkeypatch.setattr(expansion.Quadratic, "unlinked", noiseless)
     assert joint_sweeps_alone(Density(correlated)) > LIMIT
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_the_surrogate_does_not_depend_on_what_the_sweep_changes(name):
     density, rng = CASES[name][0], np.random.default_rng(0)
-    anchor = run(density, draws=40)[0].anchor
+    (site,) = run(density, draws=40)[0].shared
     mean, state = rng.normal(size=(2, len(density.differentiable)))
     moved = np.r_[rng.normal(size=2 * ROWS), state[2 * ROWS :]]
     first, second = (
-        anchor.surrogate(each, mean, np.random.default_rng(1), None).quadratic
-        for each in (state, moved)
+        site.expand(each, mean, np.random.default_rng(1)).quadratic for each in (state, moved)
     )
     np.testing.assert_array_equal(first.weight, second.weight)
     np.testing.assert_array_equal(first.gradient_at(Y.repeat(2)), second.gradient_at(Y.repeat(2)))

@@ -1,0 +1,169 @@
+"""A rough part on fixed rows, in the units of f."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from ..arrays import Vector
+from ..part import Level, Likelihood, Piece, Swept
+from ..settings import Prior
+from ..stream import new_stream
+from .planes import add_boxes, make_planes, neighbourly_order, new_masks, new_rows
+from .rules import (
+    MAX_DEPTH,
+    NO_RULE,
+    SCALE,
+    Boxes,
+    blank_boxes,
+    column_chances,
+    columns_of,
+    draw_boxes,
+    round_values,
+    scale_log_prior,
+)
+from .sweep import BOX_MOVES, CURVATURE, GRADIENT, Work, sweep_boxes
+
+BOX_RATES = {"redraw": 0.7, "change": 1.4, "cut": 0.7, "side": 0.2}  # expected counts in a visit
+MOMENTUM = 0.9  # of over-relaxation
+
+
+def blank(prior: Prior) -> Boxes:
+    return blank_boxes(prior.rough, column_chances(prior.rough_weight))
+
+
+def draw(rng: Generator, prior: Prior) -> Boxes:
+    return draw_boxes(rng, prior.rough, column_chances(prior.rough_weight))
+
+
+def _column_search(chances: Vector) -> dict[str, Any]:
+    cumulative, steps = np.cumsum(chances), 2 ** math.ceil(math.log2(8 * len(chances)))
+    cumulative /= cumulative[-1]
+    guide = cumulative.searchsorted(np.arange(steps) / steps, side="right")
+    return {"cumulative": cumulative, "guide": guide}
+
+
+class Rough:
+    """An `AddedPart`. It changes `boxes` in place, and moves the `level` of f with them."""
+
+    name, takes_links, learns_scale = "rough", False, True
+
+    def __init__(self, boxes: Boxes, prior: Prior, X: Vector, level: Level) -> None:
+        self.state, self.count = boxes, len(boxes.values)
+        self._unit, self._level = prior.scale, level
+        self._chances = column_chances(prior.rough_weight)
+        self._order = neighbourly_order(X, self._chances)
+        self._place = np.argsort(self._order)
+        planes = make_planes(X.take(self._order, axis=1))
+        self.work = Work(
+            planes=planes,
+            rows=new_rows(planes, 2, dtype=np.float32),
+            level=np.zeros(2),
+            masks=new_masks(planes, 2),
+            candidate=np.zeros(MAX_DEPTH, np.int32),
+            **_column_search(self._chances),
+            rates=np.cumsum([BOX_RATES[move] for move in BOX_MOVES]),
+            tally=np.zeros((2, len(BOX_MOVES)), np.int64),
+        )
+        self._sums, self._is_rounded = new_rows(planes, 1), True
+        self.fit = self._evaluate(boxes.rules, boxes.values)
+
+    @property
+    def scale(self) -> float:
+        return float(self.state.units[SCALE]) * self._unit
+
+    @property
+    def is_blank(self) -> bool:
+        return not self.state.values.any()
+
+    def _evaluate(self, rules: NDArray[np.int32], values: Vector) -> Vector:
+        self._sums[:] = 0.0
+        values = self._unit * values
+        add_boxes(rules[None], values[None], self.work.planes, self.work.masks[0], self._sums)
+        return self._sums[0].take(self._place)
+
+    def start(self, size: float) -> None:
+        self.state.units[SCALE] = size / self._unit / math.sqrt(self.count)
+
+    def power(self, weight: Vector) -> float:
+        return 1.0
+
+    def pieces(self, rng: Generator, sweeps: float, blocks: int) -> list[Piece]:
+        """Always in one order, since over-relaxation gains only then."""
+        passes, blocks = int(sweeps + rng.random()), min(blocks, self.count)
+        if blocks == 1 and passes:
+            return [Piece(np.arange(self.count), passes)]
+        return [Piece(np.arange(first, self.count, blocks), 1) for first in range(blocks)] * passes
+
+    def propose(self, rng: Generator, likelihood: Likelihood, piece: Piece) -> Swept:
+        boxes, work, unit, order = self.state, self.work, self._unit, piece.order
+        old = Boxes(boxes.rules[order], boxes.values.copy(), boxes.units.copy())
+        before = self.fit, self._is_rounded
+        weight, gradient = likelihood.weight * unit**2, likelihood.gradient * unit
+        common = float(weight[0]) if np.ptp(weight) <= 1e-9 * weight[0] else -1.0
+        work.rows[GRADIENT, : len(weight)] = gradient.take(self._order)
+        if common < 0:
+            work.rows[CURVATURE, : len(weight)] = weight.take(self._order)
+        score, precision = (0.0, 0.0) if likelihood.flat else self._level.level_prior()
+        work.level[:] = gradient.sum() + score * unit, weight.sum() + precision * unit**2
+        for _ in range(int(piece.passes)):
+            sweep_boxes(new_stream(rng), boxes, order, work, common, MOMENTUM)
+        self._is_rounded = False
+        if len(order) == self.count:
+            self.settle()
+        else:
+            rules = np.concatenate([boxes.rules[order], old.rules])
+            values = np.concatenate([boxes.values[order], -old.values[order]])
+            self.fit = self.fit + self._evaluate(rules, values)
+        score, precision = work.level
+        level = (score + math.sqrt(precision) * rng.standard_normal()) / precision
+        level *= 0.0 if likelihood.flat else unit
+        self._level.shift(level)
+
+        def undo() -> None:
+            boxes.rules[order], boxes.values[:], boxes.units[:] = old
+            self.fit, self._is_rounded = before
+            self._level.shift(-level)
+
+        return Swept(undo)
+
+    def settle(self) -> bool:
+        if self._is_rounded:
+            return False
+        round_values(self.state)
+        self.fit, self._is_rounded = self._evaluate(self.state.rules, self.state.values), True
+        return True
+
+    def leave_out(self, columns: NDArray[np.bool_]) -> None:
+        """Give some columns no chance from now on, and empty the boxes that use them."""
+        if not self._chances[columns].any():
+            return
+        chances, boxes = np.where(columns, 0.0, self._chances), self.state
+        if not chances.any():
+            raise ValueError("The rough part would have no predictor left. Give `rough=False`.")
+        self._chances = chances / chances.sum()
+        self.work = self.work._replace(**_column_search(chances))
+        used = ((boxes.rules != NO_RULE) & columns[columns_of(boxes.rules)]).any(axis=1)
+        boxes.rules[used] = blank_boxes(self.count, self._chances).rules[used]
+        boxes.values[used] = 0.0
+        self.fit = self._evaluate(boxes.rules, boxes.values)
+
+    def stretch(self, factor: float) -> None:
+        self.state.values[:] *= factor
+        self.state.units[:] *= factor
+        self.fit = factor * self.fit
+
+    def stretch_log_prior(self, log_factor: float) -> float:
+        """That of the log scale; the values keep theirs, in its units."""
+        return scale_log_prior(math.log(self.state.units[SCALE]) + log_factor, self.count)
+
+    def update_hyperparameters(self, rng: Generator) -> None:
+        """Propose the scale from its conditional under a flat prior on its logarithm."""
+        squares, units = float(np.square(self.state.values).sum()), self.state.units
+        if not squares:  # no sweep has been accepted yet
+            return
+        old, new = math.log(units[SCALE]), 0.5 * math.log(squares / rng.chisquare(self.count))
+        if scale_log_prior(new, self.count) - scale_log_prior(old, self.count) > -rng.exponential():
+            units[SCALE] = math.exp(new)

@@ -1,0 +1,1 @@
+"""The soft trees of a forest: few trees with smooth gates, whose leaves are drawn jointly."""

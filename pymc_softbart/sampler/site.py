@@ -1,0 +1,109 @@
+"""A forest's place in the log-density, and the surrogate that its sweeps run under."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from ..kernel.arrays import Vector
+from ..kernel.forest import LiveForest, SharedForests
+from .expansion import Quadratic, expand, expand_linked
+from .known import Known
+from .survey.coupling import Hessian, find_hessian
+from .survey.offsets import LinearTerms, Ridge, Slopes, find_ridge
+from .survey.shape import Shape, find_shape
+from .target import LogDensity, Target
+
+
+class Surrogate(NamedTuple):
+    """A quadratic in f plus the offset of linear terms, whose coefficients are 0 at `origin`."""
+
+    quadratic: Quadratic
+    linear: tuple[Ridge, LinearTerms, Vector] | None = None
+
+    def total(self, x: Vector, fit: Vector) -> Vector:
+        """`fit` with the offset at `x`."""
+        if self.linear is None:
+            return fit
+        ridge, terms, origin = self.linear
+        return fit + ridge.coefficients(x, origin) @ terms.design
+
+
+@dataclass
+class Anchor:
+    """What warm-up has learned of one site."""
+
+    variance: Vector  # of f around its mean
+    curvature: Vector  # the surrogate's, on average
+    shape: Shape = field(default_factory=Shape)
+    ridge: Ridge | None = None  # the other parameters that can move with the leaves
+    hessian: Hessian | None = None  # the whole curvature, where a diagonal one would not do
+    kept: Quadratic | None = None  # with no gradient an expansion takes a call for every row
+    ties_outputs: bool = False
+    fits: bool = True  # no sweep has shown that a Gaussian shape is wrong
+    offsets_fit: bool = True  # nor that the offsets' prior is not Gaussian
+    rejections: int = 0  # draws in a row with no accepted sweep
+
+
+class BaseSite:
+    """Some rows of the state, and the soft trees that move them."""
+
+    surrogate: Surrogate  # of the current draw
+
+    def __init__(self, forest: LiveForest | SharedForests, target: Target) -> None:
+        self.forest, self.trees, self.target = forest, forest.trees, target
+        self.key, rows = (target.rows.start, target.rows.stop), self.trees.size
+        self.anchor = Anchor(np.full(rows, (0.1 * target.scale) ** 2), np.zeros(rows))
+
+    @property
+    def is_gaussian(self) -> bool:
+        return self.anchor.shape.gaussian and self.anchor.fits
+
+    def survey(self, x: Vector, rng: Generator) -> None:
+        """Find the shape of the log-density."""
+        raise NotImplementedError
+
+    def expand(self, x: Vector, mean: Vector, rng: Generator) -> Surrogate:
+        """Expand at `mean`. Of `x`, only what a sweep leaves alone may shape the result."""
+        raise NotImplementedError
+
+
+class Site(BaseSite):
+    """One forest."""
+
+    forest: LiveForest
+
+    def __init__(
+        self, forest: LiveForest, density: LogDensity, rows: slice, known: Known | None = None
+    ) -> None:
+        super().__init__(forest, Target(density, rows, forest.prior.scale))
+        self.known = known or Known()
+
+    def survey(self, x: Vector, rng: Generator) -> None:
+        anchor, target, known, trees = self.anchor, self.target, self.known, self.forest.trees
+        shape = find_shape(target, x, rng) if known.gaussian is None else Shape(known.gaussian)
+        anchor.shape, anchor.ridge, anchor.hessian = shape, None, None
+        if shape.coupled:
+            diagonal = expand(target, shape, x, np.sqrt(anchor.variance), rng)
+            assumed = diagonal.curvature_along(trees.basis())
+            anchor.hessian = find_hessian(target, x, trees.basis(), assumed, trees.scale)
+        if target.density.parameters and shape.smooth and (anchor.hessian or not shape.coupled):
+            slopes = Slopes(target, x, anchor.hessian)
+            anchor.ridge = find_ridge(slopes, trees.basis(), trees.scale, known.offsets, rng)
+
+    def expand(self, x: Vector, mean: Vector, rng: Generator) -> Surrogate:
+        anchor, target, centre = self.anchor, self.target, x.copy()
+        centre[target.rows], spread = mean[target.rows], np.sqrt(anchor.variance)
+        if anchor.ridge is not None:
+            anchor.ridge.move(centre, -anchor.ridge.coefficients(x, mean))
+        if anchor.hessian is not None:
+            quadratic = expand_linked(target, anchor.hessian, centre, spread.mean(), rng)
+        else:
+            shape = anchor.shape if anchor.fits else anchor.shape._replace(gaussian=False)
+            quadratic = anchor.kept or expand(target, shape, centre, spread, rng)
+            anchor.kept = None if shape.smooth else quadratic
+        if anchor.ridge is None:
+            return Surrogate(quadratic)
+        terms = anchor.ridge.expand(Slopes(target, centre))
+        return Surrogate(quadratic, (anchor.ridge, terms, centre))
