@@ -17,7 +17,7 @@ from ..models.families import MEAN
 from ..models.priors import forest_prior, forest_settings
 from ..models.ready import ReadyMade
 from ..models.response import Response
-from ..models.roles import check_roles, columns_of, narrow_dots
+from ..models.roles import check_roles, narrow_dots
 from ..models.terms import ConstantTerm, ForestTerm, ModelTerm
 from .assignment import is_assigned_to, read_assignment
 from .checks import Checks, warn_of_no_overlap
@@ -122,6 +122,7 @@ class CausalForest(ReadyMade, Checks):
         x = reader.predictors(rest, "formula")
         if frame.settled.get("survey_is_confounder"):
             x += reader.roles["survey_weights"][0]
+            reader.roles["formula"] += reader.roles["survey_weights"]
         narrow_dots(reader)
         moderating = list(dict.fromkeys(_read_moderators(reader, moderators, x, assigned)))
         # Whatever changes the effect can change the mean, which must not pass for an effect.
@@ -130,7 +131,7 @@ class CausalForest(ReadyMade, Checks):
         sloped = _moving_groups(reader, response, groups, assigned)
 
         check_roles(reader)  # before the long estimates
-        response.adjust_for(columns_of([tuple(confounders)]), frame)
+        make.settle()
 
         X, groupings = to_table(confounders, frame), [_grouping(term) for term in groups]
         given_out = read_assignment(X, assigned, response, frame, groupings)

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,14 @@ from ..formula.groups import Grouping
 from ..formula.reader import Reader
 from ..posterior.trace import free_name
 from ..predictors.column import Floats
+from ..predictors.levels import preview
 from ..support.weighted import mean_and_spread
 from .priors import forest_prior, forest_settings
 from .response import Response
 from .terms import ByClass, ForestTerm, GroupNames, GroupTerm, LinearTerm, ModelTerm, Names
 
 _OTHER_TERMS = ("f", "alpha", "beta", "linear", "offset", "log_sd")
+_SEVERAL_OUTLIERS = 3  # from so many on, they could be a subgroup
 _FAR_FROM_ZERO = 5  # standard deviations
 
 
@@ -35,14 +37,31 @@ class Assembly:
         is_softmax = response.family.link.name == "softmax"
         self._classes = (response.family.levels or ())[1:] if is_softmax else ()
 
-    @cached_property
-    def _prior(self) -> dict[str, Any]:
-        return self._response.family.prior(self._response.typical)
-
     def formula_groups(self) -> tuple[str, list[ModelTerm]]:
         """The formula's right side without its group terms, and those."""
         rest, groupings = self._reader.groupings(self._reader.right_side, "formula")
         return rest, [self._groups(grouping) for grouping in groupings]
+
+    def predictors(self, text: str) -> list[Variable]:
+        """Those of the formula, for a model that reads no further ones for its mean."""
+        variables = self._reader.predictors(text, "formula")
+        self.settle()
+        return variables
+
+    def settle(self) -> None:
+        """Set the outcome's defaults, once all that predicts its mean has been read."""
+        response = self._response
+        response.meet(self._reader)
+        rows = response.counted[response.typical.y != response.seen.y]
+        if len(rows) >= _SEVERAL_OUTLIERS and self._given.get("scale") is None:
+            warnings.warn(
+                f"The outcome {response.variable.name!r} lies very far from the rest in "
+                f"{len(rows):,} rows, which the default priors take for outliers: "
+                f"{preview(self._reader.frame.index[rows].tolist())}. If the predictors explain "
+                "those values, give `loc` and `scale` that reach them. If they mark a missing "
+                "value, drop the rows.",
+                stacklevel=4,
+            )
 
     def forest(self, name: str, variables: list[Variable], **defaults: Any) -> ForestTerm:
         """The main forest. `defaults` come before the family's, and after the user's settings."""
@@ -87,7 +106,8 @@ class Assembly:
         z = multiplier[1](self._reader.frame)
         _warn_if_far(z, f"The covariate {column!r}", "the forests for the level and the slope")
         spread = mean_and_spread(z, self._response.shares)[1]
-        defaults = {"scale": float(self._prior["scale"] / spread)}
+        scale = self._response.family.prior(self._response.typical)["scale"]
+        defaults = {"scale": float(scale / spread)}
         defaults |= {key: self._given[key] for key in ["rough"] if key in self._given}
         settings = forest_prior(self._reader.frame, name, defaults, given)
         return ForestTerm(name, partial(to_table, variables), settings, multiplier=multiplier)

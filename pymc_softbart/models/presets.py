@@ -38,7 +38,7 @@ class Probit(ReadyMade):
         response = Response(reader, "probit")
         make = Assembly(reader, response, forest)
         rest, groups = make.formula_groups()
-        f = make.forest("f", reader.predictors(rest, "formula"))
+        f = make.forest("f", make.predictors(rest))
         super().__init__(reader, response, {MEAN: [f, *groups]}, forest)
 
 
@@ -81,7 +81,7 @@ class VaryingCoefficient(ReadyMade):
         make = Assembly(reader, response, forest)
         z = reader.column(covariate, "covariate")
         rest, groups = make.formula_groups()
-        x = reader.predictors(rest, "formula")
+        x = make.predictors(rest)
         check_apart(x, z, "covariate")
         check_varies(_covariate(z, reader.frame), covariate, "covariate")
         multiplier = "z", partial(_covariate, z)
@@ -142,7 +142,7 @@ class PartialLinear(ReadyMade):
                 _Intercepts("intercept", grouping, GroupNames("group", "group", "intercept"))
             )
         fixed = [] if linear is None else [make.linear(linear)]
-        mean = [make.forest("f", reader.predictors(rest, "formula")), *fixed, *groups]
+        mean = [make.forest("f", make.predictors(rest)), *fixed, *groups]
         own = {"linear": linear, "group_intercepts": group_intercepts, "family": family}
         noise = {"min_sigma": min_sigma, "noise_prior": noise_prior}
         super().__init__(reader, response, {MEAN: mean}, own | noise | forest)

@@ -87,7 +87,7 @@ class Regression(ReadyMade):
         fixed = [] if linear is None else [make.linear(linear)]
         design = None if varying is None else reader.design(varying, "varying", "varying term")
         noise_terms = None if sd is None else make.noise(sd, forest_settings(sd_forest))
-        x = reader.predictors(rest, "formula")
+        x = make.predictors(rest)
         if noise_terms is not None and has_dot(rest):
             narrow_dots(reader)
         noise = {} if noise_terms is None else {NOISE: noise_terms()}

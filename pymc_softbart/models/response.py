@@ -11,16 +11,14 @@ from ..formula.frame import Frame
 from ..formula.reader import Reader
 from ..predictors.column import Floats, read_column
 from ..predictors.convert import in_days
-from ..predictors.levels import preview
 from ..predictors.roles import RoleColumn, check_varies
 from .distributions import Counted
 from .exposure import warn_of_raw_exposure
 from .families import FAMILIES, Law, Observed, Survival, find_family
+from .roles import columns_of, predicting
 from .source import NUMPY, PYTENSOR, Source
 from .survey import Survey
 from .terms import Offset
-
-_SEVERAL_OUTLIERS = 3  # from so many on, they could be a subgroup
 
 
 class Response:
@@ -38,7 +36,7 @@ class Response:
     seen : Observed
         Those rows.
     typical : Observed
-        The same, as the defaults see them.
+        The same, as the defaults see them. It is known after `meet`.
     shares : ndarray
         How much each training row counts in a default, such as a column's centre.
     """
@@ -88,7 +86,8 @@ class Response:
                 variable, frame, self.units(frame), y if self.family.levels else None
             )
         self._weighing = self._survey
-        self._set_defaults(frame)
+        self.seen, self._plain_defaults = self._sample, frame.settled.get("plain_defaults")
+        self.shares = np.ones(len(y)) if self._plain_defaults else self.sizes(frame)
         check_varies(self.seen.y / self.seen.trials, column.name, "outcome")
         if not self.seen.event.any():
             raise ValueError(f"The event {event!r} never happens, so every time is censored.")
@@ -96,22 +95,23 @@ class Response:
             _warn_if_binary(column, self.seen.y)
         if self.offset and link in ("log", "cloglog") and not frame.accepted:
             warn_of_raw_exposure(self.offset.variable, self.seen)
-        _warn_of_outliers(column, frame, self.counted[self.typical.y != self.seen.y])
 
-    def adjust_for(self, columns: set[str], frame: Frame) -> None:
-        """Leave the likelihood unweighted if the model's predictors hold the survey weights."""
-        if self._survey is not None and self._survey.variable.columns <= columns:
+    def meet(self, reader: Reader) -> None:
+        """Settle what depends on the model's predictors, once they have been read.
+
+        The likelihood stays unweighted if they hold the survey weights.
+        """
+        frame, roles = reader.frame, reader.roles
+        confounders = columns_of(roles["formula"] + roles.get("moderators", []))
+        if self._survey is not None and self._survey.variable.columns <= confounders:
             self._weighing = None
-            self._set_defaults(frame)
-
-    def _set_defaults(self, frame: Frame) -> None:
         counts = self._sample.counts * self.sampling(frame)[self.counted]
         self.seen = self._sample._replace(counts=counts)
-        if frame.settled.get("plain_defaults"):
+        if self._plain_defaults:
             self.typical = self.seen._replace(counts=counts / counts.mean())
-            self.shares = np.ones(len(frame.index))
         else:
-            self.typical, self.shares = self.family.typical(self.seen), self.sizes(frame)
+            columns = [each.read(frame).values[self.counted] for each in predicting(reader)]
+            self.typical = self.family.typical(self.seen, columns)
 
     def read(self, frame: Frame) -> Floats:
         """The outcome at some rows, as numbers or codes."""
@@ -258,17 +258,6 @@ class Response:
             )
         if offset is not None and family.link.name == "softmax":
             raise ValueError("An offset cancels between the classes of a softmax. Leave it out.")
-
-
-def _warn_of_outliers(column: RoleColumn, frame: Frame, rows: Any) -> None:
-    if len(rows) >= _SEVERAL_OUTLIERS:
-        warnings.warn(
-            f"{column} lies very far from the rest in {len(rows):,} rows, which the default priors "
-            f"take for outliers: {preview(frame.index[rows].tolist())}. If the predictors explain "
-            "those values, give `loc` and `scale` that reach them. If they mark a missing value, "
-            "drop the rows.",
-            stacklevel=4,
-        )
 
 
 def _warn_if_binary(column: RoleColumn, y: Floats) -> None:

@@ -4,17 +4,23 @@ import re
 import warnings
 from collections.abc import Iterable
 
-from ..formula.algebra import Product
-from ..formula.expression import QUOTED
+from ..formula.algebra import Product, distinct_variables
+from ..formula.expression import QUOTED, Variable
 from ..formula.reader import Reader
 from ..predictors.levels import preview
 
-OF_THE_OUTCOME = ("outcome", "event", "trials", "weights", "survey_weights")  # they enter no term
+_OF_THE_OUTCOME = ("outcome", "event", "trials", "weights", "survey_weights")  # they enter no term
 
 
 def columns_of(terms: Iterable[Product]) -> set[str]:
     """The columns of the frame that some terms need."""
     return {name for term in terms for variable in term for name in variable.columns}
+
+
+def predicting(reader: Reader) -> list[Variable]:
+    """The variables that enter any term."""
+    roles = (terms for role, terms in reader.roles.items() if role not in _OF_THE_OUTCOME)
+    return distinct_variables([term for terms in roles for term in terms])
 
 
 def has_dot(text: str) -> bool:
@@ -33,12 +39,12 @@ def check_roles(reader: Reader) -> None:
     if reader.frame.accepted:
         return
     roles = {role: columns_of(terms) for role, terms in reader.roles.items()}
-    predicting = set().union(*(roles[role] for role in roles if role not in OF_THE_OUTCOME))
+    known = columns_of([tuple(predicting(reader))])
     hidden = {"outcome": roles["outcome"], "event": roles.get("event", set())}
     if roles["outcome"] <= roles.get("trials", set()):  # as in trials="successes + failures"
         hidden["count of failures"] = roles["trials"] - roles["outcome"]
     for role, columns in hidden.items():
-        _refuse(columns, predicting, role, "a predictor")
+        _refuse(columns, known, role, "a predictor")
     for role in ("treatment", "dose"):
         _refuse(roles.get(role, set()), roles.get("propensity", set()), role, "its propensity")
 

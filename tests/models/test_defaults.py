@@ -53,10 +53,22 @@ def test_many_outliers_are_named_and_set_no_default():
     data = table()
     clean = defaults(psb.Regression("y ~ x", data, family="student"))
     data.loc[:29, "y"] = 999
+    assert defaults(psb.Regression("y ~ x", data, family="student", scale=250))[2] == 250
     with pytest.warns(UserWarning, match="'y' lies very far from the rest in 30 rows"):
         found = defaults(psb.Regression("y ~ x", data, family="student"))
     assert_allclose(found[1:], clean[1:], rtol=0.1)
     assert found[0] < data["y"][30:].std() * 2
+
+
+@pytest.mark.parametrize("rule", ["x > 0.97", "0.4 < u < 0.55", "g == 7"])
+def test_a_far_subgroup_is_no_outlier(rule):
+    data = table().assign(g=np.arange(300) % 30)
+    data["y"] += 1000 * data.eval(rule)
+    expected, row = np.ptp(data["y"]) / 4, data.index[~data.eval(rule)][0]
+    for value in (5, 1e9):
+        data.loc[row, "y"] = value
+        found = defaults(psb.Regression("y ~ x + u + (1 | g)", data, family="student"))
+        assert found[2] == pytest.approx(expected)
 
 
 def test_a_gaussian_outlier_counts_unless_its_weight_explains_it():

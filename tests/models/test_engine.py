@@ -36,7 +36,8 @@ def test_a_family_can_declare_a_third_predictor(monkeypatch, from_prior, log_lik
     monkeypatch.setitem(FAMILIES, "skewed", Skewed)
     reader = Reader("y ~ x", simulate("gaussian", 30, 0).data)
     response = Response(reader, "skewed")
-    make, x = Assembly(reader, response, {"leaf_scale": 0.1}), reader.predictors("x", "formula")
+    make = Assembly(reader, response, {"leaf_scale": 0.1})
+    x = make.predictors("x")
     names = {MEAN: "f", NOISE: "log_sd", "skew": "lean"}
     predictors = {key: [make.forest(name, x)] for key, name in names.items()}
     fit = from_prior(ReadyMade(reader, response, predictors, {}))

@@ -1,7 +1,7 @@
 """What every family does, with the defaults of a continuous one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
@@ -135,7 +135,7 @@ class Family(ABC):
         """The outcome as numbers; an error if it does not suit the family."""
         return column.numbers()
 
-    def typical(self, seen: Observed) -> Observed:
+    def typical(self, seen: Observed, predictors: Sequence[Floats]) -> Observed:
         """The rows from which defaults are set: with no outcome that the family would discount."""
         return seen
 

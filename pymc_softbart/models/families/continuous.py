@@ -1,5 +1,6 @@
 """Families for real numbers, positive numbers and proportions."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,24 +10,9 @@ from scipy import stats
 from ...predictors.column import Floats
 from ...predictors.roles import RoleColumn
 from ...support.weighted import quantile
+from ..outliers import NEAR, far_fences, fences
 from ..source import NUMPY, Source
 from .base import MEAN, Family, Law, Observed, Pilot
-
-# Fences for outliers: the share of rows beyond each of two quantiles, and how many times their
-# distance lies between each and its fence. Signal hardly reaches so far, whereas the noise guess
-# can afford to be too low.
-_FENCES, _NOISE_FENCES = ((0.05, 10), (0.25, 100)), ((0.05, 0), (0.25, 3))
-
-
-def _fences(values: Floats, rules: tuple[tuple[float, float], ...]) -> tuple[float, float]:
-    """The narrowest of some pairs of fences. Quantiles that are equal set none."""
-    low, high = -np.inf, np.inf
-    for share, reach in rules:
-        first, last = np.quantile(values, [share, 1 - share])
-        if first < last:
-            margin = reach * (last - first)
-            low, high = max(low, first - margin), min(high, last + margin)
-    return low, high
 
 
 class Gaussian(Family):
@@ -36,11 +22,11 @@ class Gaussian(Family):
     def is_quadratic(self, predictor: str) -> bool:
         return predictor == MEAN and self.link.name == "identity"
 
-    def typical(self, seen: Observed) -> Observed:
+    def typical(self, seen: Observed, predictors: Sequence[Floats]) -> Observed:
         """Stray outcomes are moved to the nearest of the others."""
         is_log = self.link.name == "log"
         values = seen.y * np.exp(-seen.offset) if is_log else seen.y - seen.offset
-        low, high = _fences(values, _FENCES)
+        low, high = far_fences(values, predictors)
         stray = ((values < low) | (values > high)) & self._discounts(seen, values, low, high)
         if not stray.any():
             return seen
@@ -86,9 +72,7 @@ class Student(Gaussian):
         return True
 
     def noise(self, seen: Observed, pilot: Pilot) -> float:
-        return super().noise(
-            seen, lambda values: pilot(values.clip(*_fences(values, _NOISE_FENCES)))
-        )
+        return super().noise(seen, lambda values: pilot(values.clip(*fences(values, NEAR))))
 
     def declare(self, model: pm.Model, seen: Observed) -> None:
         pm.Gamma("nu", 2, 0.1)  # Juarez and Steel (2010)
