@@ -14,8 +14,7 @@ from ..posterior.convergence import (
     summarise,
     varying_entries,
 )
-from ..posterior.predict import values_at
-from ..posterior.trace import StoredTerm, group
+from ..posterior.trace import StoredTerm, group, values_at
 from ..posterior.training import spread_rows
 from ..term.spec import FOREST_SUFFIX, unmark_gaps
 from . import compat, patches

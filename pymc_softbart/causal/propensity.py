@@ -18,8 +18,7 @@ from ..formula.reader import Reader
 from ..models.gibbs import event_sweeps, run_chains, sample_forest
 from ..models.priors import event_prior
 from ..models.saving.storage import LEARNED
-from ..posterior.predict import values_at
-from ..posterior.trace import free_name, group, read_term
+from ..posterior.trace import free_name, group, read_term, values_at
 from ..predictors.column import Floats
 from ..predictors.levels import preview
 from ..term.spec import DATA_SUFFIX

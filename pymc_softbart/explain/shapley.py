@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..posterior.predict import values_at
-from ..posterior.trace import free_name, output_dim
+from ..posterior.trace import free_name, output_dim, values_at
 from ..predictors import Predictor
 from ..predictors.column import Floats
 from ..support.extras import require

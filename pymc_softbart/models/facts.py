@@ -53,9 +53,9 @@ class FitFacts(Facts):
         forest = next(term for term in model.parts(ForestTerm) if term.name == name)
         first = model.frame.take(slice(1))
         needed, every = set(forest.table(first)), set(model.table(first))
-        if not needed <= set(names):
-            return forest.table(model.rows(X))
         computed = needed - set(model.frame.columns)
+        if computed and not needed <= set(names):
+            return forest.table(model.rows(X))
         if not computed or (set(names) <= every and not computed & set(model.frame.names)):
             return X
         try:

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..formula.frame import CHUNK_ROWS
-from ..posterior.predict import values_at
-from ..posterior.trace import StoredTerm, read_term
+from ..posterior.trace import StoredTerm, read_term, values_at
 from ..posterior.training import spread_rows, training_rows
 from ..predictors.column import Floats
 from ..predictors.extrapolation import warn_of_extrapolation

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ..kernel.reading import Crossing, Points
 from ..predictors.column import Floats
 from ..support.memory import allocate
+from .facts import read_codes
 from .grid import Feature, Grid, make_grid
 from .link import Transform, transformed
 from .predict import row_coords
@@ -106,7 +107,7 @@ def partial_dependence(
         (chain, draw[, output], grid); for a pair, (chain, draw[, output], grid_0, grid_1).
     """
     term = read_term(idata, var_name)
-    codes = term.spec.encoding.codes(X)
+    codes = read_codes(idata, term, X)
     points = make_grid(term.spec.encoding, codes, feature, grid)
     return average_curves(term, codes, points, transform)
 
@@ -131,7 +132,7 @@ def conditional_expectation(
         (chain, draw[, output], row, grid); for a pair, `grid_0` and `grid_1` replace `grid`.
     """
     term = read_term(idata, var_name)
-    codes = term.spec.encoding.codes(X)
+    codes = read_codes(idata, term, X)
     points = make_grid(term.spec.encoding, codes, feature, grid)
     values = allocate(
         {"draws": term.count, "rows": len(codes), "grid points": points.unit.shape[1]}

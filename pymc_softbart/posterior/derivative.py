@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..support.memory import allocate
+from .facts import read_codes
 from .predict import row_coords
 from .trace import StoredTerm, read_term
 
@@ -60,5 +61,5 @@ def derivative(idata: Any, X: Any, feature: str | int, var_name: str | None = No
         it has a period.
     """
     term = read_term(idata, var_name)
-    position, codes = term.spec.encoding.index(feature), term.spec.encoding.codes(X)
+    position, codes = term.spec.encoding.index(feature), read_codes(idata, term, X)
     return term.label(slopes_at(term, codes, position), row_coords(term, X, len(codes)))

@@ -11,6 +11,7 @@ from ..support.progress import track
 from . import drawing
 from .dependence import average_curves, row_curves
 from .derivative import slopes_at
+from .facts import read_codes
 from .grid import Feature, Grid, make_grid
 from .link import Transform
 from .trace import read_term
@@ -150,7 +151,7 @@ def plot_partial_dependence(
     """
     term = read_term(idata, var_name)
     encoding, quantity = term.spec.encoding, drawing.quantity(term.name, transform)
-    codes = encoding.codes(X)
+    codes = read_codes(idata, term, X)
 
     def curve(feature: Feature) -> Curve:
         points = make_grid(encoding, codes, feature, grid)
@@ -185,7 +186,7 @@ def plot_conditional_expectation(
     Axes, or an array of them for several outputs
     """
     term = read_term(idata, var_name)
-    codes = term.spec.encoding.codes(X)
+    codes = read_codes(idata, term, X)
     points = make_grid(term.spec.encoding, codes, term.spec.encoding.index(feature), grid)
     shown = codes[spread_rows(len(codes), _MAX_CURVES)]
     # The forests of each output, so that no draw's curves need be kept.
@@ -227,7 +228,7 @@ def plot_derivative(
     Axes, or an array of them for several outputs
     """
     term = read_term(idata, var_name)
-    position, codes = term.spec.encoding.index(feature), term.spec.encoding.codes(X)
+    position, codes = term.spec.encoding.index(feature), read_codes(idata, term, X)
     predictor = term.spec.encoding.predictors[position]
     codes = codes[~np.isnan(codes[:, position])]
     if not len(codes):

@@ -15,7 +15,7 @@ from ..predictors.column import Floats
 from ..term.spec import FOREST_SUFFIX
 from .misfit import other_parts
 from .noise import Noise, outcome_of, read_noise
-from .trace import by_chain, chains_of, group
+from .trace import StoredTerm, by_chain, chains_of, group
 from .training import spread_rows
 
 
@@ -74,3 +74,8 @@ class Facts:
 def facts_of(source: Any) -> Facts:
     """Of a trace, a fit or an estimator."""
     return Facts(source)
+
+
+def read_codes(source: Any, term: StoredTerm, X: Any) -> Floats:
+    """The codes of a term's predictors at a user's rows."""
+    return term.spec.encoding.codes(facts_of(source).table(term.name, X))

@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from ..predictors import row_labels
 from ..predictors.extrapolation import warn_of_extrapolation
-from ..support.memory import allocate
-from .trace import StoredTerm, read_term
+from .facts import facts_of
+from .trace import StoredTerm, read_term, values_at
 
 
 def row_coords(term: StoredTerm, X: Any, rows: int) -> dict[str, Any]:
@@ -17,15 +16,6 @@ def row_coords(term: StoredTerm, X: Any, rows: int) -> dict[str, Any]:
     index = row_labels(X)
     labels = np.arange(rows) if index is None else index.to_flat_index().to_numpy()
     return {term.spec.row_dim or "row": labels}
-
-
-def values_at(term: StoredTerm, codes: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Every forest at every row of `codes`: (count, rows)."""
-    values = allocate({"draws": term.count, "rows": len(codes)})
-    for rows, unit in term.row_chunks(codes):
-        for part, draws in term.chunks():
-            values[part, rows] = draws.values(unit)
-    return values
 
 
 def predict(idata: Any, X: Any, var_name: str | None = None) -> xr.DataArray:
@@ -51,7 +41,8 @@ def predict(idata: Any, X: Any, var_name: str | None = None) -> xr.DataArray:
     UserWarning
         If rows lie well outside the training range of a predictor, where f is level.
     """
-    return draws_at(read_term(idata, var_name), X, set())
+    term = read_term(idata, var_name)
+    return draws_at(term, facts_of(idata).table(term.name, X), set())
 
 
 def draws_at(term: StoredTerm, X: Any, said: set[str] | None) -> xr.DataArray:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ..kernel.format import unpack
 from ..kernel.reading import Points
 from ..kernel.stored import StoredForests
+from ..support.memory import allocate
 from ..term.spec import FOREST_SUFFIX, SPEC_SUFFIX, Spec
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
@@ -130,6 +131,15 @@ class StoredTerm:
         values = values.reshape(leading.shape + values.shape[1:])
         labelled = xr.DataArray(values, leading.coords, (*leading.dims, *coords), name=self.name)
         return labelled.assign_coords(coords)
+
+
+def values_at(term: StoredTerm, codes: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Every forest at every row of `codes`: (count, rows)."""
+    values = allocate({"draws": term.count, "rows": len(codes)})
+    for rows, unit in term.row_chunks(codes):
+        for part, draws in term.chunks():
+            values[part, rows] = draws.values(unit)
+    return values
 
 
 def output_dim(values: xr.DataArray, trailing: int) -> Hashable | None:

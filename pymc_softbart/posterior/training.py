@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 
 from ..predictors import Encoding
 from ..term.spec import DATA_SUFFIX, SPEC_SUFFIX, Spec, unmark_gaps
-from .predict import values_at
-from .trace import StoredTerm, by_chain, group
+from .trace import StoredTerm, by_chain, group, values_at
 
 
 def spread_rows(rows: int, limit: int | None) -> NDArray[np.intp]:

@@ -56,3 +56,8 @@ def test_an_unused_column_does_not_stand_in_for_the_propensity(
         values = psb.shapley_values(fit, rows, var_name="prognostic")
         total = values.sum("predictor") + values["baseline"]
         assert_allclose(total, fit.predict(term="prognostic"), atol=1e-9)
+        curves = [
+            psb.partial_dependence(fit, each, "log(x)", grid=[-1], var_name="prognostic")
+            for each in (rows, fit.predictors())
+        ]
+        assert_allclose(*curves)
