@@ -84,7 +84,7 @@ CASES = {
     "two forests": Case(two_forests),
     "poisson, busy boxes": Case(poisson, 80, tune=80, busy=True),
     "default": Case(default, 60, tune=140),
-    "default, busy boxes": Case(default, 60, tune=140, busy=True),
+    "default, busy boxes": Case(default, 60, tune=400, busy=True),
 }
 DISTORTIONS = {
     "sd halved": {"spread": 0.5},
