@@ -32,7 +32,9 @@ def members(cls):
     found = {}
     for base in (each for each in cls.__mro__ if is_ours(each) and each is not Model):
         for name, member in vars(base).items():
-            if not name.startswith("_") and (callable(member) or isinstance(member, property)):
+            if not name.startswith("_") and (
+                inspect.isfunction(member) or isinstance(member, property)
+            ):
                 found.setdefault(name, member)
     return found
 

@@ -11,6 +11,7 @@ from ..formula.expression import Variable, to_table
 from ..formula.frame import Frame
 from ..formula.groups import Grouping
 from ..models.families.continuous import Gaussian
+from ..models.pilot_rows import capped
 from ..models.response import Response
 from ..models.source import Table
 from ..predictors.levels import preview
@@ -98,7 +99,7 @@ class CausalPrior:
         if is_adaptive and family.link.name == "identity" and isinstance(family, Gaussian):
             # From a skewed outcome's midrange, leaves grow large enough to fit single outliers.
             self.prognostic["loc"] = float(
-                np.average(family.linearised(seen), weights=seen.counts * seen.precisions)
+                np.average(family.linearised(seen), weights=seen.counts * capped(seen.precisions))
             )
 
     def effect(self, position: int, given: Mapping[str, Any]) -> dict[str, Any]:

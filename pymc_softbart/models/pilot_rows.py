@@ -28,11 +28,7 @@ class PilotRows(NamedTuple):
 def choose_rows(
     response: Response, frame: Frame, groupings: Sequence[Grouping], limit: int
 ) -> PilotRows:
-    """Rows that occur several times are repeated. With groups, at most `limit` rows are chosen.
-
-    A quick fit misses some of the signal, and would take that for vast noise at a very precise row.
-    So precisions are capped.
-    """
+    """Rows that occur several times are repeated. With groups, at most `limit` rows are chosen."""
     seen, copies = response.seen, response.counts(frame)[response.counted]
     positions, shares = np.arange(len(copies)), seen.counts
     if is_whole(copies) and copies.max() > 1:
@@ -43,9 +39,10 @@ def choose_rows(
         groups = groups.sample(frac=1, random_state=0)
         some = groups.groupby(groups).head(max(_GROUP, limit // len(grouping.labels)))
         positions = positions[some.sort_values(kind="stable").index.to_numpy()[:limit]]
-    precisions = seen.precisions.clip(
-        max=_HEAVIEST * np.quantile(seen.precisions, 0.05, method="lower")
-    )
-    return PilotRows(
-        positions, precisions[positions] * shares[positions] / shares[positions].mean()
-    )
+    shares = shares[positions] / shares[positions].mean()
+    return PilotRows(positions, capped(seen.precisions)[positions] * shares)
+
+
+def capped(precisions: Floats) -> Floats:
+    """A quick fit misses some signal, which would pass for vast noise at a very precise row."""
+    return precisions.clip(max=_HEAVIEST * np.quantile(precisions, 0.05, method="lower"))

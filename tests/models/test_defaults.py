@@ -87,6 +87,14 @@ def test_precise_rows_do_not_inflate_the_noise_guess(share):
     assert SIGMA < guess < plain * np.sqrt(1 + 25 * share) * 1.5
 
 
+def test_one_precise_row_does_not_set_the_centre_of_a_causal_model():
+    data = table()
+    data["w"] = np.where(data["y"] == data["y"].max(), 1e9, 1)
+    options = {"treatment": "drug", "propensity": 0.5, "moderators": "1", "weights": "w"}
+    found = defaults(psb.CausalForest("y ~ x", data, **options))
+    assert found[1] == pytest.approx(np.average(data["y"], weights=data["w"].clip(upper=25)))
+
+
 def test_a_row_of_weight_zero_sets_no_default(from_prior):
     data = table(60)
     nonsense = pd.concat([data, data[:1].assign(y=1e6, z=1e6, u=-1e6, w=0)], ignore_index=True)

@@ -81,17 +81,13 @@ def assert_same(found, expected, unit=1.0):
             assert_allclose(values / factor, reference[name], rtol=1e-6, atol=1e-9, err_msg=name)
 
 
-def shuffled(data):
-    return data.sample(frac=1, random_state=0)
-
-
 def expanded(data):
     return data.loc[data.index.repeat(data["w"])].assign(w=1).reset_index(drop=True)
 
 
-def with_rows_that_do_not_count(data):
+def shuffled_with_idle_rows(data):
     others = data[:6].assign(w=0, y=data["y"][6:12].to_numpy(), size=99, e=3.0, s=50.0)
-    return pd.concat([others, data], ignore_index=True)
+    return pd.concat([others, data], ignore_index=True).sample(frac=1, random_state=0)
 
 
 @pytest.mark.parametrize(
@@ -99,7 +95,7 @@ def with_rows_that_do_not_count(data):
     [
         (*case, change)
         for case in CASES
-        for change in (shuffled, with_rows_that_do_not_count, expanded)
+        for change in (shuffled_with_idle_rows, expanded)
         if change is not expanded or case[0] in COUNTED
     ],
 )
@@ -124,16 +120,17 @@ def test_other_units(family, design):
 
 
 @pytest.mark.parametrize(("family", "design"), CASES)
-def test_saved_or_pickled(family, design, tmp_path):
+def test_saved_and_pickled(family, design, tmp_path):
     fit, expected = original(family, design)
     fit.save(tmp_path / "fit.nc")
-    for copy in (psb.load(tmp_path / "fit.nc"), pickle.loads(pickle.dumps(fit))):
-        assert_same(answers(copy, table(family)[:5], [0.3, 0.6]), expected)
-        again = fit_from_prior(copy.definition, 3)
-        for name, draws in group(fit.idata, "posterior").items():
-            assert_allclose(group(again.idata, "posterior")[name], draws, err_msg=name)
+    copy = pickle.loads(pickle.dumps(psb.load(tmp_path / "fit.nc")))
+    assert_same(answers(copy, table(family)[:5], [0.3, 0.6]), expected)
+    again = fit_from_prior(copy.definition, 3)
+    for name, draws in group(fit.idata, "posterior").items():
+        assert_allclose(group(again.idata, "posterior")[name], draws, err_msg=name)
 
 
+@pytest.mark.statistical
 def test_the_pilots_see_a_table_as_its_rows():
     rng = np.random.default_rng(0)
     rows = pd.DataFrame({"x": rng.integers(4, size=1500), "w": 1})
