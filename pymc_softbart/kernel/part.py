@@ -31,6 +31,7 @@ class Piece(NamedTuple):
 
     order: Indices
     passes: float
+    rescales: bool = False  # whether to update its scale too. Only for a Gaussian likelihood
 
 
 class Swept(NamedTuple):
@@ -58,7 +59,7 @@ class Sweepable(Protocol):
         """Update a piece; return None, with nothing changed, if the arithmetic fails.
 
         Under the prior times the likelihood, the update's reversal is that in the opposite order.
-        It leaves the hyperparameters alone.
+        It leaves the hyperparameters alone, unless the piece `rescales`.
         """
 
     def settle(self) -> bool:

@@ -105,20 +105,23 @@ class Planner:
         if site.forest.trees.learns_scale and (stage.anchors_fixed or site.is_gaussian):
             yield self._stretch([(site, site.forest.trees)])
         for part in site.forest.added if stage.added_parts else ():
+            dial = self.memory.dial(tuning.BLOCKS, site.key, part.name)
             sweeps = partial(self._added_sweeps, site, part, stage.least_added)
-            dial, turned = (
-                self.memory.dial(tuning.BLOCKS, site.key, part.name),
-                self.memory.reversed,
-            )
-            yield Sweep(site, part, sweeps, round(dial.value), brake=dial, reversed=turned)
-            yield Hyperparameters(part)
-            yield Sometimes(self._stretch([(site, part)]), 0.5)
+            sweep = Sweep(site, part, sweeps, round(dial.value), brake=dial)
+            sweep.reversed, sweep.rescales = self.memory.reversed, self._is_busy(site, part)
+            yield from (sweep, Hyperparameters(part), Sometimes(self._stretch([(site, part)]), 0.5))
+
+    def _is_busy(self, site: BaseSite, part: AddedPart) -> bool:
+        """Then its sweeps update its scale too, and their number is that for its usual scale."""
+        stiffness = site.anchor.scales.get(part.name, 0.0) * math.sqrt(site.anchor.curvature.sum())
+        return site.is_gaussian and stiffness > tuning.BUSY
 
     def _added_sweeps(self, site: BaseSite, part: AddedPart, least: float = 0.0) -> float:
-        """They may follow the part's scale, even after warm-up, because they leave that alone."""
+        """They may follow the part's scale, even after warm-up, if they leave that alone."""
+        scale = site.anchor.scales[part.name] if self._is_busy(site, part) else part.scale
         curvature = site.surrogate.quadratic.weight.sum() + site.target.scale**-2
         blocks = round(self.memory.dial(tuning.BLOCKS, site.key, part.name).value)
-        stiffness, rows = part.scale * math.sqrt(curvature), site.forest.size
+        stiffness, rows = scale * math.sqrt(curvature), site.forest.size
         usual = tuning.added_sweeps(rows, stiffness, blocks, self.given.get("all", 0.0))
         return self.given.get(part.name) or max(usual, min(least, tuning.most_added_sweeps(rows)))
 

@@ -36,6 +36,7 @@ class Anchor:
 
     variance: Vector  # of f around its mean
     curvature: Vector  # the surrogate's, on average
+    scales: dict[str, float] = field(default_factory=dict)  # of the added parts, on average
     shape: Shape = field(default_factory=Shape)
     ridge: Ridge | None = None  # the other parameters that can move with the leaves
     hessian: Hessian | None = None  # the whole curvature, where a diagonal one would not do

@@ -42,6 +42,7 @@ STRAINED_MORE, STRAINED_MOST = 3, 12  # damped sweeps are short, so they are mul
 LOCAL_CHANCE = 0.1  # of a local sweep in a draw where the surrogate is good
 ROUND = 3  # Gaussian sweeps between updates of the hyperparameters
 PACE = 0.16  # sweeps of an added part in a draw, for each unit of its stiffness
+BUSY = 0.5  # the stiffness beyond which the data clearly have a use for an added part
 BUSY_SHARE = 0.2  # of the soft sweeps that remain beside a busy added part, which covers for them
 PATH_LENGTH, PATH_STEPS = 1.8, 12  # a little over a quarter of a period
 PATH_LEAVES = 600  # beyond that a path's mass matrix costs more than the sweeps

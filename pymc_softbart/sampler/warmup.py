@@ -112,8 +112,7 @@ class WarmUp:
                 climbs[site] = Climb(site, sweeps, self._memory.dial(RADIUS, site.key))
         for site in self._planner.sites if draw >= ADDED_FROM else ():
             for part in (part for part in site.forest.added if part.is_blank):
-                precision = site.anchor.curvature.mean() + site.target.scale**-2 / site.forest.size
-                part.start(min(_START / math.sqrt(precision), site.target.scale))
+                part.start(_START * _noise(site))
         offsets, trial = draw < self._offsets_until, float(draw < TRIAL)
         return Stage(climbs, draw >= CLIMB, offsets, draw >= ADDED_FROM, trial, False)
 
@@ -126,6 +125,10 @@ class WarmUp:
         for site in self._sites:
             if site not in stage.climbs:
                 _learn(site, x, rate, [i for i in infos if i.part is site.trees and i.sweeps])
+        for site in self._planner.sites if stage.added_parts else ():
+            for part in site.forest.added:
+                usual = site.anchor.scales.get(part.name, part.scale)
+                site.anchor.scales[part.name] = usual * (part.scale / usual) ** rate
         memory.mean += rate * (x - memory.mean)
         memory.draw += 1
 
@@ -133,6 +136,15 @@ class WarmUp:
         for site in self._sites:
             site.trees.set_sparsity(True)
         return Stage()
+
+
+def _noise(site: BaseSite) -> float:
+    """The sd of a typical row's noise, up to f's scale. A few heavy rows do not lower it."""
+    curvature = site.anchor.curvature
+    typical = np.minimum(
+        curvature, np.quantile(curvature[curvature > 0], 0.75) if curvature.any() else 0
+    )
+    return 1 / math.sqrt(max(typical.mean(), (_START / site.target.scale) ** 2))
 
 
 def _learn(site: BaseSite, x: Vector, rate: float, sweeps: list[Info]) -> None:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from pymc_softbart.kernel.boxes.packing import block_length, pack_boxes, unpack_boxes
-from pymc_softbart.kernel.boxes.rules import Boxes, draw_boxes, draw_rules, scale_log_prior
+from pymc_softbart.kernel.boxes.rules import SHAPE, Boxes, draw_boxes, draw_rules, scale_log_prior
 from pymc_softbart.kernel.boxes.sweep import BOX_MOVES
 from pymc_softbart.kernel.forest import LiveForest
 from pymc_softbart.kernel.format import pack_forest, read_forest, unpack
@@ -113,6 +113,6 @@ def test_the_scale_is_drawn_from_its_stated_prior_and_updates_keep_that():
             chain.update_hyperparameters(rng)
         found[-1].append(chain.scale)
     grid = np.linspace(-42, 8, 20_000)
-    mass = np.cumsum(np.exp([scale_log_prior(each, count) for each in grid]))
+    mass = np.cumsum(np.exp([scale_log_prior(each, count, SHAPE) for each in grid]))
     for draws in np.log(found).T:
         assert stats.kstest(draws, lambda u: np.interp(u, grid, mass / mass[-1])).pvalue > 1e-5

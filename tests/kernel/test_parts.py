@@ -21,7 +21,7 @@ each_kind = pytest.mark.parametrize("name", [kind.name for kind in KINDS])
 @pytest.fixture(autouse=True)
 def busy(monkeypatch):
     """The real prior nearly always switches the boxes off, which would hide their faults."""
-    monkeypatch.setattr(rules, "_SHAPE", 3.0)
+    monkeypatch.setattr(rules, "SHAPE", 3.0)
 
 
 def drawn(rng, name):

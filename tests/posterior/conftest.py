@@ -76,7 +76,7 @@ def prior_trace(frame):
 
 @pytest.fixture
 def rough_trace(prior_trace, monkeypatch):
-    monkeypatch.setattr(rules, "_SHAPE", 3.0)  # so that no draw's part is negligible
+    monkeypatch.setattr(rules, "SHAPE", 3.0)  # so that no draw's part is negligible
     return lambda *X, **options: prior_trace(*X, **{"rough": 100} | options)
 
 

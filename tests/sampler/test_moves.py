@@ -193,7 +193,7 @@ def drift(name, repeats=4):
 @pytest.fixture(autouse=True)
 def busy(monkeypatch):
     """The real prior nearly always switches the boxes off, which would hide their faults."""
-    monkeypatch.setattr(rules, "_SHAPE", 3.0)
+    monkeypatch.setattr(rules, "SHAPE", 3.0)
 
 
 @pytest.mark.statistical

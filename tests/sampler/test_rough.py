@@ -32,7 +32,7 @@ LINKED_DRAWS = 12_000  # a fault in the links shows only weakly
 @pytest.fixture(autouse=True)
 def busy(monkeypatch):
     """The real prior nearly always switches the part off, which would hide its faults."""
-    monkeypatch.setattr(rules, "_SHAPE", 3.0)
+    monkeypatch.setattr(rules, "SHAPE", 3.0)
     monkeypatch.setattr(tuning, "PACE", 0.7)
 
 

@@ -1,6 +1,7 @@
 """A rough part on fixed rows, in the units of f."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..arrays import Vector
 from ..part import Level, Likelihood, Piece, Swept
 from ..settings import Prior
 from ..stream import new_stream
+from . import rules
 from .planes import add_boxes, make_planes, neighbourly_order, new_masks, new_rows
 from .rules import (
     MAX_DEPTH,
@@ -24,10 +26,16 @@ from .rules import (
     round_values,
     scale_log_prior,
 )
-from .sweep import BOX_MOVES, CURVATURE, GRADIENT, Work, sweep_boxes
+from .sweep import BOX_MOVES, sweep_boxes
+from .work import BARE, CURVATURE, GRADIENT, VARIANCE, Work
 
 BOX_RATES = {"redraw": 0.7, "change": 1.4, "cut": 0.7, "side": 0.2}  # expected counts in a visit
 MOMENTUM = 0.9  # of over-relaxation
+RUN = 100  # boxes between updates of the scale
+
+# Sums in float32 lose a box's prior precision beside this many times as much from its rows.
+_FLOAT32_RANGE = 1e5
+_MOST_ERROR = 1e-3  # between a sweep's own fit and the true one: the sum of squares, in noise sds
 
 
 def blank(prior: Prior) -> Boxes:
@@ -59,13 +67,14 @@ class Rough:
         planes = make_planes(X.take(self._order, axis=1))
         self.work = Work(
             planes=planes,
-            rows=new_rows(planes, 2, dtype=np.float32),
+            rows=new_rows(planes, 4, dtype=np.float32),
             level=np.zeros(2),
             masks=new_masks(planes, 2),
             candidate=np.zeros(MAX_DEPTH, np.int32),
             **_column_search(self._chances),
             rates=np.cumsum([BOX_RATES[move] for move in BOX_MOVES]),
             tally=np.zeros((2, len(BOX_MOVES)), np.int64),
+            shape=rules.SHAPE,
         )
         self._sums, self._is_rounded = new_rows(planes, 1), True
         self.fit = self._evaluate(boxes.rules, boxes.values)
@@ -78,10 +87,10 @@ class Rough:
     def is_blank(self) -> bool:
         return not self.state.values.any()
 
-    def _evaluate(self, rules: NDArray[np.int32], values: Vector) -> Vector:
+    def _evaluate(self, box_rules: NDArray[np.int32], values: Vector) -> Vector:
         self._sums[:] = 0.0
         values = self._unit * values
-        add_boxes(rules[None], values[None], self.work.planes, self.work.masks[0], self._sums)
+        add_boxes(box_rules[None], values[None], self.work.planes, self.work.masks[0], self._sums)
         return self._sums[0].take(self._place)
 
     def start(self, size: float) -> None:
@@ -97,37 +106,64 @@ class Rough:
             return [Piece(np.arange(self.count), passes)]
         return [Piece(np.arange(first, self.count, blocks), 1) for first in range(blocks)] * passes
 
-    def propose(self, rng: Generator, likelihood: Likelihood, piece: Piece) -> Swept:
-        boxes, work, unit, order = self.state, self.work, self._unit, piece.order
-        old = Boxes(boxes.rules[order], boxes.values.copy(), boxes.units.copy())
-        before = self.fit, self._is_rounded
-        weight, gradient = likelihood.weight * unit**2, likelihood.gradient * unit
+    def _load(self, weight: Vector, gradient: Vector, rescales: bool) -> float:
+        """Put a likelihood into the work's rows; return all rows' curvature, or -1 if unequal."""
         common = float(weight[0]) if np.ptp(weight) <= 1e-9 * weight[0] else -1.0
-        work.rows[GRADIENT, : len(weight)] = gradient.take(self._order)
+        summed = weight.sum() if common < 0 else common  # equal curvatures are counted exactly
+        if summed * self.state.units[SCALE] ** 2 > _FLOAT32_RANGE:
+            self._widen()
+        rows = self.work.rows[:, : len(weight)]
+        rows[GRADIENT] = gradient.take(self._order)
         if common < 0:
-            work.rows[CURVATURE, : len(weight)] = weight.take(self._order)
+            rows[CURVATURE] = weight.take(self._order)
+        if rescales:
+            rows[BARE] = (gradient + weight * self.fit / self._unit).take(self._order)
+            rows[VARIANCE] = (1 / np.where(weight > 0, weight, np.inf)).take(self._order)
+        return common
+
+    def _widen(self) -> None:
+        if self.work.rows.dtype != np.float64:
+            self.work = self.work._replace(rows=new_rows(self.work.planes, 4))
+
+    def _is_true(self, weight: Vector, gradient: Vector) -> bool:
+        """Whether the sweep ended at this gradient. No later test could tell if it did not."""
+        error = self.work.rows[GRADIENT].take(self._place) - gradient
+        floor = 1 / (len(weight) * self.state.units[SCALE] ** 2)
+        return bool(error @ (error / (weight + floor)) < _MOST_ERROR)
+
+    def propose(self, rng: Generator, likelihood: Likelihood, piece: Piece) -> Swept | None:
+        boxes, unit, order = self.state, self._unit, piece.order
+        old = Boxes(boxes.rules[order], boxes.values.copy(), boxes.units.copy())
+        before, is_whole = (self.fit, self._is_rounded), len(order) == self.count
+        weight, gradient = likelihood.weight * unit**2, likelihood.gradient * unit
+        run = min(RUN, self.count // 2) if piece.rescales and is_whole else 0
+        common, work = self._load(weight, gradient, run > 0), self.work
         score, precision = (0.0, 0.0) if likelihood.flat else self._level.level_prior()
         work.level[:] = gradient.sum() + score * unit, weight.sum() + precision * unit**2
         for _ in range(int(piece.passes)):
-            sweep_boxes(new_stream(rng), boxes, order, work, common, MOMENTUM)
+            sweep_boxes(new_stream(rng), boxes, order, work, common, MOMENTUM, run)
         self._is_rounded = False
-        if len(order) == self.count:
+        if is_whole:
             self.settle()
         else:
-            rules = np.concatenate([boxes.rules[order], old.rules])
+            both = np.concatenate([boxes.rules[order], old.rules])
             values = np.concatenate([boxes.values[order], -old.values[order]])
-            self.fit = self.fit + self._evaluate(rules, values)
-        score, precision = work.level
-        level = (score + math.sqrt(precision) * rng.standard_normal()) / precision
-        level *= 0.0 if likelihood.flat else unit
-        self._level.shift(level)
+            self.fit = self.fit + self._evaluate(both, values)
 
-        def undo() -> None:
+        def undo(level: float = 0.0) -> None:
             boxes.rules[order], boxes.values[:], boxes.units[:] = old
             self.fit, self._is_rounded = before
             self._level.shift(-level)
 
-        return Swept(undo)
+        if not self._is_true(weight, gradient - weight * (self.fit - before[0]) / unit):
+            self._widen()
+            undo()
+            return None
+        score, precision = work.level
+        level = (score + math.sqrt(precision) * rng.standard_normal()) / precision
+        level *= 0.0 if likelihood.flat else unit
+        self._level.shift(level)
+        return Swept(partial(undo, level))
 
     def settle(self) -> bool:
         if self._is_rounded:
@@ -157,13 +193,14 @@ class Rough:
 
     def stretch_log_prior(self, log_factor: float) -> float:
         """That of the log scale; the values keep theirs, in its units."""
-        return scale_log_prior(math.log(self.state.units[SCALE]) + log_factor, self.count)
+        log_scale = math.log(self.state.units[SCALE]) + log_factor
+        return scale_log_prior(log_scale, self.count, self.work.shape)
 
     def update_hyperparameters(self, rng: Generator) -> None:
         """Propose the scale from its conditional under a flat prior on its logarithm."""
         squares, units = float(np.square(self.state.values).sum()), self.state.units
         if not squares:  # no sweep has been accepted yet
             return
-        old, new = math.log(units[SCALE]), 0.5 * math.log(squares / rng.chisquare(self.count))
-        if scale_log_prior(new, self.count) - scale_log_prior(old, self.count) > -rng.exponential():
-            units[SCALE] = math.exp(new)
+        step = 0.5 * math.log(squares / rng.chisquare(self.count)) - math.log(units[SCALE])
+        if self.stretch_log_prior(step) - self.stretch_log_prior(0.0) > -rng.exponential():
+            units[SCALE] *= math.exp(step)

@@ -23,9 +23,9 @@ NO_RULE = -1
 VALUE_BITS = 24  # values are whole multiples of a quantum, as precise as the largest in float32
 SCALE, QUANTUM = range(2)  # positions in `Boxes.units`
 
-# The part's size, a value's sd times the root of the count, is _TAIL * BetaPrime(_SHAPE, _TAIL).
+# The part's size, a value's sd times the root of the count, is _TAIL * BetaPrime(SHAPE, _TAIL).
 # Most of that lies near 0, so that the part vanishes where the soft trees suffice.
-_SHAPE, _TAIL = 0.05, 8.0
+SHAPE, _TAIL = 0.05, 8.0
 _LOG_SIZES = (-40.0, 100.0)  # the truncation that keeps squares finite
 
 
@@ -37,12 +37,12 @@ class Boxes(NamedTuple):
     units: Array  # (2,) the prior sd of a value, and the quantum
 
 
-def scale_log_prior(log_scale: float, count: int) -> float:
+def scale_log_prior(log_scale: float, count: int, shape: float) -> float:
     """Log density, up to a constant, of the logarithm of a value's prior sd."""
     log_size = log_scale + 0.5 * math.log(count)
     if not _LOG_SIZES[0] < log_size < _LOG_SIZES[1]:
         return -math.inf
-    return _SHAPE * log_size - (_SHAPE + _TAIL) * math.log1p(math.exp(log_size) / _TAIL)
+    return shape * log_size - (shape + _TAIL) * math.log1p(math.exp(log_size) / _TAIL)
 
 
 def round_values(boxes: Boxes) -> None:
@@ -81,7 +81,7 @@ def draw_boxes(rng: Generator, count: int, chances: NDArray[np.float64]) -> Boxe
     """One part from the prior."""
     size = 0.0
     while not math.exp(_LOG_SIZES[0]) < size < math.exp(_LOG_SIZES[1]):
-        size = _TAIL * rng.gamma(_SHAPE) / rng.gamma(_TAIL)
+        size = _TAIL * rng.gamma(SHAPE) / rng.gamma(_TAIL)
     scale = size / math.sqrt(count)
     boxes = Boxes(draw_rules(rng, count, chances), rng.normal(0, scale, count), np.full(2, scale))
     round_values(boxes)

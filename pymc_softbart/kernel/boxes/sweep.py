@@ -7,33 +7,18 @@ steps commute, and a visit is reversible. A sweep's reversal is the sweep in the
 """
 
 import math
-from typing import NamedTuple
 
 from ..arrays import Array
 from ..jit import entry, inner, use_widest_vectors
 from ..stream import Stream, normal, uniform
 from .lanes import count_rows, masked_add, masked_add_scaled, masked_sum
-from .planes import Planes, select_rows
+from .planes import select_rows
 from .rules import CUT_BITS, CUTS, MAX_DEPTH, NO_RULE, SCALE, Boxes
+from .scale import rescale
+from .work import CURVATURE, GRADIENT, Work
 
 BOX_MOVES = ("redraw", "change", "cut", "side")
 REDRAW, CHANGE, CUT, SIDE = range(len(BOX_MOVES))
-
-GRADIENT, CURVATURE = range(2)  # rows of `Work.rows`, and positions in `Work.level`
-
-
-class Work(NamedTuple):
-    """All that a sweep needs beside the boxes."""
-
-    planes: Planes
-    rows: Array  # (2, rows) float32: the log-likelihood's gradient at the fit, and its curvature
-    level: Array  # (2,) the same for a constant added to f, with that constant's prior
-    masks: Array  # (2, words) the rows in a box and in its candidate
-    candidate: Array  # (MAX_DEPTH,) rules
-    cumulative: Array  # (columns,) running sum of the columns' chances, ending at exactly 1
-    guide: Array  # where to start looking in `cumulative`, for equal steps of probability
-    rates: Array  # (moves,) running sum of each move's expected count in a visit
-    tally: Array  # (2, moves) proposed and accepted
 
 
 @inner
@@ -134,8 +119,15 @@ def _visit(
 
 @entry
 def sweep_boxes(
-    stream: Stream, boxes: Boxes, order: Array, work: Work, common: float, momentum: float
+    stream: Stream, boxes: Boxes, order: Array, work: Work, common: float, momentum: float, run: int
 ) -> None:
-    """Visit boxes in `order`. `common` is every row's curvature, or negative if they differ."""
-    for box in order:
-        _visit(stream, boxes, box, work, common, momentum)
+    """Visit boxes in `order`, and update their scale after each `run` of them, unless that is 0.
+
+    `common` is every row's curvature, or negative if they differ.
+    """
+    pause = 1 + int(uniform(stream) * run)  # at random, so that the pauses read the same backwards
+    for position in range(len(order)):
+        if run and position == pause:
+            rescale(stream, boxes, work, momentum)
+            pause += run
+        _visit(stream, boxes, order[position], work, common, momentum)

@@ -89,6 +89,7 @@ class Sweep:
     brake: Dial | None = None  # what sets the `tether` or the `blocks`
     effort: Dial | None = None
     reversed: set[Hashable] = field(default_factory=set)
+    rescales: bool = False
 
     def step(self, state: State, rng: Generator) -> Info:
         site, part, tether, worth = self.site, self.part, self.tether, 1.0
@@ -97,8 +98,8 @@ class Sweep:
             damping = math.exp(rng.uniform(-2, 1)) * (self.brake.value if self.brake else 1.0)
             tether, worth = damping * tether, 1 / (1 + damping)
         key, done, accepted, changes, misfit = (site.key, part.name), 0.0, 0.0, 0, False
-        for order, passes in part.pieces(rng, self.sweeps(), self.blocks):
-            piece = Piece(order[:: -1 if key in self.reversed else 1].copy(), passes)
+        for order, passes, _ in part.pieces(rng, self.sweeps(), self.blocks):
+            piece = Piece(order[:: -1 if key in self.reversed else 1].copy(), passes, self.rescales)
             proposal, power, made = propose(site, part, piece, state.x, rng, with_offsets, tether)
             if proposal is not None and power == 1:
                 rounding = state.density.epsilon**0.5 * (abs(state.value) + abs(proposal.value))

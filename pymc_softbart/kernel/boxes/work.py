@@ -1,0 +1,25 @@
+"""The arrays that a sweep of boxes works on."""
+
+from typing import NamedTuple
+
+from ..arrays import Array
+from .planes import Planes
+
+# Rows of `Work.rows`: the log-likelihood's gradient at the fit; its curvature; its gradient with
+# all boxes at 0; and the curvature's inverse, or 0.
+GRADIENT, CURVATURE, BARE, VARIANCE = range(4)
+
+
+class Work(NamedTuple):
+    """All that a sweep needs beside the boxes."""
+
+    planes: Planes
+    rows: Array  # (4, rows), in float32 where that is precise enough
+    level: Array  # (2,) the first two for a constant added to f, with that constant's prior
+    masks: Array  # (2, words) the rows in a box and in its candidate
+    candidate: Array  # (MAX_DEPTH,) rules
+    cumulative: Array  # (columns,) running sum of the columns' chances, ending at exactly 1
+    guide: Array  # where to start looking in `cumulative`, for equal steps of probability
+    rates: Array  # (moves,) running sum of each move's expected count in a visit
+    tally: Array  # (2, moves) proposed and accepted
+    shape: float  # of the scale's prior
