@@ -181,11 +181,10 @@ def censored_weibull(rng, X):
 def cox(rng, X):
     time, limit = rng.exponential(np.exp(-wave(X))), rng.exponential(4, len(X))
     latest_first = np.argsort(-np.minimum(time, limit))
-    f = psb.SoftBART("f", X)
+    f = psb.SoftBART("f", X, centred=True)
     risk, event = f[latest_first], (time < limit)[latest_first]
     pm.Potential("partial", (event * (risk - pt.log(pt.cumsum(pt.exp(risk))))).sum())
-    pm.Deterministic("log_hazard", f - f.mean())
-    return {"log_hazard": wave(X) - wave(X).mean()}
+    return {"f": wave(X) - wave(X).mean()}
 
 
 @recipe
@@ -238,10 +237,9 @@ def varying_coefficient(rng, X):
 @recipe
 def centred(rng, X):
     truth = wave(X) - wave(X).mean()
-    f = psb.SoftBART("f", X)
-    mean = pm.Normal("intercept", 0, 10) + pm.Deterministic("centred", f - f.mean())
+    mean = pm.Normal("intercept", 0, 10) + psb.SoftBART("f", X, centred=True)
     pm.Normal("y", mean, pm.HalfNormal("sigma"), observed=rng.normal(3 + truth, 0.4))
-    return {"centred": truth, "intercept": 3.0, "sigma": 0.4}
+    return {"f": truth, "intercept": 3.0, "sigma": 0.4}
 
 
 @recipe

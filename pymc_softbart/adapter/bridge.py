@@ -1,6 +1,7 @@
 """From PyMC's points to the sampler's state, and back."""
 
 import pickle
+import warnings
 from collections.abc import Callable, Collection
 from typing import Any
 
@@ -9,7 +10,7 @@ import pymc as pm
 from numpy.random import Generator
 
 from ..kernel.forest import LiveForest, SharedForests
-from ..kernel.format import pack_forest, read_forest
+from ..kernel.format import read_forest
 from ..kernel.kinds import ForestState
 from ..sampler.sampler import Sampler, read_sweeps
 from ..sampler.site import Site
@@ -122,6 +123,12 @@ class Bridge:
         for term, X in self._data.items():
             unit = term.spec.encoding.unit(unmark_gaps(current_value(X)))
             starts, priors = self._forests(term, point, unit.shape[1]), term.spec.priors
+            if unit[list(priors[0].idle)].any():
+                warnings.warn(
+                    f"The rows of {term.name!r} now have a level that none had when the term was "
+                    "made, so its trees cannot split on it. Build the model anew on these rows.",
+                    stacklevel=2,
+                )
             if term.spec.shared:
                 shared[term] = SharedForests(priors, unit, starts)
                 forests = shared[term].members
@@ -153,6 +160,6 @@ class Bridge:
         parts = [np.array([GUARD])]
         turn = int(self._turn * term.length)
         for forest in forests:
-            ring = pack_forest(forest.state, forest.prior, term.spec.encoding.fingerprint)
+            ring = forest.pack(term.spec.encoding.fingerprint)
             parts += [ring[turn:], ring[:turn]]
         return np.concatenate(parts + [forest.fit for forest in forests])

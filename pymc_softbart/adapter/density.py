@@ -153,8 +153,11 @@ class Density:
 
     def __call__(self, x: Vector) -> tuple[float, Vector]:
         """The log-density, with NaN as minus infinity, and its gradient, with 0 if not finite."""
-        value, *parts = self._function(*self._split(x), *self._held, *self._precisions)
         gradient = np.zeros(len(x))
+        try:
+            value, *parts = self._function(*self._split(x), *self._held, *self._precisions)
+        except ZeroDivisionError:  # numba's answer where NumPy would give NaN
+            return -np.inf, gradient
         for part, values in zip(self._with_gradient, parts, strict=True):
             gradient[part] = values.ravel()
         if not np.isfinite(gradient.sum()):

@@ -9,8 +9,9 @@ from pymc.logprob.transforms import Transform
 from pytensor.graph.basic import Apply
 from pytensor.tensor.random.op import RandomVariable
 
-from ..kernel.format import pack_forest
+from ..kernel.format import pack_forest, unpack
 from ..kernel.kinds import blank_forest, draw_forest, draw_shared
+from ..kernel.reading import Points
 from ..term.spec import FOREST_SUFFIX
 from . import compat, patches
 from .graph import term_data
@@ -43,9 +44,17 @@ class ForestRV(RandomVariable):
         return Apply(self, node.inputs, [node.outputs[0].type(), self.term.tensor("float64")])
 
     def packed(self, forests: list[Any]) -> NDArray[np.float64]:
-        spec = self.term.spec
+        spec, rows = self.term.spec, self.term.training
         pairs = zip(forests, spec.priors, strict=True)
         packed = [pack_forest(*pair, spec.encoding.fingerprint) for pair in pairs]
+        if rows is not None:
+            means = (
+                unpack(packed, len(rows), spec.encoding.fingerprint).values(Points(rows)).mean(1)
+            )
+            cases = zip(forests, spec.priors, means, strict=True)
+            packed = [
+                pack_forest(f, prior, spec.encoding.fingerprint, at) for f, prior, at in cases
+            ]
         return self.term.shaped(np.concatenate(packed))
 
     def draw(self, seed: int) -> NDArray[np.float64]:

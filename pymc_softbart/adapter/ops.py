@@ -50,6 +50,8 @@ class Term:
         self.length = packed_length(spec.priors[0])
         self.outputs = len(spec.priors)
         self.fit_start = FOREST_START + self.outputs * self.length
+        # A centred term is the exception: its prior depends on the training rows.
+        self.training = spec.encoding.unit(unmark_gaps(rows)) if spec.priors[0].centred else None
         self._last: tuple[NDArray[Any], Points] | None = None
 
     def __repr__(self) -> str:

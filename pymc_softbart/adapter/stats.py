@@ -38,6 +38,8 @@ class Monitor:
         self._keys = [f"{name}_{stat}" for stat in STAT_TYPES]
         self._draws, self._capped, self._warned = 0, 0.0, False
         self._progress = np.zeros(len(self._movers))
+        # The sweeps that each added part has made, and those accepted.
+        self._added = {part: np.zeros(2) for site in sites for part in site.forest.added}
 
     @property
     def is_gaussian(self) -> bool:
@@ -54,6 +56,10 @@ class Monitor:
         added, outputs = dict.fromkeys(ADDED, 0.0), len(self.sites)
         for part in (part for site in self.sites for part in site.forest.added):
             added[part.name] += sum(info.sweeps for info in infos if info.part is part) / outputs
+            if tried := sum(info.sweeps for info in infos if info.part is part) * (not tuning):
+                self._added[part] += np.array(
+                    [tried, sum(i.accepted for i in infos if i.part is part)]
+                )
         each = (site.forest.trees.sizes() for site in self.sites)
         sizes = [sum(size) / outputs for size in zip(*each, strict=True)]
         proposed = tally[PROPOSED].tolist()
@@ -72,7 +78,8 @@ class Monitor:
         if self._warned or self._draws < _WINDOW:
             return None
         message = None
-        if self._progress.min() < 0.01 * _WINDOW:
+        is_stuck = any(made > _WINDOW and kept < 0.01 * made for made, kept in self._added.values())
+        if is_stuck or self._progress.min() < 0.01 * _WINDOW:
             message = (
                 f"The forest of {self.name!r} hardly moves: nearly all proposals are rejected, so "
                 "its draws cannot be trusted. Tune for longer, and look for hard constraints or "

@@ -48,6 +48,7 @@ def SoftBART(
     *,
     rough: bool | int | None = None,
     shared: bool = False,
+    centred: bool = False,
     smooth_over: str | int | None = None,
     period: Any = None,
     loc: ArrayLike | None = None,
@@ -93,6 +94,9 @@ def SoftBART(
     shared : bool
         Whether several outputs have one set of soft trees, and so one selection of predictors.
         Each keeps its own leaves, leaf scale and rough part (Linero, Sinha and Lipsitz 2020).
+    centred : bool
+        Whether f has a mean of 0 over the rows that it is fitted on, so that a separate intercept
+        has a meaning. At other rows f is the same function, and so need not average to 0.
     smooth_over : str or int, optional
         A numeric or time predictor, by name or position, along which f is a Gaussian process with
         a learned length scale. The trees let its shape vary with the other predictors.
@@ -161,6 +165,7 @@ def SoftBART(
         m=m,
         rough=rough,
         shared=shared,
+        centred=centred,
         smooth_over=smooth_over,
         period=period,
         alpha=alpha,
@@ -187,7 +192,7 @@ def SoftBART(
         add_row_dim(model, dims[-1], X, len(codes))
     if not symbolic:
         X = _add_data(model, name + DATA_SUFFIX, mark_gaps(codes), spec.row_dim)
-    used_Y = Y if loc is None or scale is None else None
+    used_Y = Y if (loc is None and not centred) or scale is None else None
     f = _add_term(model, name, spec, outputs is not None, X, used_Y, dims)
     if with_dims:
         from pytensor.xtensor import as_xtensor  # loaded already, by the user's X

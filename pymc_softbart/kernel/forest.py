@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from .arrays import Vector
+from .format import pack_forest
 from .jit import is_cached
 from .kinds import ADDED, SOFT, ForestState, blank_forest
 from .part import Likelihood, Part, Piece
@@ -46,10 +47,25 @@ class LiveForest:
         self.added = [ADDED[name](start[name], prior, X, self.trees) for name in names]
         self.parts: list[Part] = [self.trees, *self.added]
 
+    def _total(self) -> Vector:
+        return sum((part.fit for part in self.added), self.prior.loc + self.trees.fit)
+
     @property
     def fit(self) -> Vector:
         """f at the rows."""
-        return sum((part.fit for part in self.added), self.prior.loc + self.trees.fit)
+        return self.centre(self._total())
+
+    @property
+    def means(self) -> Vector:
+        """What centring takes from each output."""
+        return np.array([self._total().mean() if self.prior.centred else 0.0])
+
+    def centre(self, values: Vector) -> Vector:
+        """If the forest is centred, take from some values their mean over the rows."""
+        return values - values.mean(axis=-1, keepdims=True) if self.prior.centred else values
+
+    def pack(self, fingerprint: int) -> Vector:
+        return pack_forest(self.state, self.prior, fingerprint, self.means[0])
 
     @property
     def state(self) -> ForestState:
@@ -88,3 +104,10 @@ class SharedForests:
     def fit(self) -> Vector:
         """The members' f, end to end."""
         return np.concatenate([member.fit for member in self.members])
+
+    @property
+    def means(self) -> Vector:
+        return np.concatenate([member.means for member in self.members])
+
+    def centre(self, values: Vector) -> Vector:
+        return self.members[0].centre(values.reshape(len(self.members), -1)).ravel()

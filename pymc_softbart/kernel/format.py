@@ -33,9 +33,10 @@ def packed_length(prior: Prior) -> int:
     return HEADER + sum(2 + kind.length(prior) for kind in kinds_of(prior))
 
 
-def pack_forest(forest: ForestState, prior: Prior, fingerprint: int) -> Vector:
+def pack_forest(forest: ForestState, prior: Prior, fingerprint: int, mean: float = 0.0) -> Vector:
+    """`mean` is taken from f, to centre it."""
     ring, end = np.zeros(packed_length(prior)), HEADER
-    ring[:HEADER] = MARK, FORMAT_VERSION, 0, fingerprint, prior.loc, prior.scale
+    ring[:HEADER] = MARK, FORMAT_VERSION, 0, fingerprint, prior.loc - mean, prior.scale
     for kind in kinds_of(prior):
         start, end = end + 2, end + 2 + kind.length(prior)
         ring[start - 2 : start] = kind.tag, end - start

@@ -3,6 +3,9 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ..support.numbers import check_count, check_number
 
 MAX_TREES = 2_000
@@ -39,6 +42,8 @@ class Prior:
     rough_weight: tuple[float, ...] = ()  # of each column, in the boxes' rules
     smooth: int | None = None  # the column of the waves
     periodic: bool = False
+    centred: bool = False  # f has a mean of 0 over the training rows
+    idle: tuple[int, ...] = ()  # columns that are never split on
 
     def __post_init__(self) -> None:
         check_count("m", self.m, 1, MAX_TREES)
@@ -51,6 +56,8 @@ class Prior:
             and any(self.rough_weight)
         ):
             raise ValueError("The rough part needs a weight for each column, and not all zero.")
+        if set(self.idle) - set(range(len(self.group))) or not self.group_sizes.all():
+            raise ValueError("Every group needs a column that is not idle.")
         if self.smooth is not None:
             check_count("smooth", self.smooth, 0, len(self.group) - 1)
         check_number("loc", self.loc, -math.inf, math.inf)
@@ -65,6 +72,16 @@ class Prior:
             check_number("concentration", self.concentration, 0, math.inf)
         if self.bandwidth is not None and self.bandwidth_mean is None:
             raise ValueError("`bandwidth_mean` cannot be learned while `bandwidth` is held fixed.")
+
+    @property
+    def is_active(self) -> NDArray[np.bool_]:
+        """Whether each column may be split on."""
+        return ~np.isin(np.arange(len(self.group)), self.idle)
+
+    @property
+    def group_sizes(self) -> NDArray[np.int64]:
+        """The number of such columns in each group, which share its splits equally."""
+        return np.bincount(self.group, self.is_active).astype(np.int64)
 
     @property
     def has_only_waves(self) -> bool:

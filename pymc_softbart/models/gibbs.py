@@ -13,7 +13,6 @@ import xarray as xr
 from numpy.random import Generator
 from scipy.special import log_ndtr, ndtri_exp
 
-from ..kernel.format import pack_forest
 from ..predictors.column import Floats
 from ..support.numbers import check_count
 from ..support.progress import track
@@ -115,7 +114,7 @@ def run_chains(
             next(turns)
             if number > 0 and number % thin == 0:
                 for live in (each._live for each in forests):
-                    packed.append(pack_forest(live.state, live.prior, spec.encoding.fingerprint))
+                    packed.append(live.pack(spec.encoding.fingerprint))
                 sigmas.append(forests[0].sigma)
 
     posterior = xr.Dataset(coords={"chain": np.arange(chains), "draw": np.arange(draws)})

@@ -19,7 +19,8 @@ from .saving.storage import FORESTS
 
 _CLASS_TAIL = 8.0  # `leaf_scale_df` where classes may be separated
 _SETTINGS = sorted(
-    set(inspect.signature(SoftBART).parameters) - {"name", "X", "Y", "dims", "shape", "foreign"}
+    set(inspect.signature(SoftBART).parameters)
+    - {"name", "X", "Y", "dims", "shape", "foreign", "centred"}
 )
 _STORED = (
     "m",

@@ -18,7 +18,7 @@ def _warn_of_chance(term: StoredTerm, splits: float) -> None:
     if prior.concentration is None:
         return
     group = np.array(prior.group)
-    share = np.bincount(encoding.owner, (prior.weight / np.bincount(group))[group])
+    share = np.bincount(encoding.owner, (prior.weight / prior.group_sizes)[group] * prior.is_active)
     share = share.clip(1e-12, 1 - 1e-12)
     if np.isinf(prior.concentration):
         unused = (1 - share) ** splits

@@ -11,7 +11,7 @@ from ..kernel.soft.sweeper import BLOCK_SIZE
 from . import tuning
 from .memory import Memory
 from .moves.flow import Flow
-from .moves.simple import Augment, Expand, Hyperparameters, Sometimes
+from .moves.simple import Augment, Expand, FreeLevel, Hyperparameters, Sometimes
 from .moves.slices import Slice, multiply, scalar, stretch, trade
 from .moves.sweeps import LocalSweep, Sweep
 from .shared import SharedSite
@@ -49,7 +49,7 @@ class Planner:
                 moves += self._gaussian(site, stage) if site.is_gaussian else self._any(site, stage)
                 moves += self._parts(site, stage) if isinstance(site, Site) else []
             moves.append(Hyperparameters(site.trees))
-        return moves + (list(self._joint_moves()) if stage.joint_moves else [])
+        return moves + (list(self._joint_moves(stage)) if stage.joint_moves else [])
 
     def soft_sweeps(self, site: BaseSite) -> tuple[float, tuning.Dial | None]:
         """Their number in a draw, and its dial. Shared trees leave each output one, of leaves."""
@@ -63,6 +63,7 @@ class Planner:
     def moved_entries(self) -> tuple[list[int], list[int]]:
         """Those of other parameters that move with a forest, and those that get slices."""
         ridges = [site.anchor.ridge for site in self.sites if site.anchor.ridge]
+        ridges += [site.anchor.loose.ridge for site in self.sites if site.anchor.loose]
         along = [each.entry for each in self.memory.ties.multipliers]
         along += [entry for ridge in ridges for entry in ridge.entries.tolist()]
         return along, small_parameters(self.sites[0].target.density, set(along)) if along else []
@@ -84,7 +85,7 @@ class Planner:
         return (moves * rounds)[1:]
 
     def _any(self, site: BaseSite, stage: Stage) -> list[Move]:
-        """Anchored sweeps, damped until enough are accepted; and local ones, for heavy tails."""
+        """Anchored sweeps, damped until enough are accepted; if much, then local ones too."""
         (sweeps, dial), trees = self.soft_sweeps(site), site.trees
         rounds, each = math.ceil(sweeps), sweeps / math.ceil(sweeps)
         weights = site.anchor.curvature.reshape(len(trees.scales), -1)
@@ -95,12 +96,14 @@ class Planner:
         sweep = Sweep(site, trees, lambda: each, blocks, offsets, weight, damping, dial)
         local = LocalSweep(site, each, weight, self.memory.dial(tuning.TETHER, site.key))
         if not self._is_strained(site):
-            return [*[sweep] * rounds, Sometimes(local, tuning.LOCAL_CHANCE)]
+            return [sweep] * rounds
         return [sweep, local] * max(
             min(rounds * tuning.STRAINED_MORE, tuning.STRAINED_MOST), rounds
         )
 
     def _parts(self, site: Site, stage: Stage) -> Iterator[Move]:
+        if site.forest.prior.centred:
+            yield FreeLevel(site.forest.trees)
         # With separated classes a few stretches are vast, and would spoil the anchor being learned.
         if site.forest.trees.learns_scale and (stage.anchors_fixed or site.is_gaussian):
             yield self._stretch([(site, site.forest.trees)])
@@ -125,12 +128,18 @@ class Planner:
         usual = tuning.added_sweeps(rows, stiffness, blocks, self.given.get("all", 0.0))
         return self.given.get(part.name) or max(usual, min(least, tuning.most_added_sweeps(rows)))
 
-    def _joint_moves(self) -> Iterator[Move]:
+    def _joint_moves(self, stage: Stage) -> Iterator[Move]:
         memory, traders = self.memory, self._traders()
-        alone = [[site] for site in self.sites if site not in traders and self._is_strained(site)]
-        for group in [traders, *alone]:
-            if group and all(site.anchor.shape.smooth for site in group):
-                yield Flow(group, memory.mean, memory.dial(tuning.LEAP, *(s.key for s in group)))
+        if traders and all(site.anchor.shape.smooth for site in traders):
+            yield Flow(traders, memory.mean, memory.dial(tuning.LEAP))
+        for site in self.sites:
+            loose = site.anchor.loose if stage.offsets else None
+            if loose or (
+                self._is_strained(site) and site.anchor.shape.smooth and site not in traders
+            ):
+                yield Flow(
+                    [site], memory.mean, memory.dial(tuning.LEAP, site.key, not loose), loose
+                )
         if len(free := [(s, s.forest.trees) for s in traders if s.forest.trees.learns_scale]) > 1:
             yield self._stretch(free)
         for number, shares in enumerate(memory.ties.trades):
@@ -146,7 +155,7 @@ class Planner:
 
     def _stretch(self, parts: Sequence[tuple[Site, Part]]) -> Slice:
         width = self.memory.dial(tuning.WIDTH, *((site.key, part.name) for site, part in parts))
-        return Slice(partial(stretch, [(part, site.target.rows) for site, part in parts]), width)
+        return Slice(partial(stretch, parts), width)
 
     def _traders(self) -> list[Site]:
         return [self.sites[index] for index in self.memory.ties.traders]

@@ -28,7 +28,7 @@ class SharedSite(BaseSite):
         super().__init__(forest, replace(first, rows=slice(first.rows.start, last.rows.stop)))
         self.members = members
 
-    def survey(self, x: Vector, rng: Generator) -> None:
+    def survey(self, x: Vector, mean: Vector, rng: Generator) -> None:
         """Call this after the members' surveys."""
         shapes = [member.anchor.shape for member in self.members]
         self.anchor.shape = Shape(gaussian=all(shape.gaussian for shape in shapes))
@@ -38,7 +38,9 @@ class SharedSite(BaseSite):
     def expand(self, x: Vector, mean: Vector, rng: Generator) -> Surrogate:
         rows, centre, parts = self.target.rows, x.copy(), []
         centre[rows] = mean[rows]
-        if self.anchor.ties_outputs and not any(member.anchor.ridge for member in self.members):
+        if self.anchor.ties_outputs and not any(
+            m.anchor.ridge or m.anchor.loose for m in self.members
+        ):
             return Surrogate(self._measure(centre))
         for member in self.members:  # each as a quadratic in f alone, with its offsets held
             own = member.expand(centre, mean, rng)

@@ -11,9 +11,11 @@ from ..kernel.forest import LiveForest, SharedForests
 from .expansion import Quadratic, expand, expand_linked
 from .known import Known
 from .survey.coupling import Hessian, find_hessian
+from .survey.loose import Loose, find_loose
 from .survey.offsets import LinearTerms, Ridge, Slopes, find_ridge
 from .survey.shape import Shape, find_shape
-from .target import LogDensity, Target
+from .target import Curvature, LogDensity, Target
+from .tuning import Dial
 
 
 class Surrogate(NamedTuple):
@@ -39,6 +41,8 @@ class Anchor:
     scales: dict[str, float] = field(default_factory=dict)  # of the added parts, on average
     shape: Shape = field(default_factory=Shape)
     ridge: Ridge | None = None  # the other parameters that can move with the leaves
+    loose: Loose | None = None  # those that the forest imitates less simply
+    follow: Dial | None = None  # how much of its `sway` f makes, if it is tied to anything
     hessian: Hessian | None = None  # the whole curvature, where a diagonal one would not do
     kept: Quadratic | None = None  # with no gradient an expansion takes a call for every row
     ties_outputs: bool = False
@@ -51,6 +55,9 @@ class BaseSite:
     """Some rows of the state, and the soft trees that move them."""
 
     surrogate: Surrogate  # of the current draw
+    sway: Vector | None = (
+        None  # likewise: how other variables would bend f, if it could follow them
+    )
 
     def __init__(self, forest: LiveForest | SharedForests, target: Target) -> None:
         self.forest, self.trees, self.target = forest, forest.trees, target
@@ -61,7 +68,7 @@ class BaseSite:
     def is_gaussian(self) -> bool:
         return self.anchor.shape.gaussian and self.anchor.fits
 
-    def survey(self, x: Vector, rng: Generator) -> None:
+    def survey(self, x: Vector, mean: Vector, rng: Generator) -> None:
         """Find the shape of the log-density."""
         raise NotImplementedError
 
@@ -81,23 +88,31 @@ class Site(BaseSite):
         super().__init__(forest, Target(density, rows, forest.prior.scale))
         self.known = known or Known()
 
-    def survey(self, x: Vector, rng: Generator) -> None:
+    def survey(self, x: Vector, mean: Vector, rng: Generator) -> None:
         anchor, target, known, trees = self.anchor, self.target, self.known, self.forest.trees
         shape = find_shape(target, x, rng) if known.gaussian is None else Shape(known.gaussian)
-        anchor.shape, anchor.ridge, anchor.hessian = shape, None, None
+        anchor.shape, anchor.ridge, anchor.loose, anchor.hessian = shape, None, None, None
+        basis = self.forest.centre(trees.basis())
         if shape.coupled:
             diagonal = expand(target, shape, x, np.sqrt(anchor.variance), rng)
-            assumed = diagonal.curvature_along(trees.basis())
-            anchor.hessian = find_hessian(target, x, trees.basis(), assumed, trees.scale)
+            assumed = diagonal.curvature_along(basis)
+            anchor.hessian = find_hessian(target, x, basis, assumed, trees.scale)
         if target.density.parameters and shape.smooth and (anchor.hessian or not shape.coupled):
             slopes = Slopes(target, x, anchor.hessian)
-            anchor.ridge = find_ridge(slopes, trees.basis(), trees.scale, known.offsets, rng)
+            anchor.ridge = find_ridge(slopes, basis, trees.scale, known.offsets, rng)
+            if not shape.coupled:
+                anchor.loose = find_loose(
+                    Slopes(target, mean), basis, trees.scale, anchor.ridge, rng
+                )
 
     def expand(self, x: Vector, mean: Vector, rng: Generator) -> Surrogate:
         anchor, target, centre = self.anchor, self.target, x.copy()
         centre[target.rows], spread = mean[target.rows], np.sqrt(anchor.variance)
         if anchor.ridge is not None:
             anchor.ridge.move(centre, -anchor.ridge.coefficients(x, mean))
+        if anchor.follow is not None and not self.is_gaussian:
+            level, self.sway = self._pushed(centre, mean)
+            centre[target.rows] += level + anchor.follow.value * self.sway
         if anchor.hessian is not None:
             quadratic = expand_linked(target, anchor.hessian, centre, spread.mean(), rng)
         else:
@@ -108,3 +123,12 @@ class Site(BaseSite):
             return Surrogate(quadratic)
         terms = anchor.ridge.expand(Slopes(target, centre))
         return Surrogate(quadratic, (anchor.ridge, terms, centre))
+
+    def _pushed(self, centre: Vector, mean: Vector) -> tuple[float, Vector]:
+        """The change in f that cancels all else's distance from `mean`: a level, and the rest."""
+        probe, rows = Curvature(self.target.density, mean), self.target.rows
+        push, weight = -probe.along(centre - mean)[rows], probe.in_f(self.target)[rows].clip(0)
+        if not weight.any():
+            return 0.0, weight
+        level = push.sum() / weight.sum()
+        return level, (push - level * weight) / (weight + 1e-3 * weight.mean())

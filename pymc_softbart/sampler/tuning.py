@@ -33,13 +33,14 @@ TETHER = Rule(4.0, 0.1, 1e12, 0.4, 0.2)  # those of a local sweep
 BLOCKS = Rule(1.0, 1.0, 12.0, 0.65, 0.5)  # of an added part: fewer features stray less far
 LEAP = Rule(0.5, 1e-12, 1.0, 0.7, -0.2)  # the step of a Hamiltonian path
 RADIUS = Rule(1.0, 1e-9, 1e9, 2 / 3, -2.0)  # how far a climb may move f, in units of its scale
+# An anchor follows the variables that f is tied to. This reads by how much f went further still.
+FOLLOW = Rule(0.5, 0.02, 1.0, 0.0, -0.2)
 # A slice's interval reads the step over the width. Shrinking is cheap, so it errs on the wide side.
 WIDTH = Rule(2.0, 1e-12, 16.0, 1 / 8, -0.8)
 SCALAR_WIDTH = Rule(1.0, 1e-12, 1e12, 1 / 8, -0.8)  # in another parameter's own units
 
 STRAINED = 0.3  # the damping beyond which the surrogate is a poor guide
 STRAINED_MORE, STRAINED_MOST = 3, 12  # damped sweeps are short, so they are multiplied
-LOCAL_CHANCE = 0.1  # of a local sweep in a draw where the surrogate is good
 ROUND = 3  # Gaussian sweeps between updates of the hyperparameters
 PACE = 0.16  # sweeps of an added part in a draw, for each unit of its stiffness
 BUSY = 0.5  # the stiffness beyond which the data clearly have a use for an added part

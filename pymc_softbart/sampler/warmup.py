@@ -14,7 +14,7 @@ from .site import BaseSite
 from .state import Info, State
 from .survey.ties import find_multipliers, find_trades
 from .target import Target
-from .tuning import RADIUS, Dial
+from .tuning import FOLLOW, RADIUS, Dial
 
 # The schedule, in draws from the start.
 CLIMB = 40  # until here, expand at the current fit
@@ -83,18 +83,22 @@ class WarmUp:
         self._offsets_until = min(longer * OFFSETS_UNTIL, max(tune // 2, SHORTEST))
 
     def reach_level(self, x: Vector) -> None:
-        sites = self._planner.sites
+        sites = [site for site in self._planner.sites if not site.forest.prior.centred]
         for site in sites * min(len(sites), 2):
             site.forest.trees.shift(best_shift(site.target, x), widen=True)
             x[site.target.rows] = site.forest.fit
 
     def survey(self, x: Vector, rng: Generator) -> None:
         for site in self._sites:
-            site.survey(x, rng)
+            site.survey(x, self._memory.mean, rng)
         sites = self._planner.sites
         free = [site for site in sites if all(part.learns_scale for part in site.forest.parts)]
         found = [m for site in free for m in find_multipliers(site.target, x, site.known.offsets)]
-        self._memory.ties = find_trades([s.target for s in sites], x)._replace(multipliers=found)
+        targets, levels = [s.target for s in sites], [not s.forest.prior.centred for s in sites]
+        self._memory.ties = find_trades(targets, x, levels)._replace(multipliers=found)
+        for index, site in enumerate(sites):
+            is_tied = site.anchor.loose or index in self._memory.ties.traders
+            site.anchor.follow = self._memory.dial(FOLLOW, site.key) if is_tied else None
 
     def begin(self, x: Vector, rng: Generator) -> Stage:
         draw, climbs = self._memory.draw, {}

@@ -7,9 +7,10 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from ..kernel.forest import LiveForest
-from ..kernel.format import pack_forest, unpack
+from ..kernel.format import unpack
 from ..kernel.reading import Points
 from ..predictors import Encoding, read_outcome
+from ..predictors.extrapolation import warn_of_extrapolation
 from ..sampler.known import Known
 from ..sampler.sampler import Sampler
 from ..sampler.site import Site
@@ -52,7 +53,7 @@ class Forest:
     **prior
         `SoftBART`'s other settings of the prior: `rough`, `loc`, `scale`, `sparse`, `split_prior`,
         `groups`, `concentration`, `leaf_scale`, `leaf_scale_df`, `bandwidth`, `bandwidth_mean`,
-        `max_leaves`, `smooth_over`, `period`.
+        `max_leaves`, `smooth_over`, `period`, `centred`.
     """
 
     def __init__(
@@ -79,6 +80,7 @@ class Forest:
         site = Site(self._live, self._squares, slice(0, len(codes)), Known(gaussian=True))
         self._sampler = Sampler([site], 1.0, tune=_WARM_UP)
         self._s: NDArray[np.float64] | None = None
+        self._warned_of: set[str] = set()
         self.sigma = sigma
 
     @property
@@ -153,5 +155,7 @@ class Forest:
         if X is None:
             return self._live.fit
         encoding, prior = self._spec.encoding, self._live.prior
-        draws = unpack(pack_forest(self._live.state, prior, 0), len(prior.group), 0)
-        return draws.values(Points(encoding.unit(encoding.codes(X))))[0]
+        draws = unpack(self._live.pack(0), len(prior.group), 0)
+        codes = encoding.codes(X)
+        warn_of_extrapolation(encoding.predictors, codes.T, self._warned_of)
+        return draws.values(Points(encoding.unit(codes)))[0]

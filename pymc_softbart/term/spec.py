@@ -45,9 +45,13 @@ _COMMON_FIELDS = (
     "rough_weight",
     "smooth",
     "periodic",
+    "centred",
+    "idle",
 )
-# What format 1 leaves unsaid.
-_FORMAT_1 = {
+# What earlier formats leave unsaid.
+_UNSAID = {
+    "centred": False,
+    "idle": (),
     "leaf_scale_df": 1.0,
     "rough": 0,
     "rough_weight": (),
@@ -136,9 +140,11 @@ class Spec:
     @classmethod
     def _from_dict(cls, stored: dict[str, Any]) -> Self:
         encoding, names = Encoding.from_dict(stored["encoding"]), tuple(stored["groups"])
-        fields = _FORMAT_1 | stored["prior"]
+        fields = _UNSAID | stored["prior"]
         common = {name: fields[name] for name in _COMMON_FIELDS}
-        common |= {name: tuple(common[name]) for name in ("group", "weight", "rough_weight")}
+        common |= {
+            name: tuple(common[name]) for name in ("group", "weight", "rough_weight", "idle")
+        }
         if common["concentration"] == 0:
             common["concentration"] = math.inf
         outputs = zip(stored["prior"]["loc"], stored["prior"]["scale"], strict=True)
@@ -276,8 +282,18 @@ def _box_count(rough: bool | int | None, m: int | None, rows: int) -> int:
     return rough
 
 
+def _empty_levels(encoding: Encoding, codes: NDArray[np.float64]) -> tuple[int, ...]:
+    """The dummies of declared levels that no row has."""
+    columns: list[int] = []
+    for position, predictor in enumerate(encoding.predictors):
+        if predictor.levels and predictor.width > 1:
+            empty = np.setdiff1d(np.arange(len(predictor.levels)), codes[:, position])
+            columns += (np.searchsorted(encoding.owner, position) + empty).tolist()
+    return tuple(columns)
+
+
 def _rough_weights(
-    encoding: Encoding, codes: NDArray[np.float64], group: Sequence[int], weight: Sequence[float]
+    encoding: Encoding, codes: NDArray[np.float64], prior: Prior
 ) -> tuple[float, ...]:
     """Each column's weight: its share of `split_prior`, times the entropy of its predictor.
 
@@ -286,7 +302,8 @@ def _rough_weights(
     """
     shares = (np.unique(column, return_counts=True)[1] / len(codes) for column in codes.T)
     entropy = np.clip([-(share * np.log(share)).sum() for share in shares], 0.02, 3.0).round(3)
-    chances = (np.array(weight) * len(weight) / np.bincount(group))[list(group)]
+    weight = np.array(prior.weight)
+    chances = (weight * len(weight) / prior.group_sizes)[list(prior.group)] * prior.is_active
     return tuple(float(f"{each:.4g}") for each in chances * entropy[encoding.owner])
 
 
@@ -300,6 +317,7 @@ def make_spec(
     m: int | None = None,
     rough: bool | int | None = None,
     shared: bool = False,
+    centred: bool = False,
     smooth_over: str | int | None = None,
     period: Any = None,
     loc: ArrayLike | None = None,
@@ -316,8 +334,12 @@ def make_spec(
 
     Use the result's encoding from here on: `smooth_over` changes how codes become unit columns.
     """
-    if not isinstance(shared, bool | np.bool_):
-        raise TypeError(f"`shared` must be True or False, not {shared!r}.")
+    for name, flag in {"shared": shared, "centred": centred}.items():
+        if not isinstance(flag, bool | np.bool_):
+            raise TypeError(f"`{name}` must be True or False, not {flag!r}.")
+    if centred and loc is not None and np.any(loc):
+        raise ValueError("A centred term has a mean of 0. Leave `loc` out, and add an intercept.")
+    loc = 0.0 if centred else loc
     if shared and outputs < 2:
         raise ValueError(
             "`shared=True` needs several outputs to share the trees. Give the term "
@@ -335,6 +357,8 @@ def make_spec(
         "max_leaves": default_max_leaves(m, len(codes)) if max_leaves is None else max_leaves,
         "concentration": concentration if sparse else math.inf,
         "rough": boxes,
+        "centred": bool(centred),
+        "idle": _empty_levels(encoding, codes),
         **hyperparameters,
     }
     if smooth_over is None:
@@ -343,7 +367,7 @@ def make_spec(
         check_period(encoding, codes, encoding.index(smooth_over))
         common |= _smoothing_settings(encoding, encoding.index(smooth_over), labels, split_prior)
     if common["rough"]:
-        common["rough_weight"] = _rough_weights(encoding, codes, common["group"], common["weight"])
+        common["rough_weight"] = _rough_weights(encoding, codes, Prior(**common | {"rough": 0}))
     default_df = _LIGHT_TAIL if common["rough"] else 1.0
     common["leaf_scale_df"] = default_df if leaf_scale_df is None else leaf_scale_df
     priors = [Prior(**common, loc=a, scale=b) for a, b in _locs_and_scales(Y, loc, scale, outputs)]

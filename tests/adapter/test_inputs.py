@@ -174,3 +174,13 @@ def test_splits_follow_their_weights_with_no_likelihood(data, sample, source):
 def test_bad_split_weights_are_refused(data, weights, message):
     with pm.Model(), pytest.raises(ValueError, match=message):
         psb.SoftBART("f", data.X, split_prior=weights)
+
+
+def test_a_level_with_no_rows_leaves_the_prior_as_it_was():
+    levels = np.resize(["b", "d", "e"], 60)
+    draws = []
+    for declared in (["b", "d", "e"], ["a", "b", "c", "d", "e", "f"]):
+        X = pd.DataFrame({"kind": pd.Categorical(levels, declared), "x": np.linspace(0, 1, 60)})
+        with pm.Model():
+            draws.append(pm.draw(psb.SoftBART("f", X, rough=9), 5, random_seed=0))
+    np.testing.assert_allclose(*draws)

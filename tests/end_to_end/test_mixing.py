@@ -12,8 +12,16 @@ from benchmarks.measure import mixing, regression, sample
 
 
 @pytest.mark.statistical
-@pytest.mark.parametrize("model", ["slope_on_a_column_of_X", "slope_with_autocorrelated_errors"])
-def test_a_slope_on_a_column_of_x_does_not_crawl(model):
+@pytest.mark.parametrize(
+    "model",
+    [
+        "slope_on_a_column_of_X",
+        "slope_with_autocorrelated_errors",
+        "period_effects",
+        "piecewise_hazard",
+    ],
+)
+def test_what_a_forest_can_imitate_does_not_crawl(model):
     # Updated in turn with the forest, it would have an ESS below 10 here.
     found = confounding.score(getattr(confounding, model), 200, chains=2, draws=300, tune=150)
     assert found["smallest ess"] > 50

@@ -116,3 +116,33 @@ def test_the_scale_is_drawn_from_its_stated_prior_and_updates_keep_that():
     mass = np.cumsum(np.exp([scale_log_prior(each, count, SHAPE) for each in grid]))
     for draws in np.log(found).T:
         assert stats.kstest(draws, lambda u: np.interp(u, grid, mass / mass[-1])).pvalue > 1e-5
+
+
+def _heavy(ratio):
+    rng = np.random.default_rng(0)
+    X, weight = rng.random((3, 400)), np.where(np.arange(400) < 3, ratio, 1.0)
+    prior = make_prior(3, rough=200, rough_weight=tuple(CHANCES))
+    boxes = Boxes(draw_rules(rng, 200, CHANCES), rng.normal(size=200), np.ones(2))
+    forest = LiveForest(prior, X, blank_forest(prior) | {"rough": boxes})
+    return rng, forest, weight, rng.normal(forest.fit, weight**-0.5)
+
+
+@pytest.mark.parametrize("ratio", [1e4, 1e7, 1e10])
+def test_rows_of_very_unequal_precision_keep_residuals_of_their_own_size(ratio):
+    rng, forest, weight, y = _heavy(ratio)
+    squares = []
+    for _ in range(300):
+        likelihood = Likelihood(weight, weight * (y - forest.fit))
+        assert forest.added[0].propose(rng, likelihood, Piece(np.arange(200), 1, True))
+        squares.append(weight * (y - forest.fit) ** 2)
+    assert np.max(squares) < 6**2  # each is a squared standard normal
+    assert np.mean(np.array(squares)[:, :3]) > 0.3
+
+
+def test_a_sweep_that_loses_precision_is_undone_and_the_next_is_precise(monkeypatch):
+    monkeypatch.setattr("pymc_softbart.kernel.boxes.part._FLOAT32_RANGE", np.inf)
+    rng, forest, weight, y = _heavy(1e12)
+    before, piece = forest.fit, Piece(np.arange(200), 1)
+    assert forest.added[0].propose(rng, Likelihood(weight, weight * (y - before)), piece) is None
+    np.testing.assert_array_equal(forest.fit, before)
+    assert forest.added[0].work.rows.dtype == np.float64

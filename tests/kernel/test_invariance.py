@@ -32,6 +32,7 @@ PRIORS = {
     "deep": make_prior(**DEEP),
     "capped": make_prior(**DEEP, max_leaves=9),
     "learned": make_prior(**DEEP | {"beta": None}, alpha=None, bandwidth_mean=None, max_leaves=20),
+    "idle": make_prior(group=(0, 1, 1), weight=(0.7, 0.3), beta=0.9, idle=(1,)),
     "fixed": make_prior(**DEEP, concentration=np.inf, leaf_scale=0.5, bandwidth=0.0),
     "waves": make_prior(**WAVES, max_leaves=10),
     "periodic": make_prior(**WAVES, periodic=True),

@@ -38,9 +38,9 @@ def test_the_prior_of_these_tests_has_every_kind():
 
 
 @pytest.mark.statistical
-@pytest.mark.parametrize("blocks", [1, 2])
+@pytest.mark.parametrize(("blocks", "rescales"), [(1, False), (2, False), (1, True)])
 @each_kind
-def test_updates_keep_the_joint_distribution_of_forest_and_data(name, blocks):
+def test_updates_keep_the_joint_distribution_of_forest_and_data(name, blocks, rescales):
     """A forest from the prior is an exact posterior draw for the data that it generates."""
     rng, changes, weight = np.random.default_rng(1), [], np.array([4.0, 0.5, 2.0, 9.0, 1.0])
     for _ in range(2500):
@@ -53,9 +53,9 @@ def test_updates_keep_the_joint_distribution_of_forest_and_data(name, blocks):
 
         before = features()
         for _ in range(3):
-            for order, passes in part.pieces(rng, 1.5, blocks):
+            for order, passes, _ in part.pieces(rng, 1.5, blocks):
                 likelihood = Likelihood(weight, weight * (y - forest.fit))
-                assert part.propose(rng, likelihood, Piece(order.copy(), passes))
+                assert part.propose(rng, likelihood, Piece(order.copy(), passes, rescales))
             part.settle()
             part.update_hyperparameters(rng)
         changes.append(features() - before)
@@ -69,8 +69,10 @@ def test_the_fit_is_true_after_a_sweep_a_stretch_and_an_undo(name, blocks):
     rng = np.random.default_rng(2)
     forest, part = drawn(rng, name)
     for turn in range(6):
-        before, (order, passes) = forest.fit, part.pieces(rng, 2, blocks)[0]
-        swept = part.propose(rng, Likelihood(np.ones(5), 1 - before), Piece(order.copy(), passes))
+        before, (order, passes, _) = forest.fit, part.pieces(rng, 2, blocks)[0]
+        swept = part.propose(
+            rng, Likelihood(np.ones(5), 1 - before), Piece(order.copy(), passes, True)
+        )
         assert np.abs(forest.fit - before).max() > 1e-3
         if turn % 2:
             swept.undo()

@@ -5,6 +5,7 @@ the changes that a move makes have mean zero.
 """
 
 import copy
+import dataclasses
 import functools
 import inspect
 import pkgutil
@@ -20,24 +21,32 @@ from pymc_softbart.kernel.boxes.part import Rough
 from pymc_softbart.kernel.forest import LiveForest
 from pymc_softbart.kernel.kinds import draw_forest
 from pymc_softbart.kernel.soft.part import SoftTrees
-from pymc_softbart.sampler import moves, tuning
+from pymc_softbart.sampler import centring, moves, tuning
 from pymc_softbart.sampler.moves import flow, slices, sweeps
-from pymc_softbart.sampler.moves.simple import Augment, Expand, Hyperparameters, Sometimes
+from pymc_softbart.sampler.moves.simple import (
+    Augment,
+    Expand,
+    FreeLevel,
+    Hyperparameters,
+    Sometimes,
+)
 from pymc_softbart.sampler.site import Site
 from pymc_softbart.sampler.state import State
-from pymc_softbart.sampler.survey.offsets import Ridge
+from pymc_softbart.sampler.survey.loose import Loose
+from pymc_softbart.sampler.survey.offsets import Ridge, Slopes
 from pymc_softbart.sampler.survey.ties import Multiplier, find_multipliers, find_trades
 from tests.reference import LIMIT, discrepancy, forest_values, make_prior, structure
 from tests.sampler.densities import ROWS, Density, X, sites_of
 
 FREE = make_prior(m=2, beta=1.5, loc=0.6, scale=0.7, leaf_scale_df=4.0, rough=3)
+CENTRED = dataclasses.replace(FREE, centred=True)
 STARTS = 1000
 
 
 class Binary(Density):
     """Events whose log odds are twice the predictor."""
 
-    centre = 0.0  # of the other parameters' prior
+    centre, prior = 0.0, FREE  # of the other parameters, and of the forests
 
     def __init__(self, forests=1, offsets=0):
         super().__init__(self.logit, forests, offsets)
@@ -82,6 +91,8 @@ class Cauchy(Binary):
 
 
 ONE, TWO, OFFSET, CAUCHY = Binary(), Binary(forests=2), Binary(offsets=2), Cauchy()
+ALONE, INTERCEPT = Binary(), Binary(offsets=2)
+ALONE.prior = INTERCEPT.prior = CENTRED
 
 
 @functools.cache
@@ -110,12 +121,25 @@ def flowing(sites, rng):
     return [flow.Flow(sites, np.zeros(len(sites) * ROWS), dial(tuning.LEAP, 1.0))]
 
 
+def loosely(sites, rng):
+    (site,), ridge = sites, Ridge(np.array([ROWS]), np.eye(1), np.eye(1))
+    site.anchor.loose = Loose(ridge, ridge.expand(Slopes(site.target, np.ones(ROWS + 1))))
+    site.anchor.follow, site.anchor.curvature[:] = dial(tuning.FOLLOW, 0.5), 0.5
+    mean = np.full(ROWS + 1, 0.3)
+    moves = [flow.Flow(sites, mean, dial(tuning.LEAP, 0.6), site.anchor.loose), Expand(site, mean)]
+    return [*moves, sweeps.Sweep(site, site.trees, lambda: 1)]
+
+
+def locally(sites, rng):
+    return [sweeps.LocalSweep(*sites, 1, np.ones(ROWS), dial(tuning.TETHER, 0.7))]
+
+
 def along(path, *arguments):
     return [slices.Slice(partial(path, *arguments), dial(tuning.WIDTH, 3.0))]
 
 
 def stretching(part, sites, rng):
-    return along(slices.stretch, [(site.forest.parts[part], site.target.rows) for site in sites])
+    return along(slices.stretch, [(site, site.forest.parts[part]) for site in sites])
 
 
 def trading(sites, rng):
@@ -136,15 +160,22 @@ MOVES = {
     "sweep with offsets": (OFFSET, partial(sweeping, 0, offsets=1.0)),
     "sweep of boxes beside offsets": (OFFSET, partial(sweeping, 1)),
     "sweep of boxes in blocks": (ONE, partial(sweeping, 1, blocks=2)),
-    "local sweep": (
-        ONE,
-        lambda sites, rng: [sweeps.LocalSweep(*sites, 1, np.ones(ROWS), dial(tuning.TETHER, 0.7))],
-    ),
+    "local sweep": (ONE, locally),
     "augment": (CAUCHY, lambda sites, rng: [Augment(CAUCHY.redraw), *sweeping(0, sites, rng)]),
     "hyperparameters": (
         ONE,
         lambda sites, rng: [Sometimes(Hyperparameters(p), 0.7) for p in sites[0].forest.parts],
     ),
+    "centred sweep": (ALONE, partial(sweeping, 0, tether=np.full(ROWS, 0.3))),
+    "centred sweep of boxes": (ALONE, partial(sweeping, 1)),
+    "centred sweep with an intercept": (INTERCEPT, partial(sweeping, 0, offsets=0.7)),
+    "centred sweep of boxes beside an intercept": (INTERCEPT, partial(sweeping, 1)),
+    "centred local sweep and level": (
+        ALONE,
+        lambda s, rng: [*locally(s, rng), FreeLevel(s[0].trees)],
+    ),
+    "centred flow and stretch": (ALONE, lambda *given: flowing(*given) + stretching(0, *given)),
+    "flow with a parameter, which the anchor follows": (Product(True), loosely),
     "flow": (ONE, flowing),
     "flow of two forests": (TWO, flowing),
     "stretch": (TWO, partial(stretching, 0)),
@@ -166,7 +197,7 @@ def features(x, sites):
             boxes.scale,
             np.mean(boxes.state.values**2) / boxes.scale**2 / 4,
         ]
-        sizes += [leaves.mean() ** 2, np.mean(leaves**2) / 2, *boxes.fit]
+        sizes += [leaves.mean() ** 2, np.mean(leaves**2) / 2, *boxes.fit, *forest.means]
         found += [np.tanh(sizes), structure(forest.trees.state)]
     return np.concatenate([*found, [found[2].sum()]])
 
@@ -175,7 +206,7 @@ def drift(name, repeats=4):
     (density, make), rng, changes = MOVES[name], np.random.default_rng(1), []
     for start in range(STARTS):
         drawn = copy.deepcopy(prior_draws()[2 * start :][: len(density.fits["f"])])
-        forests = [LiveForest(FREE, X, each) for each in drawn]
+        forests = [LiveForest(density.prior, X, each) for each in drawn]
         others = rng.normal(density.centre, 1, len(density.design))
         density.simulate(x := np.concatenate([*(forest.fit for forest in forests), others]), rng)
         sites = [Site(f, density, rows) for f, rows in zip(forests, density.fits["f"], strict=True)]
@@ -183,6 +214,7 @@ def drift(name, repeats=4):
         for move in make(sites, rng) * repeats:
             move.step(state, rng)
         fits = np.concatenate([FREE.loc + FREE.scale * forest_values(f.state, X) for f in forests])
+        fits -= fits.mean() * density.prior.centred
         np.testing.assert_allclose(state.x[: len(fits)], fits, atol=1e-9 * (1 + abs(fits).max()))
         assert state.value == pytest.approx(density(state.x)[0])
         changes.append(features(state.x, sites) - before)
@@ -209,7 +241,7 @@ def test_no_move_and_no_path_is_missing_above():
 
     rng, tested, written = np.random.default_rng(0), set(), set()
     for density, make in MOVES.values():
-        tested = tested.union(*map(named, make(sites_of(density, FREE), rng)))
+        tested = tested.union(*map(named, make(sites_of(density, density.prior), rng)))
     for module in pkgutil.iter_modules(moves.__path__, f"{moves.__name__}."):
         for each in vars(import_module(module.name)).values():
             if getattr(each, "__module__", None) == module.name and (
@@ -228,6 +260,7 @@ FAULTS = {
     "flow": (flow, "_energy", lambda true: lambda leaves, momentum: 0.5 * leaves @ leaves),
     "local sweep": (sweeps, "_drift", lambda true: lambda *_: 0.0),
     "sweep": (State, "log_ratio", lambda true: lambda s, to: true(s, to) - to.correction),
+    "centred sweep": (centring.Drawn, "close", lambda true: lambda lift, x: 3 + true(lift, x)),
     "sweep of boxes in blocks": (SoftTrees, "level_prior", lambda true: lambda part: (0.0, 0.1)),
 }
 

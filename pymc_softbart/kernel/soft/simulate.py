@@ -90,7 +90,7 @@ def draw_trees(rng: Generator, prior: Prior) -> Trees:
             forest.bandwidth[:] = rng.exponential(1 / hyper[BANDWIDTH_RATE], prior.m + 1)
         sparse = np.isfinite(hyper[CONCENTRATION])
         s = draw_dirichlet(rng, hyper[CONCENTRATION] * weight) if sparse else weight
-        cumulative = np.cumsum((s / np.bincount(group))[group])
+        cumulative = np.cumsum((s / prior.group_sizes)[group] * prior.is_active)
         trees = forest.nodes[:-1]
         draw = partial(_draw_tree, rng, prior, hyper, cumulative)
         drawn = all(any(draw(tree) for _ in range(tries)) for tree in trees)

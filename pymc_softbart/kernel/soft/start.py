@@ -29,8 +29,8 @@ def split_prior(prior: Prior) -> SplitPrior:
     learned = [*(value is None for value in held), prior.smooth is not None]
     return SplitPrior(
         group=group,
-        members=np.argsort(group, kind="stable"),
-        starts=np.concatenate([[0], np.cumsum(np.bincount(group))]),
+        members=np.argsort(np.where(prior.is_active, group, len(weight)), kind="stable"),
+        starts=np.concatenate([[0], np.cumsum(prior.group_sizes)]),
         weight=weight,
         cumulative=cumulative / cumulative[-1],
         learned=np.array([*learned, prior.bandwidth is None]),

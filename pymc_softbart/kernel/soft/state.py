@@ -37,7 +37,7 @@ class SplitPrior(NamedTuple):
     """What is fixed in the prior."""
 
     group: Array  # (columns,) group of each column
-    members: Array  # (columns,) columns, sorted by group
+    members: Array  # (columns,) columns, sorted by group; the idle ones last
     starts: Array  # (groups + 1,) where each group begins in `members`
     weight: Array  # (groups,) prior mean of s
     cumulative: Array  # (groups,) running sum of `weight`, ending at exactly 1

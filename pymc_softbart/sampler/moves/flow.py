@@ -1,7 +1,8 @@
 """Hamiltonian Monte Carlo on the soft leaves of one forest or several, with their trees held.
 
 It follows the true gradient where a quadratic is a poor guide, as at a kink or between separated
-classes. And it moves together forests that can only creep in turn, as in ``f + z * g``.
+classes. And it moves together forests that can only creep in turn, as in ``f + z * g``, or
+a forest and the other parameters that it imitates.
 """
 
 import math
@@ -14,6 +15,7 @@ from numpy.random import Generator
 from ...kernel.arrays import Vector
 from ..site import Site
 from ..state import Info, Proposal, State
+from ..survey.loose import Loose
 from ..target import Curvature
 from ..tuning import PATH_LEAVES, PATH_LENGTH, PATH_STEPS, Dial
 
@@ -28,45 +30,54 @@ class Flow(NamedTuple):
     sites: list[Site]
     mean: Vector
     leap: Dial
+    loose: Loose | None = None  # of a single forest
 
     def step(self, state: State, rng: Generator) -> Info:
         trees, rows = [s.forest.trees for s in self.sites], [s.target.rows for s in self.sites]
         if sum(each.leaves.sum() for each in trees) > PATH_LEAVES:
             return Info()
-        designs = [each.leaf_design() for each in trees]
-        start = np.concatenate([each.standard_leaves() for each in trees])
-        ends, x = np.cumsum([len(design) for design in designs])[:-1], state.x.copy()
+        designs = [site.forest.centre(site.forest.trees.leaf_design()) for site in self.sites]
+        loose, x = self.loose and self.loose.ridge, state.x.copy()
+        ends, free = np.cumsum([len(each) for each in designs]), len(loose.duals) if loose else 0
+        start = np.concatenate([*(each.standard_leaves() for each in trees), np.zeros(free)])
+        is_leaf = np.arange(len(start)) < ends[-1]
         if (whiten := self._whitening(designs, state)) is None:
             return Info()
 
-        def visit(leaves: Vector) -> tuple[float, Vector]:
-            for at, design, change in zip(
-                rows, designs, np.split(leaves - start, ends), strict=True
-            ):
-                x[at] = state.x[at] + change @ design
+        def visit(place: Vector) -> tuple[float, Vector]:
+            x[:], (*changes, others) = state.x, np.split(place - start, ends)
+            for at, design, change in zip(rows, designs, changes, strict=True):
+                x[at] += change @ design
+            if loose:
+                loose.move(x, others)
             value, gradient = state.density(x)
             pulls = [design @ gradient[at] for at, design in zip(rows, designs, strict=True)]
-            return value, whiten @ (np.concatenate(pulls) - leaves)
+            pulls += [loose.directions @ gradient[loose.entries]] if loose else []
+            return value, whiten @ (np.concatenate(pulls) - place * is_leaf)
 
         step = self.leap.value * math.exp(rng.uniform(-1.0, 0.5))
-        leaves, momentum, (value, force) = start, rng.standard_normal(len(start)), visit(start)
-        before = _energy(leaves, momentum)
+        place, momentum, (value, force) = start, rng.standard_normal(len(start)), visit(start)
+        before = _energy(place[is_leaf], momentum)
         for _ in range(min(math.ceil(PATH_LENGTH / self.leap.value), PATH_STEPS)):
             momentum = momentum + 0.5 * step * force
-            leaves = leaves + step * (momentum @ whiten)
-            value, force = visit(leaves)
+            place = place + step * (momentum @ whiten)
+            value, force = visit(place)
             momentum += 0.5 * step * force
-        if accepted := state.test(Proposal(x, value, before - _energy(leaves, momentum)), rng):
-            for each, own in zip(trees, np.split(leaves, ends), strict=True):
+        proposal = Proposal(x, value, before - _energy(place[is_leaf], momentum))
+        if accepted := state.test(proposal, rng):
+            for each, own in zip(trees, np.split(place, ends), strict=False):
                 each.set_standard_leaves(own)
         return Info([(self.leap, accepted)])
 
     def _whitening(self, designs: list[Vector], state: State) -> Vector | None:
         """The inverse of the mass matrix's lower Cholesky factor."""
-        curvatures, ties = self._curvatures(state)
+        (curvatures, ties), prior = self._curvatures(state), np.eye(sum(map(len, designs)))
+        if self.loose:
+            designs = [np.vstack([*designs, self.loose.terms.design])]
+            prior = scipy.linalg.block_diag(prior, self.loose.terms.precision)
         weighed = [d * np.sqrt(each) for d, each in zip(designs, curvatures, strict=True)]
         ends = np.cumsum([0, *map(len, designs)])
-        mass = scipy.linalg.block_diag(*(each @ each.T for each in weighed)) + np.eye(ends[-1])
+        mass = scipy.linalg.block_diag(*(each @ each.T for each in weighed)) + prior
         tied = mass.copy()
         for (first, second), tie in ties.items():
             block = (weighed[first] * tie) @ weighed[second].T

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from numpy.random import Generator
 
 from ...kernel.arrays import Vector
-from ...kernel.part import Sweepable
+from ...kernel.part import Level, Sweepable
 from ..site import BaseSite
 from ..state import Info, Move, State
 
@@ -29,8 +29,14 @@ class Expand(NamedTuple):
     mean: Vector
 
     def step(self, state: State, rng: Generator) -> Info:
-        self.site.surrogate = self.site.expand(state.x, self.mean, rng)
-        return Info()
+        site = self.site
+        surrogate = site.surrogate = site.expand(state.x, self.mean, rng)
+        if site.anchor.follow is None or site.sway is None:
+            return Info()
+        gap = surrogate.total(state.x, state.x[site.target.rows]) - surrogate.quadratic.anchor
+        weighed = site.anchor.curvature * site.sway
+        size = weighed @ site.sway + abs(weighed @ gap) + 1.0
+        return Info([(site.anchor.follow, float(weighed @ gap / size))])
 
 
 class Hyperparameters(NamedTuple):
@@ -38,6 +44,17 @@ class Hyperparameters(NamedTuple):
 
     def step(self, state: State, rng: Generator) -> Info:
         self.part.update_hyperparameters(rng)
+        return Info()
+
+
+class FreeLevel(NamedTuple):
+    """Draw from its prior the level of a centred forest, which the log-density does not see."""
+
+    trees: Level
+
+    def step(self, state: State, rng: Generator) -> Info:
+        gradient, precision = self.trees.level_prior()
+        self.trees.shift(rng.normal(gradient / precision, precision**-0.5))
         return Info()
 
 

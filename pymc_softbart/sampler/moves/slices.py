@@ -49,23 +49,23 @@ class Slice(NamedTuple):
         return Info([(self.width, 0.0)])
 
 
-def stretch(parts: Sequence[tuple[Part, slice]], x: Vector) -> Path:
-    """Some parts, each at its rows, and their scales grow by ``exp(step)``.
+def stretch(parts: Sequence[tuple[Site, Part]], x: Vector) -> Path:
+    """Some parts of some forests and their scales grow by ``exp(step)``.
 
     Sweeps change values and scale in turn, and so only creep where the data hardly bound the scale:
     towards 0 if there is little signal, and up its heavy tail if classes are separated.
     """
     own = np.zeros(len(x))
-    for part, rows in parts:
-        own[rows] += part.fit
+    for site, part in parts:
+        own[site.target.rows] += site.forest.centre(part.fit)
     rest = x - own
 
     def go(step: float) -> None:
-        for part, _ in parts:
+        for _, part in parts:
             part.stretch(math.exp(step))
 
     def log_prior(step: float) -> float:
-        return sum(part.stretch_log_prior(step) for part, _ in parts)
+        return sum(part.stretch_log_prior(step) for _, part in parts)
 
     return Path(lambda step: rest + math.exp(step) * own, log_prior, go)
 
@@ -90,7 +90,7 @@ def trade(sites: Sequence[Site], shares: Vector, x: Vector) -> Path:
 def multiply(site: Site, multiplier: Multiplier, x: Vector) -> Path:
     """All of f grows by ``exp(step)``, and the scalar that multiplies it shrinks."""
     forest, (gradient, precision) = site.forest, site.forest.trees.level_prior()
-    parts = stretch([(part, site.target.rows) for part in forest.parts], x)
+    parts = stretch([(site, part) for part in forest.parts], x)
 
     def shift(step: float) -> float:  # a stretch is about `loc`, and this move about 0
         return -math.expm1(-step) * forest.prior.loc

@@ -14,6 +14,7 @@ from numpy.random import Generator
 
 from ...kernel.arrays import Vector
 from ...kernel.part import Likelihood, Piece, Sweepable
+from ..centring import make_lift
 from ..expansion import Quadratic
 from ..site import BaseSite
 from ..state import Info, Proposal, State
@@ -56,19 +57,21 @@ def propose(
 ) -> tuple[Proposal | None, float, int]:
     """Sweep under the site's surrogate. Also returns its power, and the changes to trees."""
     surrogate, rows, x = site.surrogate, site.target.rows, x.copy()
-    start, promised = surrogate.total(x, x[rows].copy()), 0.0
+    centring, promised = make_lift(site, x, rng), 0.0
+    start = surrogate.total(x, x[rows] + centring.lift)
     likelihood, power = _likelihood(part, surrogate.quadratic, start, tether, rng)
     if linear := surrogate.linear if with_offsets else None:
         ridge, terms, origin = linear
         terms = terms._replace(score=terms.score - terms.precision @ ridge.coefficients(x, origin))
-        likelihood = likelihood._replace(offsets=terms)
+        likelihood = likelihood._replace(offsets=(terms := centring.prior(terms)))
     if (swept := part.propose(rng, likelihood, piece)) is None:
         return None, power, 0
     if linear:
         ridge.move(x, swept.offsets)
         promised = float((terms.score - terms.precision @ swept.offsets / 2) @ swept.offsets)
     x[rows] = site.forest.fit
-    promised += power * surrogate.quadratic.gain(start, surrogate.total(x, x[rows]))
+    promised -= centring.close(x)
+    promised += power * surrogate.quadratic.gain(start, surrogate.total(x, x[rows] + centring.lift))
     return Proposal(x, site.target.density(x)[0], -promised, swept.undo), power, swept.changes
 
 
@@ -135,15 +138,15 @@ class LocalSweep:
 
     def step(self, state: State, rng: Generator) -> Info:
         trees, target, x = self.site.trees, self.site.target, state.x.copy()
-        weight, fit, proposal = self.tether.value * self.weight, state.x[target.rows], None
+        weight, fit, proposal = self.tether.value * self.weight, trees.fit, None
         weight *= trees.power(weight)
-        gradient = state.density(x)[1][target.rows]
+        gradient = self.site.forest.centre(state.density(x)[1][target.rows])
         data = fit + gradient / weight + rng.standard_normal(len(fit)) / np.sqrt(weight)
         (piece,) = trees.pieces(rng, self.sweeps, 1)
         if swept := trees.propose(rng, Likelihood(weight, weight * (data - fit)), piece):
             x[target.rows] = self.site.forest.fit
             value, after = state.density(x)
-            reverse = _drift(after[target.rows], data - x[target.rows], weight)
+            reverse = _drift(self.site.forest.centre(after[target.rows]), data - trees.fit, weight)
             proposal = Proposal(
                 x, value, reverse - _drift(gradient, data - fit, weight), swept.undo
             )

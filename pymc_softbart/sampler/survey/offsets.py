@@ -5,7 +5,7 @@ cancel. So the kernel integrates them out with the leaves, and draws them togeth
 from the gradient: a parameter shifts it as some fixed change in f would.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -71,9 +71,8 @@ class Ridge:
         design = slopes.as_offset(products) if self.design is None else self.design
         # Whatever does not reach the log-density by way of the offset counts as prior.
         precision = products[:, self.entries] @ self.directions.T - products[:, rows] @ design.T
-        values, vectors = np.linalg.eigh(np.nan_to_num(precision + precision.T) / 2)
         score = self.directions @ gradient[self.entries] - design @ gradient[rows]
-        return LinearTerms(design, (vectors * values.clip(0)) @ vectors.T, score)
+        return LinearTerms(design, _definite(precision), score)
 
 
 def _offset_unit(slopes: Slopes, entries: Indices, is_known: bool, rng: Generator) -> float | None:
@@ -99,43 +98,64 @@ def _offset_unit(slopes: Slopes, entries: Indices, is_known: bool, rng: Generato
     return abs(step[0])
 
 
-def _offset_units(slopes: Slopes, known: Mapping[str, bool], rng: Generator) -> dict[int, float]:
-    density, units = slopes.density, dict[int, float]()
+def blocks_of(slopes: Slopes, without: Collection[int] = ()) -> Iterator[tuple[str, Indices]]:
+    """The entries to probe, by parameter: single ones, or all of a large parameter at once."""
+    density = slopes.density
     room = min(_MAX_PARAMETERS, max(_MAX_DESIGN_SIZE // len(slopes.x), MAX_LINEAR_TERMS))
     for name, at in sorted(density.parameters.items(), key=lambda p: p[1].stop - p[1].start):
-        whole = np.arange(at.start, at.stop)
-        if len(whole) <= room - len(units) and known.get(name, all(density.differentiable[at])):
+        whole = np.setdiff1d(np.arange(at.start, at.stop), np.array(without, int))
+        if len(whole) <= room and density.differentiable[at].all():
+            room -= len(whole)
             for entries in whole[:, None] if len(whole) <= MAX_LINEAR_TERMS else [whole]:
-                if (unit := _offset_unit(slopes, entries, name in known, rng)) is not None:
-                    units |= dict.fromkeys(entries.tolist(), unit)
-    return units
+                yield name, entries
+
+
+def imitated(
+    slopes: Slopes, units: Mapping[int, float], basis: Vector, leaf_scale: float, few: int
+) -> tuple[Ridge, float] | None:
+    """Some entries if they are `few`, or else the directions that `basis` imitates best.
+
+    Also returns the largest share of a direction's curvature that the forest can cancel.
+    """
+    if not units:
+        return None
+    entries, scales = np.array(list(units)), np.array(list(units.values()))
+    products = np.array([slopes.of(*pair) for pair in units.items()])
+    hessian, cross = products[:, entries] * scales, products[:, slopes.target.rows] @ basis.T
+    forest = (basis * slopes.weight.clip(0)) @ basis.T + np.eye(len(basis)) / leaf_scale**2
+    if slopes.hessian is not None:
+        forest += basis @ (slopes.hessian.links @ basis.T)
+    try:
+        hessian = _definite(hessian)
+        shares, vectors = scipy.linalg.eigh(cross @ np.linalg.solve(forest, cross.T), hessian)
+    except (np.linalg.LinAlgError, ValueError):
+        return None
+    if len(entries) <= few:
+        return Ridge(entries, np.diag(scales), np.diag(1 / scales)), shares[-1]
+    vectors = vectors.T[-MAX_LINEAR_TERMS:][shares[-MAX_LINEAR_TERMS:] > _IMITATED]
+    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
+    ridge = Ridge(entries, vectors * scales / lengths, vectors @ hessian / scales * lengths)
+    return (ridge, shares[-1]) if len(vectors) else None
+
+
+def _definite(matrix: Vector) -> Vector:
+    """Made symmetric, and with the sizes of its eigenvalues."""
+    matrix = np.nan_to_num(matrix + matrix.T) / 2
+    if not scipy.linalg.lapack.dpotrf(matrix)[1]:
+        return matrix
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.abs(values)) @ vectors.T
 
 
 def find_ridge(
     slopes: Slopes, basis: Vector, leaf_scale: float, known: Mapping[str, bool], rng: Generator
 ) -> Ridge | None:
-    """The offsets among the parameters; if many, the directions that `basis` imitates best."""
-    if not (units := _offset_units(slopes, known, rng)):
+    """The offsets among the parameters, for a forest that spans the rows of `basis`."""
+    units: dict[int, float] = {}
+    for name, entries in blocks_of(slopes):
+        if known.get(name, True) and (unit := _offset_unit(slopes, entries, name in known, rng)):
+            units |= dict.fromkeys(entries.tolist(), unit)
+    if (found := imitated(slopes, units, basis, leaf_scale, MAX_LINEAR_TERMS)) is None:
         return None
-    entries, scales = np.array(list(units)), np.array(list(units.values()))
-    products = np.array([slopes.of(*pair) for pair in units.items()])
-    hessian = products[:, entries] * scales
-    hessian, vectors = (hessian + hessian.T) / 2, np.eye(len(entries))
-    try:
-        scipy.linalg.cholesky(hessian)
-        duals = vectors
-        if len(entries) > MAX_LINEAR_TERMS:
-            cross = products[:, slopes.target.rows] @ basis.T
-            forest = (basis * slopes.weight.clip(0)) @ basis.T + np.eye(len(basis)) / leaf_scale**2
-            if slopes.hessian is not None:
-                forest += basis @ (slopes.hessian.links @ basis.T)
-            shares, vectors = scipy.linalg.eigh(cross @ np.linalg.solve(forest, cross.T), hessian)
-            vectors = vectors.T[-MAX_LINEAR_TERMS:][shares[-MAX_LINEAR_TERMS:] > _IMITATED]
-            lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
-            vectors, duals = vectors / lengths, vectors @ hessian * lengths
-    except (np.linalg.LinAlgError, ValueError):
-        return None
-    ridge = Ridge(entries, vectors * scales, duals / scales)
-    if len(vectors) and slopes.hessian is not None:  # later draws have no true Hessian
-        ridge = replace(ridge, design=ridge.expand(slopes).design)
-    return ridge if len(vectors) else None
+    # With a whole Hessian the design is kept, since later draws have only a multiple of that.
+    return replace(found[0], design=found[0].expand(slopes).design) if slopes.hessian else found[0]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,13 +35,13 @@ class Ties(NamedTuple):
     multipliers: Sequence[Multiplier] = ()
 
 
-def find_trades(targets: Sequence[Target], x: Vector) -> Ties:
+def find_trades(targets: Sequence[Target], x: Vector, has_level: Any = True) -> Ties:
     """Combinations of constants, one for each forest, that the log-density hardly sees."""
     if len(targets) < 2:
         return Ties()
     products = map(Curvature(targets[0].density, x).in_f, targets)
     levels = np.array([[product[other.rows].sum() for other in targets] for product in products])
-    units = np.where(np.diag(levels) > 0, np.diag(levels), np.inf) ** -0.5
+    units = np.where((np.diag(levels) > 0) & has_level, np.diag(levels), np.inf) ** -0.5
     relative = np.nan_to_num(levels * np.outer(units, units), posinf=0, neginf=0)
     np.fill_diagonal(relative, 1.0)
     values, vectors = np.linalg.eigh((relative + relative.T) / 2)
