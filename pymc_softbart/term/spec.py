@@ -367,7 +367,8 @@ def make_spec(
         check_period(encoding, codes, encoding.index(smooth_over))
         common |= _smoothing_settings(encoding, encoding.index(smooth_over), labels, split_prior)
     if common["rough"]:
-        common["rough_weight"] = _rough_weights(encoding, codes, Prior(**common | {"rough": 0}))
+        soft: dict[str, Any] = common | {"rough": 0}
+        common["rough_weight"] = _rough_weights(encoding, codes, Prior(**soft))
     default_df = _LIGHT_TAIL if common["rough"] else 1.0
     common["leaf_scale_df"] = default_df if leaf_scale_df is None else leaf_scale_df
     priors = [Prior(**common, loc=a, scale=b) for a, b in _locs_and_scales(Y, loc, scale, outputs)]
