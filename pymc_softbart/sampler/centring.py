@@ -84,5 +84,5 @@ def make_lift(site: BaseSite, x: Vector, rng: Generator) -> NoLift:
         root, design = np.sqrt(site.surrogate.quadratic.weight), site.surrogate.linear[1].design
         carrier = np.linalg.lstsq((design * root).T, root, rcond=1e-6)[0]
         if np.linalg.norm(root * (1 - carrier @ design)) * site.target.scale < 0.3 * carrier.any():
-            return Carried(site, carrier)
+            return Carried(site, carrier.astype(float))
     return Drawn(site, x, rng)

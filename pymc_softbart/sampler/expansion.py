@@ -48,7 +48,8 @@ class Quadratic:
         size = np.abs(link) * (1 if self.units is None else self.units[row] / self.units[other])
         noise = (row < other) * np.sqrt(size) * rng.standard_normal(len(link))
         mirrored = np.bincount(other, link / size.clip(1e-300) * noise, rows)
-        return np.bincount(row, size, rows), np.bincount(row, noise, rows) - mirrored
+        weight, gradient = np.array([np.bincount(row, each, rows) for each in (size, noise)], float)
+        return weight, gradient - mirrored
 
     def curvature_along(self, basis: Vector) -> Vector:
         """(functions, functions) curvature along the rows of `basis`, with no `links`."""

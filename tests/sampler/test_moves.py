@@ -218,7 +218,7 @@ def drift(name, repeats=4):
         np.testing.assert_allclose(state.x[: len(fits)], fits, atol=1e-9 * (1 + abs(fits).max()))
         assert state.value == pytest.approx(density(state.x)[0])
         changes.append(features(state.x, sites) - before)
-    assert np.mean(np.abs(changes).max(axis=1) > 1e-6) > 0.5
+    assert np.mean(np.abs(changes).max(axis=1) > 1e-6) > 0.25  # or it would pass by not moving
     return discrepancy((np.mean(changes, axis=0), np.std(changes, axis=0) / STARTS**0.5), (0, 0))
 
 

@@ -99,7 +99,8 @@ class _Loop:
         return builder.fpext(self.across(vector, builder.fadd), ir.DoubleType())
 
     def add(self, old: Any, change: Any, lanes: Any) -> Any:
-        return self.builder.select(lanes, self.builder.fadd(old, change), old)
+        """Adds 0 in other lanes: a masked store is over ten times as slow on some CPUs."""
+        return self.builder.fadd(old, self.builder.select(lanes, change, self.zero))
 
     def sum_after_adding(self, position: int, change: Callable[[Any], Any]) -> Any:
         def term(index: Any, lanes: Any) -> Any:

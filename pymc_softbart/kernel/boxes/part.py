@@ -17,6 +17,7 @@ from .planes import add_boxes, make_planes, neighbourly_order, new_masks, new_ro
 from .rules import (
     MAX_DEPTH,
     NO_RULE,
+    QUANTUM,
     SCALE,
     Boxes,
     blank_boxes,
@@ -36,6 +37,7 @@ RUN = 100  # boxes between updates of the scale
 # Sums in float32 lose a box's prior precision beside this many times as much from its rows.
 _FLOAT32_RANGE = 1e5
 _MOST_ERROR = 1e-3  # between a sweep's own fit and the true one: the sum of squares, in noise sds
+_MOST_ROUNDING = 0.1  # what the rounding of stored values may add to that, for a very precise row
 
 
 def blank(prior: Prior) -> Boxes:
@@ -129,7 +131,8 @@ class Rough:
         """Whether the sweep ended at this gradient. No later test could tell if it did not."""
         error = self.work.rows[GRADIENT].take(self._place) - gradient
         floor = 1 / (len(weight) * self.state.units[SCALE] ** 2)
-        return bool(error @ (error / (weight + floor)) < _MOST_ERROR)
+        rounding = np.minimum(weight * self.count * self.state.units[QUANTUM] ** 2, _MOST_ROUNDING)
+        return bool(error @ (error / (weight + floor)) < _MOST_ERROR + rounding.sum())
 
     def propose(self, rng: Generator, likelihood: Likelihood, piece: Piece) -> Swept | None:
         boxes, unit, order = self.state, self._unit, piece.order
