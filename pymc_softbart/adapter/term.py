@@ -18,6 +18,7 @@ from ..term.spec import (
     FOREST_SUFFIX,
     SPEC_SUFFIX,
     Groups,
+    Kept,
     Spec,
     Weights,
     make_spec,
@@ -54,6 +55,7 @@ def SoftBART(
     loc: ArrayLike | None = None,
     scale: ArrayLike | None = None,
     sparse: bool = True,
+    keep: Kept = None,
     split_prior: Weights = None,
     groups: Groups = None,
     concentration: float | None = None,
@@ -108,6 +110,8 @@ def SoftBART(
         of `Y`; for a binary `Y`, the probit of its mean and 3; 0 and 1 without one.
     sparse : bool
         Learn which predictors to split on. If False, their probabilities stay at `split_prior`.
+    keep : str, int or a list of them, optional
+        Predictors, or groups, that sparsity may not drop. Name any whose effect you will report.
     split_prior : sequence or mapping, optional
         Relative prior weight of each predictor, or of each group. Equal by default.
     groups : sequence or mapping, optional
@@ -173,6 +177,7 @@ def SoftBART(
         loc=loc,
         scale=scale,
         sparse=sparse,
+        keep=keep,
         split_prior=split_prior,
         groups=groups,
         concentration=concentration,

@@ -44,6 +44,7 @@ class Prior:
     periodic: bool = False
     centred: bool = False  # f has a mean of 0 over the training rows
     idle: tuple[int, ...] = ()  # columns that are never split on
+    keep: tuple[int, ...] = ()  # groups that every forest splits on
 
     def __post_init__(self) -> None:
         check_count("m", self.m, 1, MAX_TREES)
@@ -58,6 +59,13 @@ class Prior:
             raise ValueError("The rough part needs a weight for each column, and not all zero.")
         if set(self.idle) - set(range(len(self.group))) or not self.group_sizes.all():
             raise ValueError("Every group needs a column that is not idle.")
+        if not all(0 <= group < len(self.weight) and self.weight[group] for group in self.keep):
+            raise ValueError("A predictor in `keep` needs a weight above 0 in `split_prior`.")
+        if 2 * len(self.keep) > self.m:
+            raise ValueError(
+                f"`keep` names {len(self.keep)} predictor(s), but {self.m} tree(s) can keep "
+                f"only {self.m // 2}. Name just those that you will ask about, or raise `m`."
+            )
         if self.smooth is not None:
             check_count("smooth", self.smooth, 0, len(self.group) - 1)
         check_number("loc", self.loc, -math.inf, math.inf)
@@ -82,6 +90,11 @@ class Prior:
     def group_sizes(self) -> NDArray[np.int64]:
         """The number of such columns in each group, which share its splits equally."""
         return np.bincount(self.group, self.is_active).astype(np.int64)
+
+    @property
+    def head_start(self) -> NDArray[np.float64]:
+        """What each group adds to its Dirichlet parameter, as if it had so many splits already."""
+        return np.where(np.isin(np.arange(len(self.weight)), self.keep), np.ceil(self.m / 4), 0.0)
 
     @property
     def has_only_waves(self) -> bool:

@@ -47,11 +47,13 @@ _COMMON_FIELDS = (
     "periodic",
     "centred",
     "idle",
+    "keep",
 )
 # What earlier formats leave unsaid.
 _UNSAID = {
     "centred": False,
     "idle": (),
+    "keep": (),
     "leaf_scale_df": 1.0,
     "rough": 0,
     "rough_weight": (),
@@ -68,6 +70,7 @@ _NO_ROUGH_PART = (
 )
 
 Groups = Sequence[Hashable] | Mapping[str, Hashable] | None
+Kept = str | int | Sequence[str | int] | None
 Weights = ArrayLike | Mapping[Any, float] | None
 
 
@@ -143,7 +146,8 @@ class Spec:
         fields = _UNSAID | stored["prior"]
         common = {name: fields[name] for name in _COMMON_FIELDS}
         common |= {
-            name: tuple(common[name]) for name in ("group", "weight", "rough_weight", "idle")
+            name: tuple(common[name])
+            for name in ("group", "weight", "rough_weight", "idle", "keep")
         }
         if common["concentration"] == 0:
             common["concentration"] = math.inf
@@ -223,6 +227,27 @@ def _group_labels(groups: Groups, encoding: Encoding) -> list[str]:
             )
         labels = [str(label) for label in groups]
     return labels
+
+
+def _kept_groups(keep: Kept, encoding: Encoding, labels: list[str], smooth: Any) -> tuple[int, ...]:
+    """The positions of the groups that `keep` names. Sparsity never drops a smoothed predictor."""
+    names, kept = list(dict.fromkeys(labels)), set()
+    for each in [] if keep is None else np.array(keep, dtype=object, ndmin=1).tolist():
+        if each not in names:
+            try:
+                position = encoding.index(each)
+            except (IndexError, KeyError, TypeError, ValueError) as error:
+                raise ValueError(f"`keep` must name predictors of the forest. {error}") from None
+            if labels.count(labels[position]) > 1:
+                raise ValueError(
+                    f"{each!r} is selected together with the rest of {labels[position]!r}, so it "
+                    "cannot be kept alone. Keep that group, or take it out of `groups`."
+                )
+            each = labels[position]
+        kept.add(names.index(each))
+    if smooth is not None:
+        kept.discard(names.index(labels[encoding.index(smooth)]))
+    return tuple(sorted(kept))
 
 
 def split_weights(split_prior: Weights, names: Sequence[str], label: str) -> tuple[float, ...]:
@@ -323,6 +348,7 @@ def make_spec(
     loc: ArrayLike | None = None,
     scale: ArrayLike | None = None,
     sparse: bool = True,
+    keep: Kept = None,
     split_prior: Weights = None,
     groups: Groups = None,
     concentration: float | None = None,
@@ -359,6 +385,7 @@ def make_spec(
         "rough": boxes,
         "centred": bool(centred),
         "idle": _empty_levels(encoding, codes),
+        "keep": _kept_groups(keep, encoding, labels, smooth_over),
         **hyperparameters,
     }
     if smooth_over is None:

@@ -5,6 +5,7 @@ import functools
 import numpy as np
 import pytest
 
+from pymc_softbart.kernel.settings import Prior
 from pymc_softbart.kernel.soft import simulate
 from pymc_softbart.kernel.soft.moves import MOVES
 from pymc_softbart.kernel.soft.simulate import draw_trees
@@ -33,6 +34,7 @@ PRIORS = {
     "capped": make_prior(**DEEP, max_leaves=9),
     "learned": make_prior(**DEEP | {"beta": None}, alpha=None, bandwidth_mean=None, max_leaves=20),
     "idle": make_prior(group=(0, 1, 1), weight=(0.7, 0.3), beta=0.9, idle=(1,)),
+    "kept": make_prior(3, weight=(0.1, 0.6, 0.3), keep=(0,), beta=1.5),
     "fixed": make_prior(**DEEP, concentration=np.inf, leaf_scale=0.5, bandwidth=0.0),
     "waves": make_prior(**WAVES, max_leaves=10),
     "periodic": make_prior(**WAVES, periodic=True),
@@ -94,6 +96,18 @@ def test_a_wrong_ratio_for_waves_is_noticed(monkeypatch):
     assert drift_from_prior(only(wave=2), "more waves", count=6000)[0] > LIMIT
 
 
+@pytest.mark.parametrize("fault", ["no head start", "no condition"])
+def test_a_wrong_prior_for_a_kept_predictor_is_noticed(fault, monkeypatch):
+    with monkeypatch.context() as patch:
+        if fault == "no head start":
+            patch.setattr(Prior, "head_start", np.zeros(3))
+        else:
+            patch.setattr(simulate, "_splits_on", lambda *_: True)
+        monkeypatch.setitem(PRIORS, fault, PRIORS["kept"])
+        prior_draws(fault)
+    assert drift_from_prior(only(grow=1, prune=1, change=1), fault)[0] > LIMIT
+
+
 def test_waves_have_a_squared_exponential_covariance():
     """Over trees c + wave * (T - c), whose c and T are single leaves, in units of the length."""
     gaps, products = np.array([0.0, 0.5, 1.0, 2.0, 4.0]), []
@@ -130,7 +144,15 @@ def importance_posterior(name):
 
 @pytest.mark.parametrize(
     ("name", "block_size"),
-    [("deep", 2), ("deep", 1), ("capped", 2), ("fixed", 2), ("waves", 1), ("periodic", 2)],
+    [
+        ("deep", 2),
+        ("deep", 1),
+        ("capped", 2),
+        ("fixed", 2),
+        ("kept", 2),
+        ("waves", 1),
+        ("periodic", 2),
+    ],
 )
 def test_a_tiny_posterior_matches_importance_sampling(name, block_size):
     y, weight, expected = importance_posterior(name)

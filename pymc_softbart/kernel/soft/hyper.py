@@ -16,13 +16,13 @@ _LOG_LIMIT = 100.0  # keeps squares and products finite; the prior beyond it is 
 
 
 @inner
-def _concentration_log_likelihood(concentration: float, counts: Array, weight: Array) -> float:
+def _concentration_log_likelihood(concentration: float, counts: Array, prior: SplitPrior) -> float:
     """Dirichlet-multinomial probability of the split counts."""
     total = 0.0
-    for group in range(len(weight)):
-        for earlier in range(int(counts[group])):
-            total += math.log(concentration * weight[group] + earlier)
-    for earlier in range(int(counts[-1])):
+    for group in range(len(prior.weight)):
+        for earlier in range(int(prior.head_start[group]), int(counts[group])):
+            total += math.log(concentration * prior.weight[group] + earlier)
+    for earlier in range(int(prior.head_start[-1]), int(counts[-1])):
         total -= math.log(concentration + earlier)
     return total
 
@@ -39,7 +39,7 @@ def _conditional(forest: Trees, prior: SplitPrior, which: int, log_value: float)
     if which == LEAF_SCALE:
         return total + leaf_log_prior(forest)
     if which == CONCENTRATION:
-        return total + _concentration_log_likelihood(value, forest.counts, prior.weight)
+        return total + _concentration_log_likelihood(value, forest.counts, prior)
     for index in range(trees):
         if which == BANDWIDTH_RATE:
             total += log_value - value * forest.bandwidth[index]

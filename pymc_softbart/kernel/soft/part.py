@@ -35,7 +35,7 @@ class SoftTrees(Sweeper):
     @property
     def split_counts(self) -> Vector:
         """The number of splits on each group."""
-        return self.state.counts[:-1]
+        return self.state.counts[:-1] - self.prior.head_start
 
     def sizes(self) -> tuple[float, float, float]:
         """The leaves of the average tree, their prior sd, and the mean bandwidth."""
@@ -111,7 +111,7 @@ class SoftTrees(Sweeper):
         concentration, weight = self.state.hyper[CONCENTRATION], np.array(self.prior.weight)
         if concentration == np.inf:
             return weight
-        return draw_dirichlet(rng, concentration * weight + self.split_counts)
+        return draw_dirichlet(rng, concentration * weight + self.state.counts[:-1])
 
     def fix_split_probabilities(self, weight: tuple[float, ...]) -> None:
         self.prior = dataclasses.replace(self.prior, weight=weight, concentration=np.inf)

@@ -84,6 +84,26 @@ def column_log_prior(tree: Array, counts: Array, concentration: float, prior: Sp
 
 
 @inner
+def drops_kept(tree: Array, candidate: Array, counts: Array, prior: SplitPrior) -> bool:
+    """Whether the candidate would take the forest's last split from a kept group.
+
+    The prior has no such forest. A chain starts from one, and so is let out of it, but never back.
+    """
+    keep_code_small()
+    (top, stop), (first, last) = body(tree), body(candidate)
+    for node in range(top, stop if prior.head_start[-1] else top):
+        if tree[node].column != LEAF:
+            group = prior.group[tree[node].column]
+            is_lost = 0 < prior.head_start[group] == counts[group]
+            for other in range(first, last):
+                column = candidate[other].column
+                is_lost = is_lost and (column == LEAF or prior.group[column] != group)
+            if is_lost:
+                return True
+    return False
+
+
+@inner
 def tree_log_prior(forest: Trees, index: int, prior: SplitPrior) -> float:
     """Prior of one tree and its bandwidth. ``forest.counts`` must leave that tree out."""
     tree, hyper = forest.nodes[index], forest.hyper

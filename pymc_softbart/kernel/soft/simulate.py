@@ -78,8 +78,13 @@ def _draw_tree(rng: Generator, prior: Prior, hyper: Array, cumulative: Array, tr
     return True
 
 
+def _splits_on(trees: Array, is_member: NDArray[np.bool_]) -> bool:
+    columns = trees["column"][np.arange(MAX_NODES) < trees["end"][:, :1]]
+    return bool(is_member[columns[columns != LEAF]].any())
+
+
 def draw_trees(rng: Generator, prior: Prior) -> Trees:
-    """The soft trees from the prior, truncated by rejection to the caps on leaves."""
+    """The soft trees from the prior, truncated by rejection to the caps on leaves and to `keep`."""
     group, weight = np.array(prior.group), np.array(prior.weight)
     # With the depth prior held, trees meet their cap independently and can be redrawn singly.
     tries = 1 if None in (prior.alpha, prior.beta) else _ATTEMPTS
@@ -89,17 +94,24 @@ def draw_trees(rng: Generator, prior: Prior) -> Trees:
         if prior.bandwidth is None:
             forest.bandwidth[:] = rng.exponential(1 / hyper[BANDWIDTH_RATE], prior.m + 1)
         sparse = np.isfinite(hyper[CONCENTRATION])
-        s = draw_dirichlet(rng, hyper[CONCENTRATION] * weight) if sparse else weight
+        s = (
+            draw_dirichlet(rng, hyper[CONCENTRATION] * weight + prior.head_start)
+            if sparse
+            else weight
+        )
         cumulative = np.cumsum((s / prior.group_sizes)[group] * prior.is_active)
         trees = forest.nodes[:-1]
         draw = partial(_draw_tree, rng, prior, hyper, cumulative)
         drawn = all(any(draw(tree) for _ in range(tries)) for tree in trees)
-        if drawn and (trees["end"][:, 0] + 1).sum() // 2 <= prior.max_leaves:
+        fits = drawn and (trees["end"][:, 0] + 1).sum() // 2 <= prior.max_leaves
+        if fits and all(_splits_on(trees, group == kept) for kept in prior.keep):
             link_forest(forest)
             return forest
     raise ValueError(
         f"The depth prior hardly ever gives a forest within the caps of {MAX_TREE_LEAVES} leaves "
         f"a tree and {prior.max_leaves} in all. Raise `max_leaves` or `beta`, or lower `alpha`."
+        + " Or else it hardly ever splits on all of `keep`: give those more `split_prior`."
+        * bool(prior.keep)
     )
 
 

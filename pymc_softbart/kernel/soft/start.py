@@ -33,6 +33,7 @@ def split_prior(prior: Prior) -> SplitPrior:
         starts=np.concatenate([[0], np.cumsum(prior.group_sizes)]),
         weight=weight,
         cumulative=cumulative / cumulative[-1],
+        head_start=np.append(prior.head_start, prior.head_start.sum()),
         learned=np.array([*learned, prior.bandwidth is None]),
         max_leaves=int(prior.max_leaves),
         leaf_scale_df=float(prior.leaf_scale_df),

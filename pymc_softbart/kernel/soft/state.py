@@ -30,7 +30,7 @@ class Trees(NamedTuple):
     nodes: Array  # (m + 1, MAX_NODES) NODE; the last row holds the candidate of a move
     bandwidth: Array  # (m + 1,) likewise
     hyper: Array  # (6,); the concentration is infinite where sparsity is off
-    counts: Array  # (groups + 1,) splits in each group, then in all; waves are none
+    counts: Array  # (groups + 1,) splits plus head start in each group, then in all; no waves
 
 
 class SplitPrior(NamedTuple):
@@ -41,6 +41,7 @@ class SplitPrior(NamedTuple):
     starts: Array  # (groups + 1,) where each group begins in `members`
     weight: Array  # (groups,) prior mean of s
     cumulative: Array  # (groups,) running sum of `weight`, ending at exactly 1
+    head_start: Array  # (groups + 1,) whole numbers, above 0 for a kept group; then their sum
     learned: Array  # (7,) bool
     max_leaves: int
     leaf_scale_df: float

@@ -88,18 +88,18 @@ class StoredTrees:
         return 1 / (2 * np.pi * self.draws.hyper[:, FREQUENCY_SD])
 
     def split_probabilities(self, prior: Prior, seeds: Vector | None) -> Vector:
-        """Draw s from Dirichlet(a * weight + counts), with a seed for each forest.
+        """Draw s from Dirichlet(a * weight + head start + counts), with a seed for each forest.
 
         By default that comes from what outputs with the same trees have in common.
         """
         weight, counts = np.array(prior.weight), self.split_counts(prior.group)
         counts[:, weight == 0] = 0  # waves are no splits
-        s = np.tile(weight, (len(counts), 1))
+        s, head_start = np.tile(weight, (len(counts), 1)), prior.head_start
         for draw, concentration in enumerate(self.draws.hyper[:, CONCENTRATION]):
             if concentration < np.inf:
                 shared = np.append(concentration, self.draws.nodes["cut"][draw])
                 seed = shared[shared != 0].view(np.uint64) if seeds is None else int(seeds[draw])
-                shape = concentration * weight + counts[draw]
+                shape = concentration * weight + head_start + counts[draw]
                 s[draw] = draw_dirichlet(np.random.default_rng(seed), shape)
         return s
 

@@ -27,7 +27,7 @@ from .leaves import (
     take_out_tree,
 )
 from .moves import propose
-from .prior import count_splits, tree_log_prior
+from .prior import count_splits, drops_kept, tree_log_prior
 from .products import constant_products, cross_products
 from .state import LEAF_SCALE, Outputs, Rows, SplitPrior, System, Trees, rows_of, system_of
 from .trees import LEAF, NO_SLOT, copy_tree, leaf_count
@@ -131,6 +131,8 @@ def _visit(
         proposed = tree_log_prior(forest, len(forest.nodes) - 1, prior)
         tally[CAPPED, move] += leaf_count(candidate) > room
         if leaf_count(candidate) > room or not proposed > -np.inf:
+            continue
+        if drops_kept(tree, candidate, forest.counts, prior):
             continue
         _extend_systems(forest, outputs, rows, systems)
         proposed += _log_marginals(outputs, systems, candidate, other_levels)
@@ -308,7 +310,7 @@ def _rebuild(
     for position in range(sizes.free):  # lowest slots on top: the others' memory stays untouched
         system.free[position] = len(system.free) - 1 - position
     for group in range(len(forest.counts)):
-        forest.counts[group] = 0.0
+        forest.counts[group] = prior.head_start[group]
     for index in range(len(forest.nodes) - 1):
         tree = forest.nodes[index]
         for node in range(tree[0].end):
