@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..formula.frame import Frame
+from ..models.questions.walk import cell_means
 from ..models.terms import GroupTerm
 from ..predictors.column import Floats
 from ..predictors.levels import preview
@@ -82,15 +83,8 @@ class Averages:
 
         `cells` is a matrix (n, cell), sparse or not, of each row's part in each cell.
         """
-        totals: list[Any] = [0.0] * len(values)
-        mass: Any = 0.0
-        for rows, under, weights in self.chunks(pair, whole=whole):
-            for at, outcome in enumerate(map(under, values)):
-                weights = like(weights, outcome)
-                totals[at] += _sums(outcome * weights, cells[rows])
-            mass += _sums(weights, cells[rows])
-        with np.errstate(invalid="ignore"):  # a cell with no weight has no mean
-            return [total / mass for total in totals]
+        chunks = self.chunks(pair, whole=whole)
+        return cell_means(((rows, map(at, values), each) for rows, at, each in chunks), cells)
 
     def effect(self, pair: Pair, cells: Any = None) -> Floats:
         """The contrast of the mean outcomes in each cell, or else of all rows."""
@@ -139,15 +133,6 @@ class Averages:
             return rng.gamma(own, size=(*draws, len(own))) / own
 
         return resample
-
-
-def like(weights: Floats, values: Floats) -> Floats:
-    """Weights that broadcast over the categories of some values, if those have any."""
-    return weights[:, :, None] if values.ndim > weights.ndim else weights
-
-
-def _sums(values: Floats, cells: Any) -> Floats:
-    return (values.reshape(-1, values.shape[-1]) @ cells).reshape(*values.shape[:-1], -1)
 
 
 def _is_nested(inner: Any, outer: Any) -> bool:

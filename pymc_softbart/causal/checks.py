@@ -9,12 +9,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..formula.frame import Frame
+from ..models.questions.cells import shown_values
 from ..predictors.column import Column, Floats
 from ..predictors.levels import preview
 from . import plots
 from .averages import target_weights
 from .study import Study
-from .tables import shown_values
 from .treatment import Pair, shown
 
 _TOLERATED = 0.01  # the share of rows that may lack overlap without a warning

@@ -8,8 +8,10 @@ import xarray as xr
 
 from ..models.fit import Fit, Groups, Seed
 from ..models.summary import Sections
+from ..posterior.intervals import PROB
 from ..posterior.training import spread_rows
 from ..predictors import storable_labels
+from ..support.options import check_options
 from . import moderation, plots, tables
 from .averages import Averages
 from .checks import Checks, lacking_overlap
@@ -94,6 +96,7 @@ class CausalFit(Fit, Checks):
         **options
             Those of `conditional_effect`.
         """
+        check_options(self.average_effect, options, Averages, Outcomes)
         if treated and over not in ("all", "treated"):
             raise ValueError(f"treated=True contradicts over={over!r}. Give `over` alone.")
         over = "treated" if treated else over
@@ -120,11 +123,12 @@ class CausalFit(Fit, Checks):
             (chain, draw[, category], arm or dose). Its coordinate `overlap` is the share of the
             rows that could well get each value.
         """
+        check_options(self.average_outcome, options, Averages, Outcomes)
         averages = self._averages(data, **options)
         return averages.outcomes.as_given(self._curve(averages, grid))
 
     def effect_table(
-        self, by: Any = None, data: Any = None, *, prob: float = 0.95, **options: Any
+        self, by: Any = None, data: Any = None, *, prob: float = PROB, **options: Any
     ) -> pd.DataFrame:
         """The average effect in each subgroup, or in all rows.
 
@@ -144,18 +148,20 @@ class CausalFit(Fit, Checks):
         DataFrame
             The columns of `summary`, after the number of `rows`. A subgroup with none is left out.
         """
+        check_options(self.effect_table, options, Averages, Outcomes)
         draws, labels, counts = tables.subgroups(self._averages(data, **options), by)
         table = tables.tabulate(draws, prob, labels)
         table.insert(0, "rows", counts)
         return table[counts > 0]
 
     def effect_projection(
-        self, terms: str, data: Any = None, *, prob: float = 0.95, **options: Any
+        self, terms: str, data: Any = None, *, prob: float = PROB, **options: Any
     ) -> pd.DataFrame:
         """The best linear projection of the rows' effects on `terms`, such as ``"age + sex"``.
 
         It has a row for the intercept and each slope. The rest is as for `effect_table`.
         """
+        check_options(self.effect_projection, options, Averages, Outcomes)
         draws, labels = tables.projection(self._averages(data, **options), terms)
         return tables.tabulate(draws, prob, labels)
 
@@ -166,7 +172,7 @@ class CausalFit(Fit, Checks):
         *,
         priority: str | None = None,
         lowest: bool = False,
-        prob: float = 0.95,
+        prob: float = PROB,
         **options: Any,
     ) -> pd.DataFrame:
         """The average effect among those who would be treated first.
@@ -182,11 +188,12 @@ class CausalFit(Fit, Checks):
         data, prob, **options
             As for `effect_table`.
         """
+        check_options(self.top_effects, options, Averages, Outcomes)
         averages = self._averages(data, **options)
         draws, labels = tables.top_shares(averages, shares, priority, lowest)
         return tables.tabulate(draws, prob, labels)
 
-    def moderation(self, *, contrast: Any = None, prob: float = 0.95) -> pd.DataFrame:
+    def moderation(self, *, contrast: Any = None, prob: float = PROB) -> pd.DataFrame:
         """How much the effect varies between training rows, on the scale of the link.
 
         Returns
@@ -201,12 +208,15 @@ class CausalFit(Fit, Checks):
         table = tables.tabulate(sizes, prob, labels, warn=False)
         return table.assign(certainty=certainty, varies=certainty >= moderation.CERTAIN)
 
-    def plot_effects(self, data: Any = None, *, ax: Any = None, **options: Any) -> Any:
-        """Plot the rows' effects in order, with 50% and 90% intervals; return the axes.
+    def plot_effects(
+        self, data: Any = None, *, prob: float = PROB, ax: Any = None, **options: Any
+    ) -> Any:
+        """Plot the rows' effects in order, with intervals; return the axes.
 
         By default it shows up to 1,000 training rows, and marks those that lack overlap.
         `options` are those of `conditional_effect`.
         """
+        check_options(self.plot_effects, options, Outcomes)
         study, frame = self.study, self.definition.rows(data)
         if data is None:
             counted = np.flatnonzero(study.units(frame))
@@ -215,20 +225,30 @@ class CausalFit(Fit, Checks):
         lacking = np.zeros(len(frame.index), bool)
         if data is None:
             lacking = ~study.propensity.overlaps(frame, outcomes.compared)
-        return plots.draw_sorted(outcomes.by_row(), lacking, outcomes.null, ax)
+        return plots.draw_sorted(outcomes.by_row(), lacking, outcomes.null, prob, ax)
 
-    def plot_subgroups(self, by: Any, data: Any = None, *, ax: Any = None, **options: Any) -> Any:
-        """Plot `effect_table`, with 50% and 90% intervals; return the axes."""
+    def plot_subgroups(
+        self, by: Any, data: Any = None, *, prob: float = PROB, ax: Any = None, **options: Any
+    ) -> Any:
+        """Plot `effect_table`, with intervals; return the axes."""
+        check_options(self.plot_subgroups, options, Averages, Outcomes)
         averages = self._averages(data, **options)
         draws, labels, _ = tables.subgroups(averages, by)
-        return plots.draw_subgroups(draws, labels, averages.outcomes.null, ax)
+        return plots.draw_subgroups(draws, labels, averages.outcomes.null, prob, ax)
 
     def plot_dose_response(
-        self, data: Any = None, grid: Any = None, *, ax: Any = None, **options: Any
+        self,
+        data: Any = None,
+        grid: Any = None,
+        *,
+        prob: float = PROB,
+        ax: Any = None,
+        **options: Any,
     ) -> Any:
-        """Plot `average_outcome`, with 50% and 90% intervals; return the axes."""
+        """Plot `average_outcome`, with intervals; return the axes."""
+        check_options(self.plot_dose_response, options, Averages, Outcomes)
         curve = self._curve(self._averages(data, **options), grid)
-        return plots.draw_dose_response(self.study, curve, ax)
+        return plots.draw_dose_response(self.study, curve, prob, ax)
 
     def _averages(self, data: Any, **options: Any) -> Averages:
         return Averages(self.study, self.idata, self.definition.rows(data), **options)

@@ -1,43 +1,26 @@
 """What some rows' outcomes would be under a value of the treatment, and their contrasts."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from ..formula.frame import CHUNK_ROWS, Frame
-from ..models.dependence import OneDraw
-from ..models.families import Survival
+from ..formula.frame import Frame
+from ..models.families import Law, Survival
 from ..models.follow_up import FollowUp, read_horizon
-from ..models.model import ModelLaw
-from ..models.prediction import chosen_groups
-from ..models.source import StoredDraws, Table
+from ..models.over_groups import expected
+from ..models.questions.scales import check_scale, compared
+from ..models.questions.walk import Scenario, Walk
+from ..models.source import StoredDraws
 from ..posterior.trace import chains_of, group
 from ..predictors import storable_labels
 from ..predictors.column import Floats
-from ..predictors.levels import preview
 from ..support.memory import check_room
 from .study import Study
 from .treatment import Pair
 
-SCALES = ("difference", "ratio", "link")
-
 Under = Callable[[Any], Floats]  # from a value of the treatment to (chain, draw[, category], row)
-
-
-class _Remembering(StoredDraws):
-    """Evaluates a forest again only if its predictors have changed."""
-
-    known: dict[str, tuple[pd.DataFrame, Floats]]
-
-    def forest(self, name: str, table: Table) -> Any:
-        X = table(self.frame)
-        if name not in self.known or not X.equals(self.known[name][0]):
-            self.known[name] = X, super().forest(name, lambda _: X)
-        return self.known[name][1]
 
 
 class Outcomes:
@@ -54,6 +37,8 @@ class Outcomes:
     rng : numpy.random.Generator
     groups : collection of str, or None
         The groupings that count; None for all.
+    draws : pair of int
+        The numbers of chains and of draws.
     """
 
     def __init__(
@@ -69,28 +54,21 @@ class Outcomes:
         new_groups: bool = False,
         random_seed: Any = None,
     ) -> None:
-        if scale not in SCALES:
-            raise ValueError(f"`scale` must be one of {preview(SCALES)}, not {scale!r}.")
+        check_scale(scale)
         self.study, self.frame, self.scale, self._idata = study, frame, scale, idata
-        self.pairs, self.groups = (
-            study.treatment.pairs(contrast),
-            chosen_groups(study.model, groups),
-        )
+        self.pairs = study.treatment.pairs(contrast)
         self.compared, self._family = (
             study.treatment.compared(contrast),
             study.model.response.family,
         )
         self._horizon = self._time_limit(horizon)
         self.rng = np.random.default_rng(random_seed)
-        self._group_seed = self.rng.integers(2**63) if new_groups else None
+        self._walk = Walk(
+            study.model, idata, frame, groups=groups, new_groups=new_groups, random_seed=self.rng
+        )
+        self.groups, self.draws = self._walk.groups, self._walk.draws
         is_identity = self._family.link.name == "identity"
         self._is_additive = scale == "link" or (scale == "difference" and is_identity)
-
-    @property
-    def draws(self) -> tuple[int, int]:
-        """The numbers of chains and of draws."""
-        sizes = chains_of(self._idata).sizes
-        return sizes["chain"], sizes["draw"]
 
     @property
     def null(self) -> float:
@@ -99,24 +77,16 @@ class Outcomes:
 
     def chunks(self, *, whole: bool = False) -> Iterator[tuple[slice, Under]]:
         """Some rows at a time. Unless `whole`, what cancels in a contrast may be left out."""
-        measure = self._moving if self._is_additive and not whole else self._expected
-        # One draw reads, and so checks, all that is needed of the user's rows.
-        first = OneDraw(self._idata, self.frame, self.groups).idata
-        self._under(measure, first, self.frame, {}, self.pairs[0][0])
-        rows = len(self.frame.index)
-        size = CHUNK_ROWS if self._group_seed is None else rows  # a new group is drawn once
-        for start, part in zip(range(0, rows, size), self.frame.chunks(size), strict=True):
-            yield slice(start, start + size), partial(self._under, measure, self._idata, part, {})
+        outcome = self._moving if self._is_additive and not whole else self._expected
+
+        def measure(source: Scenario, value: Any) -> Floats:
+            return outcome(source.at(self.study.treatment.hold(source.frame, value)))
+
+        measure(self._walk.first_draw(), self.pairs[0][0])
+        return self._walk.chunks(measure)
 
     def contrast(self, before: Floats, after: Floats) -> Floats:
-        if self.scale != "ratio":
-            return after - before
-        if self._family.link.name == "identity" and ((before <= 0) | (after <= 0)).any():
-            raise ValueError(
-                "A ratio needs positive means, and some draws of these are not. Ask for the "
-                'difference, or fit the model with link="log".'
-            )
-        return after / before
+        return compared(before, after, self.scale, signed=self._family.link.name == "identity")
 
     def effects(self, pair: Pair) -> Iterator[tuple[slice, Floats]]:
         """Each row's effect, some rows at a time."""
@@ -170,17 +140,14 @@ class Outcomes:
             return effect
         return f"{effect} ({'ratio of' if self.scale == 'ratio' else 'change in'} {self.quantity})"
 
-    def _under(self, measure: Any, idata: Any, frame: Frame, known: Any, value: Any) -> Floats:
-        rng = None if self._group_seed is None else np.random.default_rng(self._group_seed)
-        source = _Remembering(idata, self.study.treatment.hold(frame, value), self.groups, rng)
-        source.known = known
-        return measure(source)
-
     def _moving(self, source: StoredDraws) -> Any:
         return sum(term.value(source) for term in self.study.moving)
 
     def _expected(self, source: StoredDraws) -> Floats:
-        family, law = self._family, ModelLaw(self.study.model, source)
+        return expected(self.study.model, source, self._of_law)
+
+    def _of_law(self, law: Law) -> Floats:
+        family = self._family
         if self.scale == "link":
             return law.eta
         if isinstance(family, Survival) and self._horizon < np.inf:

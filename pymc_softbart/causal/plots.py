@@ -13,7 +13,6 @@ from .study import Study
 
 _SHADE = {"color": "0.88", "linewidth": 0, "zorder": 0}
 _REFERENCE = {"color": "0.3", "linewidth": 0.8, "zorder": 1}
-_QUANTILES = (0.05, 0.25, 0.75, 0.95)
 _MOST_ROWS = 2_000
 _COVERED = 0.75  # the share of rows with overlap at a dose, below which it is shaded
 
@@ -58,14 +57,14 @@ def _draw_doses(study: Study, ax: Any) -> Any:
     return panel
 
 
-def draw_sorted(effects: xr.DataArray, lacking: Any, null: float, ax: Any) -> Any:
+def draw_sorted(effects: xr.DataArray, lacking: Any, null: float, prob: float, ax: Any) -> Any:
     """Each row's mean effect within its intervals, from the lowest to the highest."""
     parts = _parts(effects)
     axes = drawing.panels(ax, list(parts))
     for panel, draws in zip(axes, parts.values(), strict=True):
         order = np.argsort(draws.mean(axis=0))
         x = 100 * (np.arange(len(order)) + 0.5) / len(order)
-        drawing.draw_band(panel, x, draws[:, order])
+        drawing.draw_band(panel, x, draws[:, order], prob)
         panel.axhline(null, **_REFERENCE)
         if lacking.any():
             _rug(panel, x[lacking[order]], color="C3", label="no overlap")
@@ -74,33 +73,24 @@ def draw_sorted(effects: xr.DataArray, lacking: Any, null: float, ax: Any) -> An
     return drawing.one_or_all(axes)
 
 
-def draw_subgroups(effects: xr.DataArray, labels: pd.Index, null: float, ax: Any) -> Any:
-    parts, positions = _parts(effects), np.arange(len(labels))
-    axes = drawing.panels(ax, list(parts), height=min(max(1.6 + 0.3 * len(labels), 2.8), 12))
-    names = [", ".join(map(drawing.plain, np.ravel(np.array(x, dtype=object)))) for x in labels]
-    for panel, draws in zip(axes, parts.values(), strict=True):
-        lowest, low, high, highest = np.quantile(draws, _QUANTILES, axis=0)
-        (dots,) = panel.plot(draws.mean(axis=0), positions, "o", markerfacecolor="white", zorder=4)
-        for bounds, width in [((lowest, highest), 1.2), ((low, high), 4)]:
-            panel.hlines(positions, *bounds, color=dots.get_color(), linewidth=width, zorder=3)
-        panel.axvline(null, **_REFERENCE)
-        panel.set_yticks(positions, names)
-        panel.set(xlabel=_label(effects, 55), ylim=(len(labels) - 0.5, -0.5))
-        panel.set_ylabel(", ".join(drawing.plain(name) for name in labels.names if name))
-    return drawing.one_or_all(axes)
+def draw_subgroups(
+    effects: xr.DataArray, labels: pd.Index, null: float, prob: float, ax: Any
+) -> Any:
+    parts = {title: (draws, labels) for title, draws in _parts(effects).items()}
+    return drawing.draw_lines(parts, effects.attrs["long_name"], null, prob, ax)
 
 
-def draw_dose_response(study: Study, means: xr.DataArray, ax: Any) -> Any:
+def draw_dose_response(study: Study, means: xr.DataArray, prob: float, ax: Any) -> Any:
     parts, grid = _parts(means), means[means.dims[-1]].values
     axes, name = drawing.panels(ax, list(parts)), study.treatment.variable.name
     for panel, draws in zip(axes, parts.values(), strict=True):
         drawing.label_axis(panel.xaxis, name, grid, discrete=bool(study.treatment.levels))
         panel.set_ylabel(_label(means))
         if study.treatment.levels:
-            drawing.draw_intervals(panel, np.arange(len(grid)), draws)
+            drawing.draw_intervals(panel, np.arange(len(grid)), draws, prob)
             panel.set_xlim(-0.5, len(grid) - 0.5)
             continue
-        drawing.draw_band(panel, grid, draws)
+        drawing.draw_band(panel, grid, draws, prob)
         doses = study.treatment.read(study.model.frame)
         doses = doses[(doses >= grid.min()) & (doses <= grid.max())]
         _rug(panel, doses[spread_rows(len(doses), _MOST_ROWS)], color="0.3", alpha=0.3)
@@ -125,8 +115,8 @@ def _parts(values: xr.DataArray) -> dict[str, Any]:
     }
 
 
-def _label(values: xr.DataArray, width: int = 42) -> str:
-    return textwrap.fill(drawing.plain(values.attrs["long_name"]), width)
+def _label(values: xr.DataArray) -> str:
+    return textwrap.fill(drawing.plain(values.attrs["long_name"]), 42)
 
 
 def _rug(panel: Any, x: Any, **style: Any) -> None:

@@ -9,15 +9,18 @@ import pandas as pd
 import xarray as xr
 
 from ..kernel.arrays import Indices
+from ..posterior.intervals import PROB, bounds
 from ..posterior.trace import StoredTerm, free_name
+from ..posterior.training import spread_rows
 from ..predictors.column import Floats
-from ..support.numbers import check_count
+from ..support.numbers import check_count, check_number
 from ..support.progress import track
 from . import products
 from .shares import each_share
 from .subject import Subject, read_subject
 
 _MAX_PAIRED = 15  # predictors, unless the user names more
+_FEW_DRAWS, _FEW_ROWS = 24, 256
 _ROUNDING = 1e-12  # a spread that is this much smaller than the values is none
 
 
@@ -29,10 +32,15 @@ def _thinned(term: StoredTerm, draws: int) -> StoredTerm:
 
 
 def _by_output(
-    subject: Subject, X: Any, draws: int, make: Callable[[StoredTerm, Floats], pd.DataFrame]
+    subject: Subject,
+    X: Any,
+    draws: int,
+    prob: float,
+    make: Callable[[StoredTerm, Floats], pd.DataFrame],
 ) -> pd.DataFrame:
     """The tables of all outputs, each made from its thinned term and points of the unit cube."""
     check_count("draws", draws, 1, 10**9)
+    check_number("prob", prob, 0, 1)
     codes = subject.some_rows(X)
     if len(codes) < 2:
         raise ValueError(
@@ -45,13 +53,13 @@ def _by_output(
         table = tables[None]
     else:
         table = pd.concat(tables, names=[free_name(dim, ("predictor", "first", "second"))])
-    table.attrs["long_name"] = subject.quantity
+    table.attrs = {"long_name": subject.quantity, "prob": prob}
     return table
 
 
-def _summary(name: str, draws: Floats) -> dict[str, Floats]:
-    """The mean and the central 90% interval of (draws, any) values."""
-    lower, upper = np.quantile(draws, [0.05, 0.95], axis=0)
+def _summary(name: str, draws: Floats, prob: float) -> dict[str, Floats]:
+    """The mean and the interval of (draws, any) values."""
+    lower, upper = bounds(draws, prob)
     return {name: draws.mean(axis=0), f"{name}_lower": lower, f"{name}_upper": upper}
 
 
@@ -61,6 +69,16 @@ def _effects(term: StoredTerm, unit: Floats) -> tuple[Floats, Indices]:
     shares = track(each_share(term, unit, unit, products.shapley, players), "Effects", term.count)
     effects = np.array([np.abs(values).mean(axis=1) for values in shares])
     return effects, np.argsort(-effects.mean(axis=0), kind="stable")
+
+
+def leading_predictors(idata: Any, var_name: str) -> pd.Series:
+    """A rough `effect` of each predictor, from few draws and rows, in the mean over outputs."""
+    subject = read_subject(idata, var_name)
+    codes, term = subject.some_rows(None), subject.term
+    unit = term.spec.encoding.unit(codes[spread_rows(len(codes), _FEW_ROWS)])
+    outputs = subject.outputs()[1].values()
+    effects = np.mean([_effects(_thinned(each, _FEW_DRAWS), unit)[0] for each in outputs], (0, 1))
+    return pd.Series(effects, term.spec.encoding.names).sort_values(ascending=False, kind="stable")
 
 
 def _r_squared(steps: Floats) -> Floats:
@@ -76,7 +94,7 @@ def _r_squared(steps: Floats) -> Floats:
 
 
 def effect_importance(
-    idata: Any, X: Any = None, var_name: str | None = None, *, draws: int = 200
+    idata: Any, X: Any = None, var_name: str | None = None, *, prob: float = PROB, draws: int = 200
 ) -> pd.DataFrame:
     """Rank the predictors by how much they move f, and say how much of f the leading ones give.
 
@@ -88,6 +106,8 @@ def effect_importance(
         Typical rows; by default the training rows. Up to 1,000 of them are used.
     var_name : str, optional
         The term; needed only where there are several.
+    prob : float
+        The probability of the equal-tailed interval.
     draws : int
         The most draws to use. They are spread evenly over all chains.
 
@@ -97,7 +117,7 @@ def effect_importance(
         Indexed by predictor, or by (output, predictor), the most important first. `effect` is the
         mean absolute Shapley value over the rows, in the units of f. `r_squared` is the squared
         correlation of f with its partial dependence on this predictor and all above it. Both are
-        posterior means; the columns that end in `_lower` and `_upper` bound 90% intervals.
+        posterior means; the columns that end in `_lower` and `_upper` bound intervals.
 
     Warns
     -----
@@ -110,13 +130,13 @@ def effect_importance(
         steps = each_share(term, unit, unit, products.in_turn, np.argsort(order))
         fits = np.array([_r_squared(each) for each in track(steps, "R-squared", term.count)])
         index = pd.Index(term.spec.encoding.names, name="predictor")[order]
-        columns = _summary("effect", effects[:, order]) | _summary("r_squared", fits)
+        columns = _summary("effect", effects[:, order], prob) | _summary("r_squared", fits, prob)
         return pd.DataFrame(columns, index)
 
-    return _by_output(read_subject(idata, var_name), X, draws, make)
+    return _by_output(read_subject(idata, var_name), X, draws, prob, make)
 
 
-def _strengths(term: StoredTerm, unit: Floats, chosen: Indices) -> pd.DataFrame:
+def _strengths(term: StoredTerm, unit: Floats, chosen: Indices, prob: float) -> pd.DataFrame:
     """Of all pairs of the chosen predictors. The others act as one last player."""
     names, count = np.array(term.spec.encoding.names, dtype=object), len(chosen)
     player_of = np.full(len(names), count)
@@ -133,7 +153,7 @@ def _strengths(term: StoredTerm, unit: Floats, chosen: Indices) -> pd.DataFrame:
     spreads = np.array([each[:-1].std(axis=1) for each in track(shares, "Pairs", term.count)])
     pairs = names[chosen[first]], names[chosen[second]]
     index = pd.MultiIndex.from_arrays(pairs, names=["first", "second"])
-    table = pd.DataFrame(_summary("strength", spreads), index)
+    table = pd.DataFrame(_summary("strength", spreads, prob), index)
     return table.sort_values("strength", ascending=False, kind="stable")
 
 
@@ -143,6 +163,7 @@ def interaction_strength(
     features: Sequence[str | int] | None = None,
     var_name: str | None = None,
     *,
+    prob: float = PROB,
     draws: int = 200,
 ) -> pd.DataFrame:
     """How far the joint effect of each pair of predictors is from the sum of their own effects.
@@ -152,7 +173,7 @@ def interaction_strength(
 
     Parameters
     ----------
-    idata, X, var_name, draws
+    idata, X, var_name, prob, draws
         As for `effect_importance`.
     features : list of str or int, optional
         The predictors to pair, by name or position. By default all, or the 15 with most effect.
@@ -161,7 +182,7 @@ def interaction_strength(
     -------
     DataFrame
         Indexed by (first, second), or by (output, first, second), the strongest pair first. It has
-        the posterior mean `strength`, and a 90% interval from `strength_lower` to `strength_upper`.
+        the posterior mean `strength`, and an interval from `strength_lower` to `strength_upper`.
     """
     subject = read_subject(idata, var_name)
     encoding = subject.term.spec.encoding
@@ -176,7 +197,7 @@ def interaction_strength(
 
     def make(term: StoredTerm, unit: Floats) -> pd.DataFrame:
         if features is None and len(positions) > _MAX_PAIRED:
-            return _strengths(term, unit, np.sort(_effects(term, unit)[1][:_MAX_PAIRED]))
-        return _strengths(term, unit, positions)
+            return _strengths(term, unit, np.sort(_effects(term, unit)[1][:_MAX_PAIRED]), prob)
+        return _strengths(term, unit, positions, prob)
 
-    return _by_output(subject, X, draws, make)
+    return _by_output(subject, X, draws, prob, make)

@@ -9,10 +9,13 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..posterior import drawing
+from ..posterior.intervals import PROB, bounds
+from ..posterior.trace import holds_draws
 from ..posterior.training import spread_rows
 from ..predictors.column import Floats
 from ..predictors.levels import preview
-from .shapley import read_values
+from .effects import effect_importance
+from .shapley import read_values, shapley_values
 
 _MAX_LINES = 15
 _MAX_DOTS = 1_000
@@ -61,7 +64,9 @@ def _draw_summary(panel: Any, mean: Floats, values: xr.DataArray) -> None:
     _label_lines(panel, values["predictor"].values[order], quantity, mean.shape[1])
 
 
-def _draw_row(panel: Any, draws: Floats, baseline: Floats, values: xr.DataArray) -> None:
+def _draw_row(
+    panel: Any, draws: Floats, baseline: Floats, values: xr.DataArray, prob: float
+) -> None:
     """A waterfall of (samples, predictors) draws, which starts from the mean baseline."""
     order = np.argsort(-np.abs(draws.mean(axis=0)), kind="stable")
     names, texts = values["predictor"].values[order], values["text"].values[order]
@@ -75,7 +80,8 @@ def _draw_row(panel: Any, draws: Floats, baseline: Floats, values: xr.DataArray)
     left = start + mean.cumsum() - mean
     panel.use_sticky_edges = False
     panel.barh(lines, mean, 0.7, left, color=np.where(mean > 0, "C1", "C0"))
-    panel.hlines(lines, *(left + np.quantile(draws, [0.05, 0.95], axis=0)), color="0.1", lw=1)
+    panel.hlines(lines, *(left + bounds(draws, prob)), color="0.1", lw=1)
+    drawing.name_intervals(panel, prob)
     end, quantity = start + mean.sum(), values.attrs.get("long_name", values.name)
     for x, style in ((start, ":"), (end, "--")):
         panel.axvline(x, color="0.4", linewidth=0.8, linestyle=style)
@@ -85,18 +91,20 @@ def _draw_row(panel: Any, draws: Floats, baseline: Floats, values: xr.DataArray)
     )
 
 
-def plot_shapley_values(values: xr.DataArray, row: Any = None, *, ax: Any = None) -> Any:
+def plot_shapley_values(values: Any, row: Any = None, *, prob: float = PROB, ax: Any = None) -> Any:
     """Plot the Shapley values of all rows, or of one.
 
     For all rows, each of up to 1,000 has a dot at its posterior mean, for each of the 15 leading
-    predictors. For one row, bars lead from the baseline to f, each with a 90% interval at its end.
+    predictors. For one row, bars lead from the baseline to f, each with an interval at its end.
 
     Parameters
     ----------
-    values : DataArray
-        The result of `shapley_values`.
+    values : DataArray, or a fit or trace
+        The result of `shapley_values`; or its first argument, for the training rows.
     row : optional
         The label of one row: its index in a pandas frame, or else its position.
+    prob : float
+        The probability of the equal-tailed interval.
     ax : matplotlib Axes, optional
         Where to draw; one for each output of the term.
 
@@ -104,7 +112,7 @@ def plot_shapley_values(values: xr.DataArray, row: Any = None, *, ax: Any = None
     -------
     Axes, or an array of them for several outputs
     """
-    values = read_values(values)
+    values = read_values(shapley_values(values) if holds_draws(values) else values)
     if row is not None:
         dim = values.dims[-2]
         labels = values.get_index(dim)
@@ -120,7 +128,7 @@ def plot_shapley_values(values: xr.DataArray, row: Any = None, *, ax: Any = None
     axes = _panels(ax, list(outputs), values.shape[-1])
     for panel, (title, draws) in zip(axes, outputs.items(), strict=True):
         if draws.shape[1] == 1:
-            _draw_row(panel, draws[:, 0], baselines[title], values[..., 0, :])
+            _draw_row(panel, draws[:, 0], baselines[title], values[..., 0, :], prob)
         else:
             _draw_summary(panel, draws.mean(axis=0), values)
     return drawing.one_or_all(axes)
@@ -139,14 +147,17 @@ def _draw_column(panel: Any, table: pd.DataFrame, name: str, quantity: str) -> N
     _label_lines(panel, labels, quantity, len(table))
 
 
-def plot_effect_importance(table: pd.DataFrame, *, ax: Any = None) -> Any:
-    """Plot the 15 leading rows of a table of effects or of interactions, with 90% intervals.
+def plot_effect_importance(table: Any, *, prob: float | None = None, ax: Any = None) -> Any:
+    """Plot the 15 leading rows of a table of effects or of interactions, with intervals.
 
     Parameters
     ----------
-    table : DataFrame
+    table : DataFrame, or a fit or trace
         The result of `effect_importance`, which gets two panels: the effects, and the R-squared
-        of the predictors down to each. Or that of `interaction_strength`, which gets one.
+        of the predictors down to each. Or that of `interaction_strength`, which gets one. Of a
+        fit or a trace, the first is computed.
+    prob : float, optional
+        The probability of the intervals. A table has its own.
     ax : matplotlib Axes, or an array of them, optional
         Where to draw; so many for each output of the term.
 
@@ -154,7 +165,14 @@ def plot_effect_importance(table: pd.DataFrame, *, ax: Any = None) -> Any:
     -------
     Axes, or an array of them for several panels
     """
-    term = getattr(table, "attrs", {}).get("long_name", "f")
+    if holds_draws(table):
+        table = effect_importance(table, prob=PROB if prob is None else prob)
+    attrs = getattr(table, "attrs", {})
+    term, shown = attrs.get("long_name", "f"), attrs.get("prob", prob)
+    if prob not in (None, shown):
+        raise ValueError(
+            f"This table has intervals of prob={shown}. Make it again with prob={prob}."
+        )
     quantities = {
         "effect": f"mean absolute Shapley value for {term}",
         "r_squared": "R-squared of the predictors down to here",
@@ -169,4 +187,6 @@ def plot_effect_importance(table: pd.DataFrame, *, ax: Any = None) -> Any:
     axes = _panels(ax, titles, len(table) // len(outputs), 2 if len(names) == 2 else None)
     for panel, title, name in zip(axes, titles, names * len(outputs), strict=True):
         _draw_column(panel, outputs[title], name, quantities[name])
+        if shown is not None:
+            drawing.name_intervals(panel, shown)
     return drawing.one_or_all(axes)

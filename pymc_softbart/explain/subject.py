@@ -4,17 +4,11 @@ import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
-from ..posterior.facts import Facts, facts_of
-from ..posterior.predict import row_coords
-from ..posterior.trace import StoredTerm, group, output_dim, read_term
-from ..posterior.training import spread_rows, training_rows
+from ..posterior.facts import TYPICAL_ROWS, Facts, facts_of, read_rows
+from ..posterior.trace import StoredTerm, output_dim, read_term
+from ..posterior.training import spread_rows
 from ..predictors.column import Floats
 from ..predictors.levels import preview
-from ..predictors.table import read_table
-
-MAX_BACKGROUND = 1_000  # rows, unless the user gives more
 
 
 @dataclass(frozen=True)
@@ -52,26 +46,13 @@ class Subject:
 
     def rows(self, X: Any, argument: str = "X") -> tuple[Floats, dict[str, Any]]:
         """The codes and coordinates of X, or of the training rows if it is None."""
-        if X is not None:
-            read_table(X, f"`{argument}`")
-            X = self._facts.table(self.term.name, X)
-            codes = self.term.spec.encoding.codes(X)
-            return codes, row_coords(self.term, X, len(codes))
-        found = training_rows(self.source, self.term.name)
-        if found is None:
-            raise ValueError(
-                f"This trace does not hold the training rows of {self.term.name!r}. Pass them, or "
-                f"other typical rows, as `{argument}`."
-            )
-        ((dim, labels),) = row_coords(self.term, None, len(found)).items()
-        named = np.asarray(group(self.source, "posterior").coords.get(self.term.spec.row_dim))
-        return found, {dim: named if named.shape == labels.shape else labels}
+        return read_rows(self.source, self.term, X, argument)
 
     def some_rows(self, X: Any, argument: str = "X") -> Floats:
         """The codes of up to 1,000 of `rows`, the same at each call."""
         codes = self.rows(X, argument)[0]
         choose = self._facts.typical_rows if X is None else spread_rows
-        return codes[choose(len(codes), MAX_BACKGROUND)]
+        return codes[choose(len(codes), TYPICAL_ROWS)]
 
     def outputs(self) -> tuple[Any, dict[Any, StoredTerm]]:
         """The dim of the outputs, and the term of each by its label; both None for one output."""

@@ -11,7 +11,7 @@ from ..models.presets import PartialLinear, Probit, VaryingCoefficient
 from ..models.priors import stored_settings
 from ..models.regression import Regression
 from ..models.saving.storage import FORESTS, Saved, read
-from ..posterior.trace import read_term, term_names
+from ..posterior.trace import forest_names, read_term
 from .older import converted
 
 _MODELS: dict[str, Any] = {
@@ -45,7 +45,7 @@ def load(path: str | PathLike[str]) -> Fit:
 
 
 def _rebuild(saved: Saved) -> Fit:
-    specs = {name: read_term(saved.idata, name).spec for name in term_names(saved.idata)}
+    specs = {name: read_term(saved.idata, name).spec for name in forest_names(saved.idata)}
     forests = {name: stored_settings(spec) for name, spec in specs.items()}
     data = replace(saved.data, settled=saved.data.settled | {FORESTS: forests})
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # given before the fit

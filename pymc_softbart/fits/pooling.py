@@ -11,8 +11,11 @@ import xarray as xr
 from ..causal.fit import CausalFit
 from ..models.fit import Fit
 from ..models.model import Model
+from ..models.questions.answer import Answer
+from ..posterior.facts import facts_of
 from ..posterior.predict import predict
-from ..posterior.trace import by_chain, chains_of, read_term, term_names
+from ..posterior.trace import by_chain, chains_of, read_term
+from ..predictors.levels import preview
 from ..support.progress import track
 
 # Settings in the units of the data, which a user may well compute from each imputation.
@@ -87,34 +90,42 @@ class Pool:
         remaining = iter(tables)
         return self.apply(lambda fit: _predict(fit, next(remaining), options))
 
-    def apply(self, function: Callable[[Any], xr.DataArray]) -> xr.DataArray:
+    def apply(self, function: Callable[[Any], Any]) -> Any:
         """Pooled draws of anything that a fit gives.
 
         Parameters
         ----------
         function : callable
-            From a fit to a DataArray of draws, such as ``lambda fit: fit.average_effect()``.
+            From a fit to a DataArray of draws, such as ``lambda fit: fit.average_effect()``; or to
+            an answer, such as ``lambda fit: fit.contrast("smokes")``.
 
         Returns
         -------
-        DataArray
+        DataArray or Answer
             With the chains of all fits, and the coordinate `imputation`.
         """
-        parts = []
+        parts, answers = [], []
         for fit in track(_with_shared_defaults(self.fits), "Imputations", show=self._progressbar):
-            draws = function(fit)
+            if isinstance(draws := function(fit), Answer):
+                answers.append(draws)
+                draws = draws.draws
             if not isinstance(draws, xr.DataArray) or not {"chain", "draw"} & {*draws.dims}:
                 raise TypeError(
                     "The function must return a DataArray with chains and draws. Pool the draws "
                     "first, and summarise them afterwards."
                 )
             parts.append(by_chain(draws))
-        return _joined(parts)
+        if len(titles := {each.draws.attrs["long_name"] for each in answers}) > 1:
+            raise ValueError(
+                f"The fits answer different questions: {preview(sorted(titles), 2)}. Give "
+                "`values`, since the default ones differ between imputations."
+            )
+        return replace(answers[0], draws=_joined(parts)) if answers else _joined(parts)
 
 
 def _description(fit: Any) -> dict[str, Any]:
     """What must be the same in all fits of a pool."""
-    sizes, names = chains_of(fit).sizes, sorted(term_names(fit))
+    sizes, names = chains_of(fit).sizes, sorted(facts_of(fit).forests())
     found = {
         "kinds": type(fit.definition).__name__ if isinstance(fit, Fit) else "trace",
         "numbers of chains and draws": (sizes["chain"], sizes["draw"]),

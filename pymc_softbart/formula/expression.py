@@ -172,6 +172,14 @@ def _joins_columns(tree: Tree, signs: tuple[np.ufunc, ...]) -> bool:
     return operation in (np.add, np.subtract) and any(_joins_columns(x, signs) for x in operands)
 
 
+def has_step(tree: Tree, column: str) -> bool:
+    """Whether an expression compares a column, or makes a category of it."""
+    if tree[0] == "column" or column not in _columns(tree):
+        return False
+    is_step = tree[0] == "category" or tree[0] in _COMPARISONS.values()
+    return is_step or any(has_step(operand, column) for operand in tree[1:])
+
+
 def to_table(variables: Iterable[Variable], frame: Frame) -> pd.DataFrame:
     """Variables as a pandas frame, in which categories are still categories."""
     cells = {variable.name: to_cells(variable.read(frame)) for variable in variables}

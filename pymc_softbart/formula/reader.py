@@ -68,8 +68,11 @@ class Reader:
             self._record(f"slopes in {role}", [(each,) for each in grouping.slopes])
         return rest, found
 
-    def predictors(self, text: Any, role: str) -> list[Variable]:
-        """The predictors of a forest."""
+    def predictors(self, text: Any, role: str, *, optional: bool = False) -> list[Variable]:
+        """The predictors of a forest. If that is `optional`, a plain 1 asks for none."""
+        if optional and all(term.strip() == "1" for term in text.split("+")):
+            self._record(role, [])
+            return []
         variables = distinct_variables(parse_terms(text, self.frame, self._taken, role))
         check_apart(variables, self.outcome, "outcome")
         self._record(role, [(each,) for each in variables])

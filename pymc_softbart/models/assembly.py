@@ -19,9 +19,18 @@ from ..predictors.levels import preview
 from ..support.weighted import mean_and_spread
 from .priors import forest_prior, forest_settings
 from .response import Response
-from .terms import ByClass, ForestTerm, GroupNames, GroupTerm, LinearTerm, ModelTerm, Names
+from .terms import (
+    ByClass,
+    ForestTerm,
+    GroupNames,
+    GroupTerm,
+    Intercept,
+    LinearTerm,
+    ModelTerm,
+    Names,
+)
 
-_OTHER_TERMS = ("f", "alpha", "beta", "linear", "offset", "log_sd")
+_OTHER_TERMS = ("f", "alpha", "beta", "linear", "offset", "log_sd", "Intercept")
 _SEVERAL_OUTLIERS = 3  # from so many on, they could be a subgroup
 _FAR_FROM_ZERO = 5  # standard deviations
 
@@ -42,9 +51,9 @@ class Assembly:
         rest, groupings = self._reader.groupings(self._reader.right_side, "formula")
         return rest, [self._groups(grouping) for grouping in groupings]
 
-    def predictors(self, text: str) -> list[Variable]:
+    def predictors(self, text: str, *, optional: bool = False) -> list[Variable]:
         """Those of the formula, for a model that reads no further ones for its mean."""
-        variables = self._reader.predictors(text, "formula")
+        variables = self._reader.predictors(text, "formula", optional=optional)
         self.settle()
         return variables
 
@@ -68,6 +77,23 @@ class Assembly:
         settings = forest_prior(self._reader.frame, name, defaults, self._given)
         dims = ("category", "row") if self._classes else ("row",)
         return ForestTerm(name, partial(to_table, variables), settings, dims)
+
+    def level(self, variables: list[Variable]) -> ModelTerm:
+        """The forest f, or with no predictors an intercept."""
+        if variables:
+            return self.forest("f", variables)
+        classes = (self._response.family.levels or ()) if self._classes else ()
+        return self._intercept("Intercept", self._given, "The formula", classes)
+
+    def _intercept(
+        self, name: str, given: Mapping[str, Any], place: str, classes: tuple[Any, ...] = ()
+    ) -> ModelTerm:
+        if odd := [key for key in given if key not in ("loc", "scale")]:
+            raise ValueError(
+                f"{place} names no predictor, so it has no forest for `{odd[0]}` to set. Leave "
+                "that out."
+            )
+        return Intercept(self.names(name, "", "_standard"), dict(given), classes)
 
     def linear(self, text: Any) -> ModelTerm:
         design = self._reader.design(text, "linear", "linear term")
@@ -118,7 +144,9 @@ class Assembly:
         groups = [self._groups(grouping, "log_sd_") for grouping in groupings]
 
         def terms() -> list[ModelTerm]:
-            table = partial(to_table, self._reader.predictors(rest, "sd"))
+            if not (variables := self._reader.predictors(rest, "sd", optional=bool(groups))):
+                return [self._intercept("log_sd_Intercept", given, "`sd`"), *groups]
+            table = partial(to_table, variables)
             return [ForestTerm("log_sd", table, {"rough": False, **given}), *groups]
 
         return terms

@@ -1,38 +1,34 @@
 """Partial dependence of a whole model, on the outcome's scale."""
 
 import warnings
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ..formula.expression import column_variable, to_table
 from ..formula.frame import Frame
 from ..posterior.dependence import conditional_expectation
 from ..posterior.grid import Grid, make_grid
-from ..posterior.trace import by_chain, chains_of, group, read_term, term_names
-from ..predictors import Encoding
+from ..posterior.trace import by_chain, forest_names, read_term
 from ..predictors.column import Floats, read_column
 from ..predictors.extrapolation import ExtrapolationWarning
-from ..predictors.levels import preview
-from ..predictors.text import suggestion
 from ..support.weighted import representative_rows
-from .follow_up import FollowUp
 from .model import Model
-from .prediction import chosen_groups, predicted
+from .questions.ask import read_options, relabelled
+from .questions.changes import encoded
+from .questions.walk import Scenario
 from .roles import columns_of
-from .source import StoredDraws, Table
+from .source import Table
 
 _NOT_PREDICTING = ("outcome", "event", "weights", "survey_weights", "group_intercepts")
 _DEFAULT_ROWS = 1_000
-_CHUNK = 2**23  # numbers: draws times rows times grid points
 
 
-class _OnGrid(StoredDraws):
+class _OnGrid(Scenario):
     """Draws at each row with each grid point in turn. Forests take a short cut where they can."""
 
-    def __init__(self, idata: Any, rows: Frame, grid: Grid, groups: Any) -> None:
+    def __init__(self, source: Scenario, grid: Grid) -> None:
+        rows = source.frame
         self._rows, self._count = rows, grid.unit.shape[1]
         self._values = {
             predictor.name: labels.values
@@ -43,7 +39,7 @@ class _OnGrid(StoredDraws):
         for name, values in zip(self._values, mesh, strict=True):
             column = read_column(np.tile(values.ravel(), len(rows.index)), name)
             frame.columns[name] = column._replace(precision=(rows.training or rows)[name].precision)
-        super().__init__(idata, frame, groups)
+        super().__init__(source.idata, frame, source.groups, source.seed)
 
     def forest(self, name: str, table: Table) -> Any:
         X, moved = table(self._rows), table(self.frame)
@@ -60,45 +56,26 @@ class _OnGrid(StoredDraws):
 
 
 def average(
-    model: Model,
-    idata: Any,
-    rows: Frame | None,
-    feature: Any,
-    grid: Any,
-    *,
-    kind: str = "mean",
-    term: str | None = None,
-    times: Any = None,
-    horizon: Any = None,
-    groups: Any = True,
+    model: Model, idata: Any, rows: Frame | None, feature: Any, grid: Any, **options: Any
 ) -> tuple[Grid, xr.DataArray]:
     """The grid, and the result of `Fit.partial_dependence`."""
-    if kind == "outcome":
-        raise ValueError('New outcomes average to their mean. Ask for kind="mean".')
-    points, groups = _grid(model, idata, feature, grid), chosen_groups(model, groups)
-    response, rng = model.response, np.random.default_rng(0)
-    if rows is None:  # a row's mean is that of all its trials already
-        counts = response.counts if (kind, term) == ("mean", None) else response.units
-        shares = counts(model.frame) * response.sampling(model.frame)
-        rows, shares = _default_rows(model.frame, shares)
-    else:  # one draw reads, and so checks, all that is needed of the user's rows
-        first, shares = OneDraw(idata, rows, groups), np.ones(len(rows.index))
-        predicted(model, first, kind, term, times, rng, FollowUp(response, horizon))
-    follow_up = FollowUp(response, horizon)
-    sizes = chains_of(idata).sizes
-    width = sizes["chain"] * sizes["draw"] * points.unit.shape[1]
-    width *= len(model.levels or [0]) * np.size(times)
-    total: Any = 0.0
-    size = max(_CHUNK // width, 1)
-    for start, part in zip(range(0, len(shares), size), rows.chunks(size), strict=True):
-        source = _OnGrid(idata, part, points, groups)
-        values = predicted(model, source, kind, term, times, rng, follow_up)
-        by_row = values.values.reshape(*values.shape[:-1], -1, *points.shape)
-        total += np.tensordot(shares[start : start + size], by_row, (0, values.ndim - 1))
-    follow_up.warn()
-    coords = dict(values.coords) | points.coords
-    dims = (*values.dims[:-1], *points.coords)
-    return points, xr.DataArray(total / shares.sum(), coords, dims, values.name, values.attrs)
+    points = _grid(model, idata, feature, grid)
+    request, walk = read_options(model, idata, model.frame if rows is None else rows, options)
+    shares = np.ones(len(walk.frame.index))
+    if rows is None:
+        shares = request.counts(model.frame) * model.response.sampling(model.frame)
+        walk.frame, shares = _default_rows(model.frame, shares)
+    first = request.draws(walk.first_draw())
+
+    def measure(source: Scenario) -> Floats:
+        values = request.draws(_OnGrid(source, points)).values
+        return values.reshape(*values.shape[:-1], -1, points.unit.shape[1]).swapaxes(-1, -2)
+
+    means = walk.means(measure, first.size // len(shares) * points.unit.shape[1], shares)
+    request.warn()
+    return points, relabelled(
+        first, idata, means.reshape(*means.shape[:-2], *points.shape), points.coords
+    )
 
 
 def _default_rows(training: Frame, shares: Floats) -> tuple[Frame, Floats]:
@@ -119,31 +96,12 @@ def predictor_columns(model: Model) -> list[str]:
     return [name for name in model.frame.columns if name in in_forests or name not in others]
 
 
-class OneDraw(StoredDraws):
-    """The first draw alone."""
-
-    def __init__(self, idata: Any, frame: Frame, groups: Any) -> None:
-        first = chains_of(idata).isel(chain=[0], draw=[0])
-        trace = {"posterior": first, "constant_data": group(idata, "constant_data")}
-        super().__init__(xr.DataTree.from_dict(trace), frame, groups)
-
-
 def _grid(model: Model, idata: Any, feature: Any, grid: Any) -> Grid:
     """Over the training values of the columns."""
-    outcome = model.response.variable.columns
-    used = [name for name in model.frame.columns if name not in outcome]
     names = list(feature) if isinstance(feature, tuple | list) else [feature]
-    if odd := [name for name in names if name not in used]:
-        raise ValueError(
-            f"The model uses no column {odd[0]!r}.{suggestion(str(odd[0]), used)} It uses "
-            f"{preview(used)}."
-        )
-    columns = {name: model.frame[name] for name in names}
-    declared = {name: each._replace(declared=bool(each.levels)) for name, each in columns.items()}
-    X = to_table(map(column_variable, columns), replace(model.frame, columns=declared))
-    encoding = Encoding.learn(X)
+    encoding, codes = encoded(model, names)
     seen = [
-        p for name in term_names(idata) for p in read_term(idata, name).spec.encoding.predictors
+        p for name in forest_names(idata) for p in read_term(idata, name).spec.encoding.predictors
     ]
     levelling = {predictor.name for predictor in seen if predictor.period is None}
-    return make_grid(encoding, encoding.codes(X), feature, grid, quiet=set(names) - levelling)
+    return make_grid(encoding, codes, feature, grid, quiet=set(names) - levelling)

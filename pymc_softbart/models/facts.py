@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..posterior.facts import Facts
 from ..posterior.noise import MAX_ROWS, Noise, measure_noise, some_draws
-from ..posterior.trace import chains_of, group
+from ..posterior.trace import StoredTerm, chains_of, group
 from ..posterior.training import spread_rows
 from ..predictors.column import Floats
 from ..predictors.table import read_table
@@ -26,6 +26,9 @@ class FitFacts(Facts):
     @property
     def _model(self) -> Model:
         return self.source.definition
+
+    def forests(self) -> list[str]:
+        return super().forests() if any(self._model.parts(ForestTerm)) else []
 
     def quantity(self, name: str) -> str:
         model = self._model
@@ -63,6 +66,9 @@ class FitFacts(Facts):
         except ValueError:  # it has the computed columns in place of their sources
             return X
 
+    def row_labels(self, term: StoredTerm) -> NDArray[Any]:
+        return self._model.frame.index.to_numpy()
+
     def typical_rows(self, count: int, limit: int) -> NDArray[np.intp]:
         return representative_rows(self._model.response.shares, limit)
 
@@ -92,8 +98,8 @@ class FitFacts(Facts):
     def mean(self) -> xr.DataArray:
         return self.source.predict()
 
-    def plot(self, ax: Any) -> Any:
-        return plots.draw_fit(self._model, self.source.idata, ax)
+    def plot(self, prob: float, ax: Any) -> Any:
+        return plots.draw_fit(self._model, self.source.idata, prob, ax)
 
     def _is_main(self, name: str) -> bool:
         return name == self._model.predictors[MEAN][0].name

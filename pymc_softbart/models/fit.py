@@ -11,22 +11,27 @@ import xarray as xr
 
 from ..adapter.compat import as_trace, groups_of
 from ..posterior.facts import facts_of
+from ..posterior.intervals import PROB
 from ..posterior.trace import group
 from ..predictors import storable_labels
+from ..support.options import check_options
 from . import comparison, dependence, plots
 from .facts import FitFacts
-from .follow_up import FollowUp
 from .model import Model, ModelLaw
-from .prediction import check_size, chosen_groups, labelled, predicted, with_rows
+from .over_groups import chosen_groups, refuse_population
+from .prediction import Request, check_size, labelled, with_rows
+from .questions.ask import OPTIONS
+from .questions.ignored import warn_if_ignored
+from .questions.methods import Questions
 from .saving.storage import Saved, write
 from .source import StoredDraws
-from .summary import Sections, model_sections, summarise, warn_of_disagreement
+from .summary import Sections, leading_lines, model_sections, summarise, warn_of_disagreement
 
 Groups = bool | str | Sequence[str]
 Seed = int | np.random.Generator | None
 
 
-class Fit:
+class Fit(Questions):
     """What `.fit()` and `load` return.
 
     Attributes
@@ -80,8 +85,9 @@ class Fit:
         horizon : float or duration, optional
             For survival, the time up to which the mean is taken. Without it, a mean that lies
             largely beyond follow-up brings a warning.
-        groups : bool, or names of groupings
-            Whose effects count. The others are 0, and their columns are not needed.
+        groups : bool, "population", or names of groupings
+            Whose effects count. The others are 0, and their columns are not needed. "population"
+            gives the mean over the distribution of groups.
         new_groups : bool
             Draw the effects of a group that the fit has not seen, instead of refusing it.
         random_seed : int or numpy.random.Generator, optional
@@ -95,9 +101,9 @@ class Fit:
         """
         rng = np.random.default_rng(random_seed)
         source = self._draws(data, groups, rng if new_groups else None)
-        follow_up = FollowUp(self.definition.response, horizon)
-        values = predicted(self.definition, source, kind, term, times, rng, follow_up)
-        follow_up.warn()
+        request = Request(self.definition, kind=kind, term=term, times=times, horizon=horizon)
+        values = request.draws(source, rng)
+        request.warn()
         return with_rows(values, source)
 
     def log_likelihood(
@@ -123,6 +129,7 @@ class Fit:
             data, groups, np.random.default_rng(random_seed) if new_groups else None
         )
         check_size(self.definition, source)
+        refuse_population(source.groups, "log-likelihood")
         values = self.definition.response.log_likelihood(
             source.frame, ModelLaw(self.definition, source)
         )
@@ -163,15 +170,21 @@ class Fit:
         grid : sequence, or a pair of sequences, optional
             As for `psb.partial_dependence`.
         **options
-            `kind`, `term`, `times`, `horizon` or `groups`, as for `predict`.
+            Those of `predict`.
 
         Returns
         -------
         DataArray
             (chain, draw[, category or time], grid); for a pair, `grid_0` and `grid_1`.
         """
+        check_options(self.partial_dependence, options, OPTIONS)
         rows = None if data is None else self.definition.rows(data)
-        return dependence.average(self.definition, self.idata, rows, feature, grid, **options)[1]
+        points, means = dependence.average(
+            self.definition, self.idata, rows, feature, grid, **options
+        )
+        for predictor in points.predictors:
+            warn_if_ignored(self.definition, self.idata, predictor.name)
+        return means
 
     def plot_partial_dependence(
         self,
@@ -179,6 +192,7 @@ class Fit:
         data: Any = None,
         grid: Any = None,
         *,
+        prob: float = PROB,
         ax: Any = None,
         **options: Any,
     ) -> Any:
@@ -186,9 +200,10 @@ class Fit:
 
         With no `feature`, each column that predicts gets a panel instead.
         """
+        check_options(self.plot_partial_dependence, options, OPTIONS)
         rows = None if data is None else self.definition.rows(data)
         return plots.draw_dependence(
-            self.definition, self.idata, rows, feature, grid, ax, **options
+            self.definition, self.idata, rows, feature, grid, prob, ax, **options
         )
 
     def predictors(self, data: Any = None) -> pd.DataFrame:
@@ -198,7 +213,7 @@ class Fit:
         """
         return self.definition.table(self.definition.rows(data))
 
-    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+    def summary(self, prob: float = PROB) -> pd.DataFrame:
         """The model's parameters and its Bayesian R-squared, one to a row.
 
         It warns if the chains disagree on a forest, which these rows need not show.
@@ -212,9 +227,11 @@ class Fit:
         -------
         DataFrame
             With the columns `mean`, `sd`, `lower`, `upper`, `ess` (bulk) and `r_hat`. It prints
-            in sections, under the formula, the family and the numbers of rows and groups.
+            in sections, under the formula, the family, the numbers of rows and groups, and the
+            predictors that matter most, each with a rough `effect` of `effect_importance`.
         """
-        table = summarise(self.definition, self._sections(), prob, self._notes())
+        notes = self._notes() + leading_lines(self.idata)
+        table = summarise(self.definition, self._sections(), prob, notes)
         warn_of_disagreement(self.idata, "fit.idata")
         return table
 

@@ -32,7 +32,7 @@ from .priors import forest_prior, plain
 from .response import Response
 from .roles import check_roles, warn_of_shared_terms
 from .source import Graph, Source
-from .terms import ForestTerm, GroupTerm, ModelTerm, Scale
+from .terms import ForestTerm, GroupTerm, Intercept, ModelTerm, Scale
 
 
 class Model:
@@ -43,7 +43,8 @@ class Model:
     reader : Reader
     response : Response
     predictors : mapping
-        The terms of some of the family's linear predictors, by name. Each begins with a forest.
+        The terms of some of the family's linear predictors, by name. Each begins with a forest,
+        or else an intercept.
     arguments : dict
         Those of the class, which a saved fit holds. `min_sigma` and `noise_prior` are read here.
 
@@ -123,7 +124,8 @@ class Model:
 
     def table(self, frame: Frame) -> pd.DataFrame:
         """The columns that any of the forests sees."""
-        first, *others = (term.table(frame) for term in self.parts(ForestTerm))
+        tables = [term.table(frame) for term in self.parts(ForestTerm)]
+        first, *others = tables or [pd.DataFrame(index=frame.index)]
         return first.assign(
             **{name: X[name].array for X in others for name in X if name not in first}
         )
@@ -164,7 +166,7 @@ class Model:
         defaults, each = response.family.expect(name, response.typical, noise)
         information[response.counted] = each * response.seen.counts
         forest, *others = self.predictors[name]
-        assert isinstance(forest, ForestTerm)
+        assert isinstance(forest, ForestTerm | Intercept)
         forest.settings = forest_prior(self.frame, forest.name, defaults, forest.settings)
         spread, linear = forest.settings["scale"], []
         forest.declare(self.model, self.frame, Scale(spread, information, response.shares))
@@ -201,7 +203,7 @@ class Model:
         rows = response.counted[some]
         frame = self.frame.take(rows[pilot_rows(len(rows))])
         linear = np.hstack([part.pilot(frame) for part in parts])
-        X = next(self.parts(ForestTerm)).table(self.frame)
+        X = parts[0].table(self.frame) if isinstance(parts[0], ForestTerm) else None
         return noise_guess(X, values[some], weights, linear=linear, rows=rows)
 
 

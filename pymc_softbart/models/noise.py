@@ -56,14 +56,16 @@ def noise_guess(
     linear: Floats | None = None,
     rows: NDArray[np.intp] | None = None,
 ) -> float:
-    """The residual sd, at a weight of 1, of a ridge regression on X and the columns `linear`.
+    """The residual sd, at a weight of 1, of a ridge regression on any X and the columns `linear`.
 
     It is fitted to the `pilot_rows`, at which `linear` is given. If `y` and `weights` are for only
     some `rows` of X, pass those. Fits of format 1 rebuild their prior from this very result.
     """
     some = pilot_rows(len(y))
-    encoding = Encoding.learn(X, "minmax")
-    design = encoding.unit(encoding.codes(X)[some if rows is None else rows[some]]).T
+    design = np.zeros((len(some), 0))
+    if X is not None:
+        encoding = Encoding.learn(X, "minmax")
+        design = encoding.unit(encoding.codes(X)[some if rows is None else rows[some]]).T
     if linear is not None:
         spans = np.ptp(linear, axis=0)
         design = np.column_stack([design, linear / np.where(spans > 0, spans, 1.0)])

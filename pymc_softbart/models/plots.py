@@ -19,7 +19,14 @@ _BINS, _RISK_GROUPS, _TIMES = 10, 3, 30
 
 
 def draw_dependence(
-    model: Model, idata: Any, rows: Frame | None, feature: Any, grid: Any, ax: Any, **options: Any
+    model: Model,
+    idata: Any,
+    rows: Frame | None,
+    feature: Any,
+    grid: Any,
+    prob: float,
+    ax: Any,
+    **options: Any,
 ) -> Any:
     """As `plot_partial_dependence`, with classes or times in the place of a term's outputs."""
 
@@ -28,16 +35,16 @@ def draw_dependence(
 
     if feature is not None:
         points, values = curve(feature)
-        return effect_plots.draw_dependence(points, values, _quantity(values), ax)
+        return effect_plots.draw_dependence(points, values, _quantity(values), prob, ax)
     curves = effect_plots.each_curve(curve, dependence.predictor_columns(model), grid)
-    return effect_plots.draw_all(curves, _quantity(curves[0][1]), ax)
+    return effect_plots.draw_all(curves, _quantity(curves[0][1]), prob, ax)
 
 
 def _quantity(values: xr.DataArray) -> str:
     return drawing.plain(values.attrs.get("long_name", values.name))
 
 
-def draw_fit(model: Model, idata: Any, ax: Any) -> Any:
+def draw_fit(model: Model, idata: Any, prob: float, ax: Any) -> Any:
     """The chains' traces, and the fit against the training rows in a form that suits the family."""
     response, name = model.response, model.response.variable.name
     some = spread_rows(len(response.counted), MAX_DOTS)
@@ -48,7 +55,7 @@ def draw_fit(model: Model, idata: Any, ax: Any) -> Any:
     link = law.eta if law.eta.ndim == 3 else law.eta[:, :, -1] - law.eta[:, :, 0]
     draw_trace(trace, source.posterior, link, "mean predictor", family.dispersion)
     if isinstance(family, Survival):
-        _draw_survival(panel, family.scipy(law), law.eta, seen)
+        _draw_survival(panel, family.scipy(law), law.eta, seen, prob)
         panel.set_xlabel(drawing.plain(name))
         return axes
     mean = family.mean(law)
@@ -59,7 +66,7 @@ def draw_fit(model: Model, idata: Any, ax: Any) -> Any:
         panel.set(xlabel="observed share", ylabel="fitted probability")
         panel.legend(title=drawing.plain(name), fontsize="small")
         return axes
-    draw_scatter(panel, y, mean, name, drawing.plain(name))
+    draw_scatter(panel, y, mean, prob, name, drawing.plain(name))
     if model.levels:
         _draw_calibration(panel, mean, y, seen.counts, "share of events at a like fit")
         panel.legend(fontsize="small", loc="upper center")
@@ -78,7 +85,7 @@ def _draw_calibration(panel: Any, draws: Floats, events: Any, counts: Floats, la
     panel.plot(*np.transpose(points), "o-", markersize=4, label=label, zorder=4)
 
 
-def _draw_survival(panel: Any, distribution: Any, eta: Floats, seen: Observed) -> None:
+def _draw_survival(panel: Any, distribution: Any, eta: Floats, seen: Observed, prob: float) -> None:
     """The model's mean curve over the Kaplan-Meier estimate, for rows of like risk."""
     times, counts = np.linspace(0, seen.y.max(), _TIMES), seen.counts
     parts = np.array_split(np.argsort(eta.mean(axis=(0, 1))), min(_RISK_GROUPS, len(counts)))
@@ -87,7 +94,7 @@ def _draw_survival(panel: Any, distribution: Any, eta: Floats, seen: Observed) -
         surviving = distribution.sf(time).reshape(-1, len(counts))
         curves[..., at] = [np.average(surviving[:, rows], 1, counts[rows]) for rows in parts]
     for rows, draws, risk in zip(parts, curves, ("high", "middle", "low"), strict=False):
-        drawing.draw_band(panel, times, draws, f"{risk} risk")
+        drawing.draw_band(panel, times, draws, prob, f"{risk} risk")
         steps = kaplan_meier(seen.y[rows], seen.event[rows], counts[rows])
         panel.step(*steps, where="post", color=panel.lines[-1].get_color(), linewidth=1)
     panel.set(ylim=(0, 1.02), ylabel="share with no event")

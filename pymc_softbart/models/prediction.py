@@ -1,77 +1,94 @@
 """What a model's draws say about some rows."""
 
-from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ..formula.frame import Frame
 from ..posterior.trace import group
 from ..predictors import storable_labels
-from ..predictors.column import to_times
+from ..predictors.column import Floats, to_times
 from ..predictors.convert import DAY
 from ..predictors.levels import preview
 from ..predictors.text import suggestion
 from ..support.memory import check_room
-from .families import Survival
+from .families import Law, Survival
 from .follow_up import FollowUp
 from .model import Model, ModelLaw
+from .over_groups import expected, refuse_population
 from .source import StoredDraws
-from .terms import GroupTerm
 
 KINDS = ("mean", "outcome", "link", "probability", "survival")
 
 
-def chosen_groups(model: Model, groups: Any) -> Collection[str] | None:
-    """The groupings that the argument `groups` keeps; None for all."""
-    if isinstance(groups, bool | np.bool_):
-        return None if groups else ()
-    known = list(dict.fromkeys(term.grouping.name for term in model.parts(GroupTerm)))
-    names = list(groups) if isinstance(groups, list | tuple | set) else [groups]
-    if odd := [name for name in names if name not in known]:
-        raise ValueError(
-            f"`groups` must be True, False or some of the groupings {known}, not {odd[0]!r}."
-        )
-    return names
+class Request:
+    """What `Fit.predict` is asked for, by its keywords. Call `warn` once all rows are done."""
 
+    def __init__(
+        self,
+        model: Model,
+        *,
+        kind: str = "mean",
+        term: str | None = None,
+        times: Any = None,
+        horizon: Any = None,
+    ) -> None:
+        self._follow_up = FollowUp(model.response, horizon)
+        self._is_survival = isinstance(model.response.family, Survival)
+        if kind not in (kinds := KINDS + ("median",) * self._is_survival):
+            raise ValueError(f"`kind` must be one of {preview(kinds, len(kinds))}, not {kind!r}.")
+        if (times is None) == (kind == "survival"):
+            raise ValueError('kind="survival" and `times` go together, as in times=[1, 5, 10].')
+        if horizon is not None and (kind, term) != ("mean", None):
+            raise ValueError("`horizon` restricts the mean time. Leave `kind` and `term` out.")
+        self._times = None if times is None else model.response.times(times, "times")
+        self.model, self.kind, self.term, self.warn = model, kind, term, self._follow_up.warn
 
-def predicted(
-    model: Model,
-    source: StoredDraws,
-    kind: str,
-    term: str | None,
-    times: Any,
-    rng: np.random.Generator,
-    follow_up: FollowUp,
-) -> xr.DataArray:
-    """Draws of what `Fit.predict` is asked for, with all dimensions labelled but the rows."""
-    is_survival = isinstance(model.response.family, Survival)
-    if kind not in (kinds := KINDS + ("median",) * is_survival):
-        raise ValueError(f"`kind` must be one of {preview(kinds, len(kinds))}, not {kind!r}.")
-    if (times is None) == (kind == "survival"):
-        raise ValueError('kind="survival" and `times` go together, as in times=[1, 5, 10].')
-    check_size(model, source, np.size(times))
-    if follow_up.horizon is not None and (kind, term) != ("mean", None):
-        raise ValueError("`horizon` restricts the mean time. Leave `kind` and `term` out.")
-    coords: dict[str, Any] = {}
-    law = ModelLaw(model, source)
-    if term is not None:
-        values = _term(model, source, term, kind)
-    elif kind == "survival":
-        times = model.response.times(times, "times")
-        coords["time"] = to_times(times * DAY, "duration") if model.response.is_duration else times
-        values = follow_up.survival(law, times)
-    elif kind == "median":
-        values = follow_up.median(law)
-    elif kind == "mean" and (is_survival or follow_up.horizon is not None):
-        values = follow_up.mean(law)
-    else:
-        values = _values(model, law, kind, rng)
-    if values.ndim == 4 and not coords:
-        coords["category"] = storable_labels(model.levels)
-    result = labelled(source, values, coords).rename(term or model.response.variable.name)
-    return result if term else result.assign_attrs(_description(model, kind, follow_up.horizon))
+    def draws(self, source: StoredDraws, rng: np.random.Generator | None = None) -> xr.DataArray:
+        """With all dimensions labelled but the rows. New outcomes need `rng`."""
+        model, term, times = self.model, self.term, self._times
+        check_size(model, source, 1 if times is None else len(times))
+        coords: dict[str, Any] = {}
+        if term is not None:
+            values = _term(model, source, term, self.kind)
+        elif self.kind != "outcome":
+            values = expected(model, source, self._of_law)
+        elif rng is None:
+            raise ValueError('New outcomes average to their mean. Ask for kind="mean".')
+        else:
+            refuse_population(source.groups, "new outcomes")
+            values = model.response.family.draw(ModelLaw(model, source), rng)
+        if times is not None:
+            coords["time"] = (
+                to_times(times * DAY, "duration") if model.response.is_duration else times
+            )
+        elif values.ndim == 4:
+            coords["category"] = storable_labels(model.levels)
+        result = labelled(source, values, coords).rename(term or model.response.variable.name)
+        attrs = {} if term else _description(model, self.kind, self._follow_up.horizon)
+        return result.assign_attrs(attrs)
+
+    def counts(self, frame: Frame) -> Floats:
+        """How often each training row counts in a mean. A row's mean is that of all its trials."""
+        response, is_whole = self.model.response, (self.kind, self.term) == ("mean", None)
+        return response.counts(frame) if is_whole else response.units(frame)
+
+    def _of_law(self, law: Law) -> Floats:
+        family, kind, follow_up = self.model.response.family, self.kind, self._follow_up
+        if self._times is not None:
+            return follow_up.survival(law, self._times)
+        if kind == "link":
+            return law.eta
+        if kind == "median":
+            return follow_up.median(law)
+        if kind == "mean":
+            is_time = self._is_survival or follow_up.horizon is not None
+            return follow_up.mean(law) if is_time else family.mean(law)
+        if not hasattr(family, "probability"):
+            raise ValueError(f'The {family.name} family has no classes. Ask for kind="mean".')
+        return family.probability(law)
 
 
 def check_size(model: Model, source: StoredDraws, times: int = 1) -> None:
@@ -113,19 +130,6 @@ def with_rows(values: xr.DataArray, source: StoredDraws) -> xr.DataArray:
     sizes = group(source.idata, "posterior").sizes
     picked = [dim for dim in ("chain", "draw") if dim not in sizes]
     return values.assign_coords(row=source.frame.index.to_numpy()).squeeze(picked)
-
-
-def _values(model: Model, law: ModelLaw, kind: str, rng: np.random.Generator) -> NDArray[Any]:
-    family = model.response.family
-    if kind == "link":
-        return law.eta
-    if kind == "outcome":
-        return family.draw(law, rng)
-    if kind == "mean":
-        return family.mean(law)
-    if not hasattr(family, "probability"):
-        raise ValueError(f'The {family.name} family has no classes. Ask for kind="mean".')
-    return family.probability(law)
 
 
 def _term(model: Model, source: StoredDraws, name: str, kind: str) -> NDArray[Any]:

@@ -38,7 +38,7 @@ class Probit(ReadyMade):
         response = Response(reader, "probit")
         make = Assembly(reader, response, forest)
         rest, groups = make.formula_groups()
-        f = make.forest("f", make.predictors(rest))
+        f = make.level(make.predictors(rest, optional=True))
         super().__init__(reader, response, {MEAN: [f, *groups]}, forest)
 
 
@@ -142,7 +142,7 @@ class PartialLinear(ReadyMade):
                 _Intercepts("intercept", grouping, GroupNames("group", "group", "intercept"))
             )
         fixed = [] if linear is None else [make.linear(linear)]
-        mean = [make.forest("f", make.predictors(rest)), *fixed, *groups]
+        mean = [make.level(make.predictors(rest, optional=True)), *fixed, *groups]
         own = {"linear": linear, "group_intercepts": group_intercepts, "family": family}
         noise = {"min_sigma": min_sigma, "noise_prior": noise_prior}
         super().__init__(reader, response, {MEAN: mean}, own | noise | forest)

@@ -22,6 +22,7 @@ class Regression(ReadyMade):
     ----------
     formula : str
         Such as ``"y ~ a + log(b)"``, ``"y ~ . - id"`` or ``"y ~ a + (1 + z | school)"``.
+        With no predictor, as in ``"y ~ 1 + (1 | school)"``, an intercept takes the place of f.
     data : pandas or polars frame
     family : str, optional
         "gaussian" (the default), "student", "bernoulli", "binomial", "poisson",
@@ -52,7 +53,7 @@ class Regression(ReadyMade):
     varying_forest, sd_forest : mapping, optional
         Settings of `SoftBART` for those forests.
     **forest
-        Settings of `SoftBART` for f, such as `m`, `rough` or `sparse`.
+        Settings of `SoftBART` for f, such as `m`, `rough` or `keep`.
     """
 
     def __init__(
@@ -87,12 +88,12 @@ class Regression(ReadyMade):
         fixed = [] if linear is None else [make.linear(linear)]
         design = None if varying is None else reader.design(varying, "varying", "varying term")
         noise_terms = None if sd is None else make.noise(sd, forest_settings(sd_forest))
-        x = make.predictors(rest)
+        x = make.predictors(rest, optional=design is None)
         if noise_terms is not None and has_dot(rest):
             narrow_dots(reader)
         noise = {} if noise_terms is None else {NOISE: noise_terms()}
 
-        mean: list[ModelTerm] = [make.forest("f", x), *fixed, *groups]
+        mean: list[ModelTerm] = [make.level(x), *fixed, *groups]
         mean += make.varying(design, x, forest_settings(varying_forest)) if design else []
         mean += [response.offset] if response.offset else []
         own: dict[str, Any] = {"family": response.family.name, "link": response.family.link.name}

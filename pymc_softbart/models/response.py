@@ -173,7 +173,10 @@ class Response:
 
     def sizes(self, frame: Frame) -> Floats:
         """How much of the population each row stands for."""
-        return self.units(frame) * (self._survey.weights(frame) if self._survey else 1)
+        return self.units(frame) * self.survey_weights(frame)
+
+    def survey_weights(self, frame: Frame) -> Any:
+        return self._survey.weights(frame) if self._survey else 1.0
 
     def sampling(self, frame: Frame) -> Floats:
         """The survey weights that a fit must allow for, or else ones."""

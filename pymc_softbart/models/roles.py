@@ -9,7 +9,7 @@ from ..formula.expression import QUOTED, Variable
 from ..formula.reader import Reader
 from ..predictors.levels import preview
 
-_OF_THE_OUTCOME = ("outcome", "event", "trials", "weights", "survey_weights")  # they enter no term
+OF_THE_OUTCOME = ("outcome", "event", "trials", "weights", "survey_weights")  # they enter no term
 
 
 def columns_of(terms: Iterable[Product]) -> set[str]:
@@ -19,8 +19,20 @@ def columns_of(terms: Iterable[Product]) -> set[str]:
 
 def predicting(reader: Reader) -> list[Variable]:
     """The variables that enter any term."""
-    roles = (terms for role, terms in reader.roles.items() if role not in _OF_THE_OUTCOME)
+    roles = (terms for role, terms in reader.roles.items() if role not in OF_THE_OUTCOME)
     return distinct_variables([term for terms in roles for term in terms])
+
+
+def label_columns(roles: dict[str, list[Product]]) -> set[str]:
+    """The columns whose values a model takes for labels: groups, arms, and x in ``C(x)``."""
+    trees = [(role, each.tree) for role, terms in roles.items() for term in terms for each in term]
+    labelling = ("groups in", "group_intercepts", "treatment")
+    bare = [
+        tree[1] if tree[0] == "category" else tree
+        for role, tree in trees
+        if tree[0] == "category" or role.startswith(labelling)
+    ]
+    return {tree[1] for tree in bare if tree[0] == "column"}
 
 
 def has_dot(text: str) -> bool:
@@ -59,7 +71,7 @@ def warn_of_shared_terms(reader: Reader) -> None:
             f"The forest also sees the columns of {preview(names)} in `linear`. It takes up a part "
             "of their effect, which only the priors decide, so their coefficients are not the "
             "effect. Predictions stay valid. Take them out of the formula to read a coefficient, "
-            "or use `partial_dependence` for the whole effect.",
+            "or use `contrast` or `slope` for the whole effect.",
             stacklevel=4,
         )
 

@@ -6,8 +6,9 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from ..explain.effects import leading_predictors
 from ..posterior import convergence
-from ..posterior.trace import chains_of, read_term, term_names
+from ..posterior.trace import chains_of, forest_names, read_term
 from ..posterior.training import fitted_values
 from ..predictors.column import Floats
 from ..support.numbers import check_number
@@ -18,6 +19,7 @@ from .terms import GroupTerm
 Sections = dict[str, dict[str, Floats]]  # from headings to quantities, each (chain, draw)
 
 COLUMNS = ["mean", "sd", "lower", "upper", "ess", "r_hat"]
+_LEADING, _MINOR = 5, 0.1  # predictors are named up to so many, down to this share of the first
 
 
 class Summary(pd.DataFrame):
@@ -102,10 +104,26 @@ def _header(model: Model) -> str:
     )
 
 
+def leading_lines(idata: Any) -> list[str]:
+    """The predictors that move each forest most, with their mean absolute Shapley values."""
+    lines, names = [], forest_names(idata)
+    for name in names:
+        effects = leading_predictors(idata, name)
+        top = effects[effects >= _MINOR * effects.max()].head(_LEADING)
+        if len(effects) > 1 and effects.max() > 0:
+            listed = ", ".join(f"{each} ({_two_digits(size)})" for each, size in top.items())
+            lines.append(f"Matters: {listed}" + f" in {name}" * (len(names) > 1))
+    return lines
+
+
+def _two_digits(value: float) -> str:
+    return np.format_float_positional(value, 2, fractional=False, trim="-")
+
+
 def warn_of_disagreement(idata: Any, holder: str, category: type[Warning] = UserWarning) -> None:
     """Warn of each term that is stuck, or on which chains disagree; `holder` names the trace."""
     posterior = chains_of(idata)
-    for name in term_names(idata):
+    for name in forest_names(idata):
         values = fitted_values(idata, posterior, read_term(idata, name), convergence.MAX_ENTRIES)
         if values is None:
             continue

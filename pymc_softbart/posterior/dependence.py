@@ -11,10 +11,9 @@ from numpy.typing import NDArray
 from ..kernel.reading import Crossing, Points
 from ..predictors.column import Floats
 from ..support.memory import allocate
-from .facts import read_codes
+from .facts import feature_first, read_rows, rows_to_average
 from .grid import Feature, Grid, make_grid
 from .link import Transform, transformed
-from .predict import row_coords
 from .trace import StoredTerm, free_name, output_dim, read_term
 
 
@@ -74,8 +73,8 @@ def row_curves(
 
 def partial_dependence(
     idata: Any,
-    X: Any,
-    feature: Feature,
+    X: Any = None,
+    feature: Feature | None = None,
     grid: Any = None,
     var_name: str | None = None,
     *,
@@ -87,8 +86,9 @@ def partial_dependence(
     ----------
     idata : DataTree, InferenceData, Fit or fitted estimator
         The result of `pm.sample`, also thinned or reloaded.
-    X : array, or pandas or polars frame
-        The rows to average over; usually the training rows.
+    X : array, or pandas or polars frame, optional
+        The rows to average over; by default the training rows, or 1,000 of them. It can be left
+        out altogether, as in ``partial_dependence(fit, "age")``.
     feature : str, int, or a pair of them
         The predictor, by name or position.
     grid : sequence, or a pair of sequences, optional
@@ -107,15 +107,16 @@ def partial_dependence(
         (chain, draw[, output], grid); for a pair, (chain, draw[, output], grid_0, grid_1).
     """
     term = read_term(idata, var_name)
-    codes = read_codes(idata, term, X)
+    X, feature, grid = feature_first(X, feature, grid)
+    codes = rows_to_average(idata, term, X)
     points = make_grid(term.spec.encoding, codes, feature, grid)
     return average_curves(term, codes, points, transform)
 
 
 def conditional_expectation(
     idata: Any,
-    X: Any,
-    feature: Feature,
+    X: Any = None,
+    feature: Feature | None = None,
     grid: Any = None,
     var_name: str | None = None,
     *,
@@ -132,13 +133,14 @@ def conditional_expectation(
         (chain, draw[, output], row, grid); for a pair, `grid_0` and `grid_1` replace `grid`.
     """
     term = read_term(idata, var_name)
-    codes = read_codes(idata, term, X)
+    X, feature, grid = feature_first(X, feature, grid)
+    codes, labelled = read_rows(idata, term, X)
     points = make_grid(term.spec.encoding, codes, feature, grid)
     values = allocate(
         {"draws": term.count, "rows": len(codes), "grid points": points.unit.shape[1]}
     )
     for index, rows, curves in row_curves(term, codes, points, transform):
         values[index, rows] = curves
-    ((dim, labels),) = row_coords(term, X, len(codes)).items()
+    ((dim, labels),) = labelled.items()
     coords: dict[Any, Any] = {free_name(dim, points.coords): labels, **points.coords}
     return term.label(values.reshape(term.count, len(codes), *points.shape), coords)

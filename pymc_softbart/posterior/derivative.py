@@ -7,8 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..support.memory import allocate
-from .facts import read_codes
-from .predict import row_coords
+from .facts import feature_first, read_rows
 from .trace import StoredTerm, read_term
 
 
@@ -36,7 +35,9 @@ def slopes_at(term: StoredTerm, codes: NDArray[np.float64], position: int) -> ND
     return slopes
 
 
-def derivative(idata: Any, X: Any, feature: str | int, var_name: str | None = None) -> xr.DataArray:
+def derivative(
+    idata: Any, X: Any = None, feature: Any = None, var_name: str | None = None
+) -> xr.DataArray:
     """The partial derivative of f in one numeric predictor, at each row of X.
 
     That of the soft trees is exact. A rough part consists of small steps, and counts with its mean
@@ -46,8 +47,9 @@ def derivative(idata: Any, X: Any, feature: str | int, var_name: str | None = No
     ----------
     idata : DataTree, InferenceData, Fit or fitted estimator
         The result of `pm.sample`, also thinned or reloaded.
-    X : array, or pandas or polars frame
-        The rows at which to differentiate.
+    X : array, or pandas or polars frame, optional
+        The rows at which to differentiate; by default the training rows. It can be left out
+        altogether, as in ``derivative(fit, "age")``.
     feature : str or int
         The predictor, by name or position.
     var_name : str, optional
@@ -60,6 +62,7 @@ def derivative(idata: Any, X: Any, feature: str | int, var_name: str | None = No
         times). It is NaN where the predictor is missing, and 0 outside the training range unless
         it has a period.
     """
+    X, feature, var_name = feature_first(X, feature, var_name)
     term = read_term(idata, var_name)
-    position, codes = term.spec.encoding.index(feature), read_codes(idata, term, X)
-    return term.label(slopes_at(term, codes, position), row_coords(term, X, len(codes)))
+    position, (codes, rows) = term.spec.encoding.index(feature), read_rows(idata, term, X)
+    return term.label(slopes_at(term, codes, position), rows)

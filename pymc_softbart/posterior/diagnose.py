@@ -24,7 +24,7 @@ from .problems import (
     passes_through_rows,
     sampler_problems,
 )
-from .trace import chains_of, group, read_term, term_names
+from .trace import chains_of, group, read_term
 from .training import fitted_values, training_rows
 
 _STATS = ("sweeps", "accept", "leaves", "capped", *(f"accept_{move}" for move in MOVES))
@@ -75,7 +75,7 @@ class Diagnosis:
 def _variables(idata: Any, posterior: xr.Dataset) -> dict[str, xr.DataArray | None]:
     """Each term's values, or None where they cannot be had; then all else but the forests."""
     found: dict[str, xr.DataArray | None] = {}
-    terms = term_names(idata)
+    terms = facts_of(idata).forests()
     for name in terms:
         if name in posterior.data_vars:
             found[name] = posterior[name]
@@ -149,7 +149,7 @@ def diagnose(idata: Any) -> Diagnosis:
         Print it for a verdict and what to do. It has `ok`, `problems`, and the tables
         `convergence` and `sampler`.
     """
-    terms, posterior = term_names(idata), chains_of(idata)
+    terms, posterior = facts_of(idata).forests(), chains_of(idata)
     summaries, unchecked, spreads = {}, [], {}
     variables = _variables(idata, posterior)
     for name, values in variables.items():

@@ -1,6 +1,7 @@
 """What the plots share. matplotlib is imported only when a plot is drawn."""
 
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,13 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from .intervals import bounds, percent
 from .link import Transform
 from .trace import output_dim
 
-_QUANTILES = (0.05, 0.25, 0.75, 0.95)
+_INNER = 0.5  # the probability of the inner of two intervals
+_WIDTHS = (1.2, 4)  # of their bars
+_MOST_LABELS = 60
 _LETTERS_PER_INCH = 14
 
 
@@ -106,28 +110,74 @@ def label_levels(axis: Any, levels: NDArray[Any]) -> None:
     axis.set_ticks(range(0, len(levels), step), labels, rotation=90 if crowded else 0)
 
 
+def name_intervals(ax: Any, *probs: float) -> None:
+    """Say above a panel which intervals it shows."""
+    text = f"{' and '.join(map(percent, sorted(probs)))} interval{'s' * (len(probs) > 1)}"
+    ax.set_title(text, loc="right", fontsize="x-small", color="0.35")
+
+
+def _nested(ax: Any, draws: NDArray[Any], prob: float) -> list[NDArray[Any]]:
+    """The bounds of the interval of `prob`, and of the central half if that lies within it."""
+    found = {prob: bounds(draws, prob)}
+    found |= {_INNER: bounds(draws, _INNER)} if prob > _INNER else {}
+    name_intervals(ax, *found)
+    return list(found.values())
+
+
 def draw_band(
-    ax: Any, x: NDArray[Any], draws: NDArray[Any], label: str | None = None, centre: Any = np.mean
+    ax: Any,
+    x: NDArray[Any],
+    draws: NDArray[Any],
+    prob: float,
+    label: str | None = None,
+    centre: Any = np.mean,
 ) -> None:
-    """The centre of (samples, points) draws as a line, within 50% and 90% bands."""
+    """The centre of (samples, points) draws as a line, within bands."""
     order = np.argsort(x)
     x, draws = numbers(x[order]), draws[:, order]
-    lowest, low, high, highest = np.quantile(draws, _QUANTILES, axis=0)
     (line,) = ax.plot(x, centre(draws, axis=0), label=label, linewidth=2, zorder=3)
-    for bounds in ((lowest, highest), (low, high)):
-        ax.fill_between(x, *bounds, color=line.get_color(), alpha=0.2, linewidth=0, zorder=2)
+    for ends in _nested(ax, draws, prob):
+        ax.fill_between(x, *ends, color=line.get_color(), alpha=0.2, linewidth=0, zorder=2)
 
 
-def draw_intervals(ax: Any, x: NDArray[Any], draws: NDArray[Any], label: str | None = None) -> None:
-    """The means of (samples, points) draws as dots, on 50% and 90% bars."""
-    lowest, low, high, highest = np.quantile(draws, _QUANTILES, axis=0)
+def draw_intervals(
+    ax: Any, x: NDArray[Any], draws: NDArray[Any], prob: float, label: str | None = None
+) -> None:
+    """The means of (samples, points) draws as dots, on bars."""
     (dots,) = ax.plot(x, draws.mean(axis=0), "o", markerfacecolor="white", label=label, zorder=4)
-    ax.vlines(x, lowest, highest, color=dots.get_color(), linewidth=1.2, zorder=3)
-    ax.vlines(x, low, high, color=dots.get_color(), linewidth=4, zorder=3)
+    for ends, width in zip(_nested(ax, draws, prob), _WIDTHS, strict=False):
+        ax.vlines(x, *ends, color=dots.get_color(), linewidth=width, zorder=3)
 
 
-def draw_cloud(ax: Any, x: NDArray[Any], draws: NDArray[Any], centre: Any = np.mean) -> None:
-    """The centres of (samples, rows) draws as small dots, on faint 90% bars."""
-    lowest, *_, highest = np.quantile(draws, _QUANTILES, axis=0)
+def draw_cloud(
+    ax: Any, x: NDArray[Any], draws: NDArray[Any], prob: float, centre: Any = np.mean
+) -> None:
+    """The centres of (samples, rows) draws as small dots, on faint bars."""
     (dots,) = ax.plot(numbers(x), centre(draws, axis=0), ".", markersize=4, zorder=3)
-    ax.vlines(numbers(x), lowest, highest, color=dots.get_color(), alpha=0.25, linewidth=1)
+    ax.vlines(numbers(x), *bounds(draws, prob), color=dots.get_color(), alpha=0.25, linewidth=1)
+    name_intervals(ax, prob)
+
+
+def draw_lines(
+    parts: Mapping[str, tuple[NDArray[Any], pd.Index]],
+    quantity: str,
+    null: float | None,
+    prob: float,
+    ax: Any,
+) -> Any:
+    """A panel for each title, whose (samples, lines) draws are labelled dots on bars."""
+    most = max(len(labels) for _, labels in parts.values())
+    axes = panels(ax, list(parts), height=min(max(1.6 + 0.22 * most, 2.4), 14))
+    for panel, (draws, labels) in zip(axes, parts.values(), strict=True):
+        lines = np.arange(len(labels))
+        (dots,) = panel.plot(draws.mean(axis=0), lines, "o", markerfacecolor="white", zorder=4)
+        for ends, width in zip(_nested(panel, draws, prob), _WIDTHS, strict=False):
+            panel.hlines(lines, *ends, color=dots.get_color(), linewidth=width, zorder=3)
+        if null is not None:
+            panel.axvline(null, color="0.3", linewidth=0.8, zorder=1)
+        names = [", ".join(map(plain, x)) if isinstance(x, tuple) else plain(x) for x in labels]
+        step = -(-len(names) // _MOST_LABELS)
+        panel.set_yticks(lines[::step], names[::step])
+        panel.set(xlabel=textwrap.fill(plain(quantity), 55), ylim=(len(labels) - 0.5, -0.5))
+        panel.set_ylabel(", ".join(plain(name) for name in labels.names if name))
+    return one_or_all(axes)

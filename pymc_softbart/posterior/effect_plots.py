@@ -11,8 +11,9 @@ from ..support.progress import track
 from . import drawing
 from .dependence import average_curves, row_curves
 from .derivative import slopes_at
-from .facts import read_codes
+from .facts import feature_first, rows_to_average
 from .grid import Feature, Grid, make_grid
+from .intervals import PROB
 from .link import Transform
 from .trace import read_term
 from .training import spread_rows
@@ -33,14 +34,20 @@ def _axis(grid: Grid, axis: int) -> tuple[NDArray[Any], bool]:
 
 
 def _draw_curve(
-    ax: Any, grid: Grid, axis: int, draws: NDArray[Any], label: str | None = None, shift: float = 0
+    ax: Any,
+    grid: Grid,
+    axis: int,
+    draws: NDArray[Any],
+    prob: float,
+    label: str | None = None,
+    shift: float = 0,
 ) -> None:
     values, discrete = _axis(grid, axis)
     if discrete:
-        drawing.draw_intervals(ax, np.arange(len(values)) + shift, draws, label)
+        drawing.draw_intervals(ax, np.arange(len(values)) + shift, draws, prob, label)
         ax.set_xlim(-0.5, len(values) - 0.5)
     else:
-        drawing.draw_band(ax, values, draws, label)
+        drawing.draw_band(ax, values, draws, prob, label)
     drawing.label_axis(ax.xaxis, grid.predictors[axis].name, values, discrete=discrete)
 
 
@@ -63,7 +70,7 @@ def _draw_surface(ax: Any, grid: Grid, mean: NDArray[Any], label: str) -> None:
         drawing.label_axis(drawn, name, values, discrete=discrete[axis])
 
 
-def _draw_pair(ax: Any, grid: Grid, draws: NDArray[Any], label: str) -> None:
+def _draw_pair(ax: Any, grid: Grid, draws: NDArray[Any], prob: float, label: str) -> None:
     """A curve for each level of a predictor that has few, or else the mean surface."""
     few = [axis for axis in (1, 0) if _axis(grid, axis)[1] and grid.shape[axis] <= _MAX_LINES]
     if not few:
@@ -73,21 +80,21 @@ def _draw_pair(ax: Any, grid: Grid, draws: NDArray[Any], label: str) -> None:
     for position, level in enumerate(levels):
         shift = 0.6 * ((position + 0.5) / len(levels) - 0.5)
         curve = draws.take(position, 1 + few[0])
-        _draw_curve(ax, grid, 1 - few[0], curve, drawing.plain(level), shift)
+        _draw_curve(ax, grid, 1 - few[0], curve, prob, drawing.plain(level), shift)
     ax.margins(y=0.15)  # room for the legend
     ax.legend(title=drawing.plain(grid.predictors[few[0]].name), fontsize="small")
     ax.set_ylabel(label)
 
 
-def draw_dependence(grid: Grid, values: xr.DataArray, quantity: str, ax: Any) -> Any:
+def draw_dependence(grid: Grid, values: xr.DataArray, quantity: str, prob: float, ax: Any) -> Any:
     """Draws of the mean of a quantity on a grid, with a panel for each output."""
     outputs = drawing.by_output(values, len(grid.shape))
     axes, label = drawing.panels(ax, list(outputs)), f"mean of {quantity}"
     for panel, draws in zip(axes, outputs.values(), strict=True):
         if len(grid.shape) == 2:
-            _draw_pair(panel, grid, draws, label)
+            _draw_pair(panel, grid, draws, prob, label)
         else:
-            _draw_curve(panel, grid, 0, draws)
+            _draw_curve(panel, grid, 0, draws, prob)
             panel.set_ylabel(label)
     return drawing.one_or_all(axes)
 
@@ -104,7 +111,7 @@ def each_curve(curve: Callable[[str], Curve], names: Sequence[str], grid: Any) -
     return [curve(name) for name in track(names, "Partial dependence")]
 
 
-def draw_all(curves: Sequence[Curve], quantity: str, ax: Any) -> Any:
+def draw_all(curves: Sequence[Curve], quantity: str, prob: float, ax: Any) -> Any:
     """A panel for each predictor, all on one scale, with a curve for each output."""
     columns = min(len(curves), max(int(np.ceil(np.sqrt(len(curves)))), 3), 6)
     axes = drawing.panels(ax, [""] * len(curves), 2.5, columns, 2.7)
@@ -112,7 +119,7 @@ def draw_all(curves: Sequence[Curve], quantity: str, ax: Any) -> Any:
         outputs = drawing.by_output(values, 1)
         for position, (title, draws) in enumerate(outputs.items()):
             shift = 0.6 * ((position + 0.5) / len(outputs) - 0.5)
-            _draw_curve(panel, grid, 0, draws, drawing.plain(title), shift)
+            _draw_curve(panel, grid, 0, draws, prob, drawing.plain(title), shift)
     limits = np.array([panel.get_ylim() for panel in axes])
     for panel in axes:
         panel.set_ylim(limits.min(), limits.max())
@@ -125,15 +132,16 @@ def draw_all(curves: Sequence[Curve], quantity: str, ax: Any) -> Any:
 
 def plot_partial_dependence(
     idata: Any,
-    X: Any,
+    X: Any = None,
     feature: Feature | None = None,
     grid: Any = None,
     var_name: str | None = None,
     *,
     transform: Transform = None,
+    prob: float = PROB,
     ax: Any = None,
 ) -> Any:
-    """Plot `partial_dependence`: its mean, with 50% and 90% credible intervals.
+    """Plot `partial_dependence`: its mean, within credible intervals.
 
     A pair gives a curve for each level of a predictor with up to eight, or else the mean surface.
     With no `feature`, every predictor gets a panel, and all panels have one scale.
@@ -142,6 +150,8 @@ def plot_partial_dependence(
     ----------
     idata, X, feature, grid, var_name, transform
         As for `partial_dependence`.
+    prob : float
+        The probability of the equal-tailed interval.
     ax : matplotlib Axes, optional
         Where to draw; one for each output of the term, or with no `feature` for each predictor.
 
@@ -151,25 +161,27 @@ def plot_partial_dependence(
     """
     term = read_term(idata, var_name)
     encoding, quantity = term.spec.encoding, drawing.quantity(term.name, transform)
-    codes = read_codes(idata, term, X)
+    X, feature, grid = feature_first(X, feature, grid)
+    codes = rows_to_average(idata, term, X)
 
     def curve(feature: Feature) -> Curve:
         points = make_grid(encoding, codes, feature, grid)
         return points, average_curves(term, codes, points, transform)
 
     if feature is not None:
-        return draw_dependence(*curve(feature), quantity, ax)
-    return draw_all(each_curve(curve, encoding.names, grid), quantity, ax)
+        return draw_dependence(*curve(feature), quantity, prob, ax)
+    return draw_all(each_curve(curve, encoding.names, grid), quantity, prob, ax)
 
 
 def plot_conditional_expectation(
     idata: Any,
-    X: Any,
-    feature: str | int,
+    X: Any = None,
+    feature: Any = None,
     grid: Any = None,
     var_name: str | None = None,
     *,
     transform: Transform = None,
+    prob: float = PROB,
     ax: Any = None,
 ) -> Any:
     """Plot the posterior mean curves of up to 100 rows, under the partial dependence of all.
@@ -178,6 +190,8 @@ def plot_conditional_expectation(
     ----------
     idata, X, feature, grid, var_name, transform
         As for `conditional_expectation`, but for one predictor only.
+    prob : float
+        The probability of the equal-tailed interval.
     ax : matplotlib Axes, optional
         Where to draw; one for each output of the term.
 
@@ -186,7 +200,8 @@ def plot_conditional_expectation(
     Axes, or an array of them for several outputs
     """
     term = read_term(idata, var_name)
-    codes = read_codes(idata, term, X)
+    X, feature, grid = feature_first(X, feature, grid)
+    codes = rows_to_average(idata, term, X)
     points = make_grid(term.spec.encoding, codes, term.spec.encoding.index(feature), grid)
     shown = codes[spread_rows(len(codes), _MAX_CURVES)]
     # The forests of each output, so that no draw's curves need be kept.
@@ -203,23 +218,31 @@ def plot_conditional_expectation(
     order = np.argsort(x)
     for panel, curves, draws in zip(axes, means, outputs.values(), strict=True):
         panel.plot(x[order], curves.T[order], color="0.5", alpha=0.35, linewidth=0.6, zorder=1)
-        _draw_curve(panel, points, 0, draws)
+        _draw_curve(panel, points, 0, draws, prob)
         panel.set_ylabel(drawing.quantity(term.name, transform))
     return drawing.one_or_all(axes)
 
 
 def plot_derivative(
-    idata: Any, X: Any, feature: str | int, var_name: str | None = None, *, ax: Any = None
+    idata: Any,
+    X: Any = None,
+    feature: Any = None,
+    var_name: str | None = None,
+    *,
+    prob: float = PROB,
+    ax: Any = None,
 ) -> Any:
     """Plot the median of `derivative` at up to 500 rows, with credible intervals.
 
-    Rows that differ in this predictor alone give a curve with 50% and 90% bands; others give a
-    dot and a 90% bar each.
+    Rows that differ in this predictor alone give a curve within bands; others give a dot and a bar
+    each.
 
     Parameters
     ----------
     idata, X, feature, var_name
         As for `derivative`.
+    prob : float
+        The probability of the equal-tailed interval.
     ax : matplotlib Axes, optional
         Where to draw; one for each output of the term.
 
@@ -227,8 +250,9 @@ def plot_derivative(
     -------
     Axes, or an array of them for several outputs
     """
+    X, feature, var_name = feature_first(X, feature, var_name)
     term = read_term(idata, var_name)
-    position, codes = term.spec.encoding.index(feature), read_codes(idata, term, X)
+    position, codes = term.spec.encoding.index(feature), rows_to_average(idata, term, X)
     predictor = term.spec.encoding.predictors[position]
     codes = codes[~np.isnan(codes[:, position])]
     if not len(codes):
@@ -242,7 +266,9 @@ def plot_derivative(
     axes = drawing.panels(ax, list(outputs))
     for panel, draws in zip(axes, outputs.values(), strict=True):
         # The rare draw with a very narrow gate at a row would put a spike into the mean.
-        (drawing.draw_band if is_curve else drawing.draw_cloud)(panel, x, draws, centre=np.median)
+        (drawing.draw_band if is_curve else drawing.draw_cloud)(
+            panel, x, draws, prob, centre=np.median
+        )
         panel.axhline(0, color="0.4", linewidth=0.8, linestyle=":")
         drawing.label_axis(panel.xaxis, predictor.name, x)
         panel.set_ylabel(drawing.plain(f"slope of {term.name} in {predictor.name}{unit}"))

@@ -64,7 +64,7 @@ def _whole_step(values: NDArray[np.float64]) -> int:
     return int(np.gcd.reduce(np.diff(values).astype(np.int64)))
 
 
-def _axes(encoding: Encoding, feature: Feature, grid: Any) -> dict[str, tuple[int, Any]]:
+def _axes(encoding: Encoding, feature: Any, grid: Any) -> dict[str, tuple[int, Any]]:
     """From the name of each dimension to its predictor's position and the values asked for."""
     if not isinstance(feature, tuple | list):
         return {"grid": (encoding.index(feature), grid)}
@@ -99,7 +99,7 @@ def _check_size(encoding: Encoding, axes: dict[str, tuple[int, Any]]) -> None:
 def make_grid(
     encoding: Encoding,
     codes: NDArray[np.float64],
-    feature: Feature,
+    feature: Feature | None,
     grid: Any,
     quiet: Collection[str] = (),
 ) -> Grid:

@@ -2,31 +2,22 @@
 
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from ..predictors import row_labels
 from ..predictors.extrapolation import warn_of_extrapolation
-from .facts import facts_of
+from .facts import facts_of, read_rows, row_coords
 from .trace import StoredTerm, read_term, values_at
 
 
-def row_coords(term: StoredTerm, X: Any, rows: int) -> dict[str, Any]:
-    """The rows' dimension, named as in the model and labelled by a pandas index."""
-    index = row_labels(X)
-    labels = np.arange(rows) if index is None else index.to_flat_index().to_numpy()
-    return {term.spec.row_dim or "row": labels}
-
-
-def predict(idata: Any, X: Any, var_name: str | None = None) -> xr.DataArray:
+def predict(idata: Any, X: Any = None, var_name: str | None = None) -> xr.DataArray:
     """Evaluate a fitted term at any rows. It needs the trace alone, and no model.
 
     Parameters
     ----------
     idata : DataTree, InferenceData, Fit or fitted estimator
         The result of `pm.sample`, also thinned or reloaded.
-    X : array, or pandas or polars frame
-        New rows. A frame's columns are matched by name.
+    X : array, or pandas or polars frame, optional
+        New rows, whose columns are matched by name. By default the training rows.
     var_name : str, optional
         The term; needed only where there are several.
 
@@ -42,6 +33,9 @@ def predict(idata: Any, X: Any, var_name: str | None = None) -> xr.DataArray:
         If rows lie well outside the training range of a predictor, where f is level.
     """
     term = read_term(idata, var_name)
+    if X is None:
+        codes, rows = read_rows(idata, term, None)
+        return term.label(values_at(term, codes), rows)
     return draws_at(term, facts_of(idata).table(term.name, X), set())
 
 

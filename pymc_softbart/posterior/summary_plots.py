@@ -12,6 +12,7 @@ from . import drawing
 from .convergence import ESS_LIMIT, MAX_ENTRIES, RHAT_LIMIT, rhat_and_ess, varying_entries
 from .facts import facts_of
 from .importance import variable_importance
+from .intervals import PROB
 from .link import Transform, transformed
 from .misfit import other_parts, residual_sign
 from .trace import chains_of, group, read_term, term_names
@@ -113,9 +114,10 @@ def plot_fit(
     *,
     observed: Any = None,
     transform: Transform = None,
+    prob: float = PROB,
     ax: Any = None,
 ) -> Any:
-    """Plot each chain's trace of `sigma`, and fitted against observed values with 90% intervals.
+    """Plot each chain's trace of `sigma`, and fitted against observed values with intervals.
 
     In a model with no scalar named `sigma`, the trace is that of the mean fitted value. It
     warns if it shows a term, and the trace suggests that the outcome's mean is something else.
@@ -131,6 +133,8 @@ def plot_fit(
         The outcomes or their name; needed only where the model has not exactly one.
     transform : callable, optional
         An inverse link, applied to the fitted values, as for `partial_dependence`.
+    prob : float
+        The probability of the equal-tailed interval.
     ax : pair of matplotlib Axes, optional
 
     Returns
@@ -139,7 +143,7 @@ def plot_fit(
     """
     posterior, facts = chains_of(idata), facts_of(idata)
     is_plain = var_name is None and observed is None and transform is None
-    if is_plain and (axes := facts.plot(ax)) is not None:
+    if is_plain and (axes := facts.plot(prob, ax)) is not None:
         return axes
     whole = facts.mean() if var_name is None else None
     is_whole = whole is not None
@@ -162,7 +166,7 @@ def plot_fit(
         _warn_if_not_mean(quantity, sign, [] if var_name else other_parts(posterior, quantity))
     trace, scatter = axes = drawing.panels(ax, ["", ""])
     draw_trace(trace, posterior, draws, "mean fitted value", "sigma")
-    draw_scatter(scatter, x, draws, name, drawing.quantity(quantity, transform))
+    draw_scatter(scatter, x, draws, prob, name, drawing.quantity(quantity, transform))
     return axes
 
 
@@ -214,8 +218,8 @@ def draw_trace(ax: Any, posterior: xr.Dataset, draws: Any, label: str, scalar: s
     ax.set(xlabel="draw", ylabel=label)
 
 
-def draw_scatter(ax: Any, x: Any, draws: Any, observed: str, fitted: str) -> None:
+def draw_scatter(ax: Any, x: Any, draws: Any, prob: float, observed: str, fitted: str) -> None:
     """(chain, draw, row) draws against observed values, around the diagonal."""
-    drawing.draw_cloud(ax, x, draws.reshape(-1, len(x)))
+    drawing.draw_cloud(ax, x, draws.reshape(-1, len(x)), prob)
     ax.plot(*[[np.nanmin(x), np.nanmax(x)]] * 2, color="0.3", linewidth=0.8, linestyle="--")
     ax.set(xlabel=drawing.plain(f"observed {observed}"), ylabel=f"fitted {fitted}")

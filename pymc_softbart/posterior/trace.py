@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -40,6 +41,12 @@ def group(idata: Any, name: str) -> xr.Dataset:
     return xr.Dataset() if found is None else found
 
 
+def holds_draws(source: Any) -> bool:
+    """Whether it is a trace, a fit or a fitted estimator, and no table of results."""
+    is_table = isinstance(source, pd.DataFrame | pd.Series | xr.DataArray | xr.Dataset)
+    return not is_table and any(hasattr(source, name) for name in ("idata", "idata_", "groups"))
+
+
 def by_chain(draws: Labelled) -> Labelled:
     """With `chain` and `draw` as the first dims, also where one of either was picked."""
     for dim in ("draw", "chain"):
@@ -58,17 +65,21 @@ def chains_of(idata: Any) -> xr.Dataset:
     return by_chain(posterior)
 
 
-def term_names(idata: Any) -> list[str]:
-    """The SoftBART terms of the model that a trace came from; there must be one."""
-    names = [
+def forest_names(idata: Any) -> list[str]:
+    """The SoftBART terms of the model that a trace came from, if it has any."""
+    return [
         str(name).removesuffix(SPEC_SUFFIX)
         for name, values in group(idata, "constant_data").data_vars.items()
         if str(name).endswith(SPEC_SUFFIX) and values.dtype == np.uint8
     ]
-    if not names:
+
+
+def term_names(idata: Any) -> list[str]:
+    """`forest_names`, of which there must be one."""
+    if not (names := forest_names(idata)):
         raise ValueError(
             "This trace describes no SoftBART term. Pass the whole result of pm.sample, with its "
-            "`constant_data` group, for a model that has one."
+            "`constant_data` group, for a model that has a forest."
         )
     return names
 

@@ -15,9 +15,14 @@ from ..sampler.known import Known
 from ..sampler.sampler import Sampler
 from ..sampler.site import Site
 from ..support.numbers import check_count, check_number
+from ..support.options import check_options, keywords
 from .spec import make_spec, split_weights, without_group
 
 _WARM_UP = 100  # sweeps
+_SETTINGS = (
+    *(name for name in keywords(make_spec) if name not in ("outputs", "row_dim")),
+    *("leaf_scale", "bandwidth", "bandwidth_mean"),
+)
 
 
 class _Squares:
@@ -51,9 +56,9 @@ class Forest:
         The noise sd. Sweeps leave it alone: draw it yourself and set the attribute.
     random_seed : int or numpy.random.Generator, optional
     **prior
-        `SoftBART`'s other settings of the prior: `rough`, `loc`, `scale`, `sparse`, `split_prior`,
-        `groups`, `concentration`, `leaf_scale`, `leaf_scale_df`, `bandwidth`, `bandwidth_mean`,
-        `max_leaves`, `smooth_over`, `period`, `centred`.
+        `SoftBART`'s other settings of the prior: `rough`, `loc`, `scale`, `sparse`, `keep`,
+        `split_prior`, `groups`, `concentration`, `leaf_scale`, `leaf_scale_df`, `bandwidth`,
+        `bandwidth_mean`, `max_leaves`, `smooth_over`, `period`, `centred`.
     """
 
     def __init__(
@@ -69,6 +74,7 @@ class Forest:
         random_seed: int | np.random.Generator | None = None,
         **prior: Any,
     ) -> None:
+        check_options(Forest, prior, _SETTINGS)
         encoding = Encoding.learn(X, scaling)
         codes = encoding.codes(X)
         Y = None if Y is None else read_outcome(Y, X)

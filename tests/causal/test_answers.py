@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.integrate import simpson
 
 import pymc_softbart as psb
-from pymc_softbart.causal import outcomes
+from pymc_softbart.models.questions import walk
 
 pytestmark = pytest.mark.usefixtures("short_pilots")
 
@@ -97,14 +97,14 @@ def test_a_slope_follows_a_treatment_that_is_a_comparison(drawn, data):
 
 
 def test_a_new_group_has_one_effect_for_all_its_rows(drawn, data, monkeypatch):
-    monkeypatch.setattr(outcomes, "CHUNK_ROWS", 7)
+    monkeypatch.setattr(walk, "CHUNK_ROWS", 7)
     fit, new = drawn("slopes"), data.assign(clinic=99)
     own = fit.conditional_effect(new, new_groups=True) - fit.conditional_effect(new, groups=False)
     assert float(own.std("row").max()) < 1e-12 < float(own.std())
 
 
 def test_populations(drawn, data, monkeypatch):
-    monkeypatch.setattr(outcomes, "CHUNK_ROWS", 32)
+    monkeypatch.setattr(walk, "CHUNK_ROWS", 32)
     fit, p, drug = drawn("survey"), data["p"], data["drug"]
     kept = p >= min(0.05, drug.mean() / 10)
     assert 0 < kept.mean() < 1

@@ -91,7 +91,7 @@ def test_anything_else_is_refused(text):
         ("~ a", "outcome ~ predictors"),
         ("Y ~ a", "no column 'Y'. Did you mean 'y'"),
         ("y ~ . - id", "no column 'id'"),
-        ("y ~ 1", "no predictor"),
+        ("y ~ 0", "no predictor"),
         ("y ~ a +", "cannot be read"),
         ("y ~ (a", "cannot be read"),
         ("y ~ a g", "cannot be read"),

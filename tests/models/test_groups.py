@@ -66,7 +66,7 @@ def test_groups_may_outnumber_the_levels_of_a_predictor():
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
-        ("y ~ (1 | g)", "no predictor"),
+        ("y ~ 0 + (1 | g)", "no predictor"),
         ("y ~ x + (| g)", "needs effects left of the bar"),
         ("y ~ x + (0 | g)", "needs effects left of the bar"),
         ("y ~ x + (1 | 1)", "a column right of it"),
@@ -160,7 +160,7 @@ def test_the_summary_prints_in_sections(drawn):
     summary = drawn("slopes")[1].summary()
     lines = [line.split("  ")[0] for line in repr(summary).splitlines()]
     assert lines[:2] == ["Formula: y ~ x + idle + (1 + z | g)", " Family: gaussian, identity link"]
-    assert [line.split(" ")[0] for line in lines[5:]] == [
+    assert [line.split(" ")[0] for line in lines[6:]] == [
         *("Linear", "coefficient[z]", "Group", "g_sd[Intercept]", "g_sd[z]", "g_corr[Intercept,"),
         *("Family:", "sigma", "Fit:", "r_squared"),
     ]

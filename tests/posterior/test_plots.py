@@ -34,7 +34,7 @@ def test_partial_dependence_band(trace, frame, ax):
     draws = psb.partial_dependence(trace, frame, "age", transform=np.exp)
     assert_allclose(ax.lines[0].get_data(), [draws.grid, draws.mean(SAMPLES)])
     band = ax.collections[0].get_paths()[0].vertices[:, 1]
-    low, high = draws.quantile([0.05, 0.95], SAMPLES)
+    low, high = draws.quantile([0.025, 0.975], SAMPLES)
     assert_allclose([band.min(), band.max()], [low.min(), high.max()])
     assert ax.get_xlabel() == "age"
 
@@ -197,7 +197,7 @@ def test_effects_and_interactions(two_outputs, trace, ax):
     assert ax.get_yticklabels()[0].get_text() == " and ".join(pairs.index[0])
     assert_allclose(ax.collections[0].get_segments()[0][:, 0], pairs.iloc[0, 1:])
     with pytest.raises(TypeError, match="effect_importance"):
-        psb.plot_effect_importance(trace)
+        psb.plot_effect_importance(psb.variable_importance(trace))
 
 
 def test_convergence_over_rows(fit, trace):

@@ -149,7 +149,7 @@ def test_effects_and_r_squared_equal_their_definitions(any_trace, frame):
         draws = sizes[:, output, frame.columns.get_indexer(names)]
         assert rows["effect"].is_monotonic_decreasing
         assert_allclose(rows["effect"], draws.mean(axis=0))
-        assert_allclose(rows["effect_upper"], np.quantile(draws, 0.95, axis=0))
+        assert_allclose(rows["effect_upper"], np.quantile(draws, 0.975, axis=0))
         for count in (2, 3, 6):
             kept = by_output(worth(any_trace, X, X, names[:count]))[:, output]
             fits = [np.corrcoef(*pair)[0, 1] ** 2 for pair in zip(kept, f[:, output], strict=True)]

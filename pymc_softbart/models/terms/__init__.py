@@ -5,6 +5,7 @@ from .classes import ByClass
 from .constant import ConstantTerm
 from .forest import ForestTerm
 from .group import GroupNames, GroupTerm
+from .intercept import Intercept
 from .linear import LinearTerm, Offset
 
 __all__ = [
@@ -13,6 +14,7 @@ __all__ = [
     "ForestTerm",
     "GroupNames",
     "GroupTerm",
+    "Intercept",
     "LinearTerm",
     "ModelTerm",
     "Names",

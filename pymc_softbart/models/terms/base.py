@@ -59,6 +59,10 @@ class ModelTerm(ABC):
     def value(self, source: Source) -> Any:
         """What it adds at each row."""
 
+    def variance(self, source: Source) -> Any:
+        """That of its value at each row, over the population of groups."""
+        return 0.0
+
     def is_linear_in(self, variable: str) -> bool:
         """Whether its value is linear in a free variable that it has declared."""
         return False

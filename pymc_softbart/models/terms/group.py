@@ -87,6 +87,13 @@ class GroupTerm(ModelTerm):
         Z = source.data(f"{self._stem}_Z", matrix, ("row", f"{self._stem}_term"))
         return sum(effects[..., at][..., index] * Z[:, at] for at in range(matrix.shape[1]))
 
+    def variance(self, source: Source) -> Any:
+        sd, Z = source[f"{self._stem}_sd"], self.grouping.matrix(source.frame)
+        sd = sd.reshape(*sd.shape[:2], -1)
+        covariance = sd[..., None] * self._correlation(source, sd.shape) * sd[..., None, :]
+        products = (Z[:, :, None] * Z[:, None]).reshape(len(Z), -1)
+        return (covariance.reshape(*sd.shape[:2], -1) @ products.T).clip(0)
+
     def is_linear_in(self, variable: str) -> bool:
         return is_raw_effect(variable)
 
@@ -116,13 +123,19 @@ class GroupTerm(ModelTerm):
         effects = self.grouping.effects
         return [f"{effects[j]}, {effects[i]}" for i, j in self._pairs]
 
+    def _correlation(self, source: Source, shape: tuple[int, ...]) -> Floats:
+        """(chain, draw, effect, effect), from a `shape` that begins and ends so."""
+        matrix = np.tile(np.eye(shape[-1]), (*shape[:2], 1, 1))
+        if self._pairs:
+            i, j = np.transpose(self._pairs)
+            matrix[..., i, j] = matrix[..., j, i] = source[f"{self._stem}_corr"]
+        return matrix
+
     def _draw(self, source: Source, rng: np.random.Generator, count: int) -> Floats:
         """The effects of new groups, (chain, draw, count[, effect])."""
         sd = source[f"{self._stem}_sd"][:, :, None]
         standard = rng.standard_normal((*sd.shape[:2], count, *sd.shape[3:]))
         if self._pairs:
-            matrix = np.tile(np.eye(sd.shape[-1]), (*sd.shape[:2], 1, 1))
-            i, j = np.transpose(self._pairs)
-            matrix[..., i, j] = matrix[..., j, i] = source[f"{self._stem}_corr"]
+            matrix = self._correlation(source, sd.shape)
             standard = standard @ np.linalg.cholesky(matrix).swapaxes(-1, -2)
         return sd * standard

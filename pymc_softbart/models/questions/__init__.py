@@ -1,0 +1,1 @@
+"""Means of a fit's predictions over rows: contrasts, slopes and averages, as one kind of answer."""
