@@ -39,6 +39,8 @@ TABLES = (
     "multilevel.beside_bambi",
     "multilevel.mixing",
     "multilevel.many_groups",
+    "questions.kept",
+    "questions.beside_marginaleffects",
     "shapley.run",
     "scale.growth",
     "scale.boxes",

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from .adapter import end_of_run as _end_of_run  # noqa: F401  (these two hook into PyMC)
 from .adapter import stale as _stale  # noqa: F401
+from .adapter.cluster import sample_on_cluster
 from .adapter.data import set_data
 from .adapter.step import SoftBARTStep
 from .adapter.term import SoftBART
@@ -18,7 +19,6 @@ from .fits.loading import load
 from .fits.pooling import Pool
 from .models.presets import PartialLinear, Probit, VaryingCoefficient
 from .models.regression import Regression
-from .neighbours.cluster import sample_on_cluster
 from .neighbours.priors import SoftBARTPrior
 from .posterior.dependence import conditional_expectation, partial_dependence
 from .posterior.derivative import derivative

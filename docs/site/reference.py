@@ -8,7 +8,7 @@ from pymc_softbart.models.model import Model
 EXPORTED = {*psb.__all__, *psb._OPTIONAL}
 # Each section takes the names that these modules and subpackages define.
 SECTIONS = {
-    "In a PyMC model": ("adapter", "cluster"),
+    "In a PyMC model": ("adapter",),
     "Reading a trace": ("posterior", "pooling"),
     "Explaining a fit": ("explain",),
     "Ready-made models": ("models", "loading"),

@@ -16,6 +16,7 @@ from ..posterior.trace import group
 from ..predictors import storable_labels
 from ..support.options import check_options
 from . import comparison, dependence, plots
+from .checks.replication import draw_check
 from .facts import FitFacts
 from .model import Model, ModelLaw
 from .over_groups import chosen_groups, refuse_population
@@ -23,6 +24,7 @@ from .prediction import Request, check_size, labelled, with_rows
 from .questions.ask import OPTIONS
 from .questions.ignored import warn_if_ignored
 from .questions.methods import Questions
+from .questions.walk import Walk
 from .saving.storage import Saved, write
 from .source import StoredDraws
 from .summary import Sections, leading_lines, model_sections, summarise, warn_of_disagreement
@@ -206,6 +208,26 @@ class Fit(Questions):
             self.definition, self.idata, rows, feature, grid, prob, ax, **options
         )
 
+    def plot_check(
+        self,
+        data: Any = None,
+        *,
+        prob: float = PROB,
+        groups: Groups = True,
+        new_groups: bool = False,
+        random_seed: Seed = None,
+        ax: Any = None,
+    ) -> Any:
+        """Plot outcomes that the fit replicates beside the observed ones; return the axes.
+
+        Numbers get overlaid densities, small counts a rootogram, censored times Kaplan-Meier
+        curves, and classes their shares among rows with a like probability. The arguments are
+        those of `predict`. It uses up to 2,000 rows, each as often as it occurs.
+        """
+        model, rng = self.definition, np.random.default_rng(random_seed)
+        options: dict[str, Any] = {"groups": groups, "new_groups": new_groups, "random_seed": rng}
+        return draw_check(Walk(model, self.idata, model.rows(data), **options), rng, prob, ax)
+
     def predictors(self, data: Any = None) -> pd.DataFrame:
         """The table that the forests see, for `psb.predict` and `psb.partial_dependence`.
 
@@ -240,8 +262,7 @@ class Fit(Questions):
 
         A file that is already there is replaced only once the new one is whole.
         """
-        model, package = self.definition, __name__.partition(".")[0]
-        name = next(c.__name__ for c in type(model).__mro__ if c.__module__.startswith(package))
+        model, name = self.definition, self.definition.package_class.__name__
         write(path, Saved(name, model.formula, model.arguments, model.frame, self.idata))
 
     def _draws(self, data: Any, groups: Groups, rng: np.random.Generator | None) -> StoredDraws:

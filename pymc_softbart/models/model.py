@@ -109,6 +109,12 @@ class Model:
         twin.__dict__ |= self.__dict__
         return twin
 
+    @property
+    def package_class(self) -> Any:
+        """The class that makes it again from its `arguments`, also if a user has derived one."""
+        package = __name__.partition(".")[0]
+        return next(each for each in type(self).__mro__ if each.__module__.startswith(package))
+
     def rows(self, data: Any) -> Frame:
         """The user's rows, or the training rows."""
         return self.frame if data is None else self.frame.new_rows(data)

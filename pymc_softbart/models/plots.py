@@ -11,6 +11,7 @@ from ..posterior.summary_plots import MAX_DOTS, draw_scatter, draw_trace
 from ..posterior.training import spread_rows
 from ..predictors.column import Floats
 from . import dependence
+from .checks.censoring import kaplan_meier
 from .families import Observed, Survival
 from .model import Model, ModelLaw
 from .source import StoredDraws
@@ -99,11 +100,3 @@ def _draw_survival(panel: Any, distribution: Any, eta: Floats, seen: Observed, p
         panel.step(*steps, where="post", color=panel.lines[-1].get_color(), linewidth=1)
     panel.set(ylim=(0, 1.02), ylabel="share with no event")
     panel.legend(title="steps: Kaplan-Meier", fontsize="small", title_fontsize="small")
-
-
-def kaplan_meier(y: Floats, event: Floats, counts: Floats) -> tuple[Floats, Floats]:
-    """Times from 0, and the share that outlasts each."""
-    times, positions = np.unique(y, return_inverse=True)
-    at_risk = np.bincount(positions, counts)[::-1].cumsum()[::-1]
-    shares = np.cumprod(1 - np.bincount(positions, counts * event) / at_risk)
-    return np.append(0, times), np.append(1, shares)

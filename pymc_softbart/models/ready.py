@@ -7,6 +7,8 @@ from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt
 
 from ..adapter.distribution import term_of
 from ..adapter.interrupt import sample
+from .checks import crossing
+from .checks.validation import Validation
 from .fit import Fit
 from .model import Model
 from .terms import GroupTerm
@@ -48,6 +50,43 @@ class ReadyMade(Model):
             sample_kwargs["nuts"] = nuts | {"potential": self._first_mass_matrix()}
         with self.model:
             return self.fit_class(self, sample(**sample_kwargs))
+
+    def cross_validate(
+        self,
+        folds: Any = 5,
+        *,
+        by: Any = None,
+        horizon: Any = None,
+        client: Any = None,
+        progressbar: bool = True,
+        **sample_kwargs: Any,
+    ) -> Validation:
+        """Fit the model without each fold of its rows in turn, and score the rows left out.
+
+        Models of the same rows get the same folds, so that their scores can be compared.
+
+        Parameters
+        ----------
+        folds : int, or a column or array
+            Their number, or each row's fold.
+        by : str or array, optional
+            A column, or a label for each row. Its groups are held out whole, which judges
+            predictions for new groups.
+        horizon : float or duration, optional
+            For censored times, the time up to which all but the log score look. By default the
+            last one at which a fifth of the rows would still be followed.
+        client : distributed.Client, optional
+            Run each fold as a task on a Dask cluster.
+        progressbar : bool
+            Show progress on a terminal or in a notebook.
+        **sample_kwargs
+            As for `fit`. `random_seed` does not change the folds.
+
+        Returns
+        -------
+        Validation
+        """
+        return crossing.cross_validate(self, folds, by, horizon, client, progressbar, sample_kwargs)
 
     def _first_mass_matrix(self) -> QuadPotentialDiagAdapt:
         """Where NUTS starts to adapt: raw effects have an sd near 1, and the rest far less.

@@ -230,12 +230,16 @@ class Response:
                 shift = self._weighing.selection(PYTENSOR, arguments["p"].T, y)
         Counted("y", kind.dist(**arguments), event, tail, power, shift, observed=y, dims="row")
 
+    def log_density(self, frame: Frame, law: Law) -> Floats:
+        """That of one copy of each row, at draws. Of a censored time, that of outlasting it."""
+        density = self.family.log_density(law, y := self.read(frame))
+        if self._event is None:
+            return density
+        return np.where(self.events(frame), density, self.family.scipy(law).logsf(y))
+
     def log_likelihood(self, frame: Frame, law: Law) -> Floats:
         """What each row adds to the model's log-density, at draws."""
-        y, power = self.read(frame), self.counts(frame)
-        density = self.family.log_density(law, y)
-        if self._event is not None:
-            density = np.where(self.events(frame), density, self.family.scipy(law).logsf(y))
+        y, power, density = self.read(frame), self.counts(frame), self.log_density(frame, law)
         if self._weighing is not None:
             power = power * self._weighing.power(frame, y)
             if self.family.levels:

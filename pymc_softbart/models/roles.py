@@ -10,6 +10,7 @@ from ..formula.reader import Reader
 from ..predictors.levels import preview
 
 OF_THE_OUTCOME = ("outcome", "event", "trials", "weights", "survey_weights")  # they enter no term
+_LABELLING = ("groups in", "group_intercepts", "treatment")
 
 
 def columns_of(terms: Iterable[Product]) -> set[str]:
@@ -24,15 +25,18 @@ def predicting(reader: Reader) -> list[Variable]:
 
 
 def label_columns(roles: dict[str, list[Product]]) -> set[str]:
-    """The columns whose values a model takes for labels: groups, arms, and x in ``C(x)``."""
-    trees = [(role, each.tree) for role, terms in roles.items() for term in terms for each in term]
-    labelling = ("groups in", "group_intercepts", "treatment")
-    bare = [
-        tree[1] if tree[0] == "category" else tree
-        for role, tree in trees
-        if tree[0] == "category" or role.startswith(labelling)
-    ]
-    return {tree[1] for tree in bare if tree[0] == "column"}
+    """The columns whose values a model takes for labels: groups, arms, and `coded_columns`."""
+    labelling = (terms for role, terms in roles.items() if role.startswith(_LABELLING))
+    trees = (each.tree for terms in labelling for term in terms for each in term)
+    bare = (tree[1] if tree[0] == "category" else tree for tree in trees)
+    return {tree[1] for tree in bare if tree[0] == "column"} | coded_columns(roles)
+
+
+def coded_columns(roles: dict[str, list[Product]]) -> set[str]:
+    """Each x that a term has as ``C(x)``."""
+    others = (v for role, v in roles.items() if not role.startswith(_LABELLING + OF_THE_OUTCOME))
+    trees = (each.tree for terms in others for term in terms for each in term)
+    return {tree[1][1] for tree in trees if tree[0] == "category" and tree[1][0] == "column"}
 
 
 def has_dot(text: str) -> bool:

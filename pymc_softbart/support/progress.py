@@ -21,7 +21,11 @@ _SCREEN = threading.Lock()  # held by the one bar that is shown
 
 
 def track(
-    items: Iterable[Item], description: str, total: int | None = None, show: bool = True
+    items: Iterable[Item],
+    description: str,
+    total: int | None = None,
+    show: bool = True,
+    at_once: bool = False,
 ) -> Iterator[Item]:
     """Yield `items`, and show a bar that disappears when the loop ends.
 
@@ -38,6 +42,8 @@ def track(
         The number of items, if they have no length.
     show : bool
         False turns the bar off.
+    at_once : bool
+        Show it before the first item, which is known to take long.
 
     Yields
     ------
@@ -52,7 +58,7 @@ def track(
         label = TextColumn("{task.description}", markup=False)
         bar = Progress(label, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
         size = len(items) if total is None and isinstance(items, Sized) else total
-        task, drawn = bar.add_task(description, total=size), monotonic()
+        task, drawn = bar.add_task(description, total=size), monotonic() - at_once
         with display() as draw:
             for done, item in enumerate(items):
                 if monotonic() - drawn >= _PAUSE:

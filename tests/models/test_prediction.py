@@ -9,7 +9,7 @@ from scipy import stats
 
 import pymc_softbart as psb
 from benchmarks.multilevel_cases import simulate
-from pymc_softbart.models.plots import kaplan_meier
+from pymc_softbart.models.checks.censoring import kaplan_meier
 from pymc_softbart.posterior.trace import group
 
 DRAWS = ("chain", "draw")

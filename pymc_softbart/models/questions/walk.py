@@ -87,8 +87,14 @@ class Walk:
 
     def first_draw(self) -> Scenario:
         """One draw at all rows. Ask it first: that reads, and so checks, the columns needed."""
-        first = chains_of(self.idata).isel(chain=[0], draw=[0])
-        trace = {"posterior": first, "constant_data": group(self.idata, "constant_data")}
+        return self.some_draws(1)
+
+    def some_draws(self, count: int) -> Scenario:
+        """Up to so many draws at all rows, from as many chains as they can be."""
+        chains, length = min(self.draws[0], count), self.draws[1]
+        kept = np.unique(np.linspace(0, length - 1, count // chains).astype(int))
+        some = chains_of(self.idata).isel(chain=slice(chains), draw=kept)
+        trace = {"posterior": some, "constant_data": group(self.idata, "constant_data")}
         frame = (
             self.frame if self.frame.reported is not None else replace(self.frame, reported=set())
         )

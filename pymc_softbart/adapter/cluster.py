@@ -1,7 +1,7 @@
 """Chains, or many fits, on a Dask cluster."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import cloudpickle
@@ -9,8 +9,8 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from ..adapter import compat
 from ..support.numbers import check_count
+from . import compat
 
 _ONE_CHAIN_AT_A_TIME = threading.Lock()  # PyTensor's compiler is not thread-safe
 _LOCAL_ONLY = ("cores", "mp_ctx", "trace", "callback", "return_inferencedata", "model")
@@ -75,6 +75,26 @@ def sample_on_cluster(
         for trace, each in zip(traces, models, strict=True):
             compat.log_convergence(trace, each)
     return traces if is_many else traces[0]
+
+
+def run_on_cluster(client: Any, function: Callable[..., Any], jobs: Sequence[Any]) -> Iterator[Any]:
+    """``function(*job)`` for each job, in order. All are queued at once, and may sample."""
+    if not hasattr(client, "submit"):
+        raise TypeError(f"`client` must be a distributed.Client, not a {type(client).__name__}.")
+    futures = [
+        client.submit(_run_job, cloudpickle.dumps((function, job)), pure=False) for job in jobs
+    ]
+    try:
+        for future in futures:
+            yield future.result()
+    finally:
+        client.cancel(futures)
+
+
+def _run_job(job: bytes) -> Any:
+    with _ONE_CHAIN_AT_A_TIME:
+        function, arguments = cloudpickle.loads(job)
+        return function(*arguments)
 
 
 def _join_chains(traces: list[Any]) -> Any:
