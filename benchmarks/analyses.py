@@ -1,7 +1,7 @@
 """Twenty analyses of real data, each as a statistician would first write it.
 
-Each is a function that returns a ready-made model or a PyMC model. Its keywords replace arguments of
-the former, or are settings for the term of the latter.
+Each is a function that returns a ready-made model or a PyMC model. Its keywords replace arguments
+of the former, or are settings for the term of the latter.
 """
 
 from functools import partial

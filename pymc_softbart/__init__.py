@@ -17,6 +17,7 @@ from .explain.shapley import shapley_values, to_shap
 from .explain.tree_table import tree_table
 from .fits.loading import load
 from .fits.pooling import Pool
+from .models.extending import extend
 from .models.presets import PartialLinear, Probit, VaryingCoefficient
 from .models.regression import Regression
 from .neighbours.priors import SoftBARTPrior
@@ -58,6 +59,7 @@ __all__ = [
     "derivative",
     "diagnose",
     "effect_importance",
+    "extend",
     "hyperparameters",
     "interaction_strength",
     "load",

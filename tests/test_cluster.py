@@ -59,7 +59,7 @@ def test_chains_equal_the_local_ones(client, caplog):
     options = OPTIONS | {"chains": 3, "initvals": [{"sigma": 0.3}, None, {"sigma": 2.0}]}
     with caplog.at_level("INFO", logger="pymc"):
         found = psb.sample_on_cluster(client, model, **options)
-    assert "too small to check convergence" in caplog.text
+    assert "too few draws to judge" in caplog.text
     assert_same_trace(found, pm.sample(model=model, cores=1, quiet=True, **options))
     assert_allclose(psb.predict(found, X), found.posterior["f"], atol=1e-9)
 

@@ -1,8 +1,7 @@
 """From PyMC's points to the sampler's state, and back."""
 
-import pickle
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from .checks import check_density_repeats, check_outcome_scale
 from .density import Density
 from .graph import current_value
 from .ops import FOREST_START, GUARD, Term
+from .plain import dumps, loads
 from .stats import Monitor
 
 Point = dict[str, Any]
@@ -43,7 +43,8 @@ class Bridge:
         compile_kwargs: dict[str, Any] | None,
     ) -> None:
         read_sweeps(sweeps)
-        self._data, self._sweeps, self._density = data, sweeps, Density(model, compile_kwargs)
+        self._sweeps = dict(sweeps) if isinstance(sweeps, Mapping) else sweeps
+        self._data, self._density = data, Density(model, compile_kwargs)
         self.begin_chain(None)
 
     def begin_chain(self, tune: int | None) -> None:
@@ -58,12 +59,22 @@ class Bridge:
         """All that the next draw needs beside its point and its generator."""
         if self._sampler is None:
             return self._restored
-        return pickle.dumps((self._sampler.memory, self._tune, self._turn))
+        return dumps((self._sampler.memory, self._tune, self._turn, self._sweeps))
 
     @learned.setter
     def learned(self, learned: bytes) -> None:
         self.begin_chain(self._tune)
         self._restored = learned
+        if learned:
+            sweeps = loads(learned)[-1]
+            self._sweeps = self._sweeps or sweeps
+
+    def log_density(self, point: Point) -> float:
+        """At a point of this model, with the same precisions of any mixture at each call."""
+        x = self._density.read(point)
+        with np.errstate(all="ignore"):
+            self._density.redraw(x, np.random.default_rng(0))
+            return self._density(x)[0]
 
     def rehearse(self, model: pm.Model, point: Point) -> dict[str, str]:
         """Check the model, and load the kernel once, before chains fork. Returns the routes."""
@@ -115,7 +126,7 @@ class Bridge:
     def _start(self, point: Point, movable: Collection[str], rng: Generator) -> Sampler:
         """Build the sampler from the forests in a point and the model's current data."""
         memory, tune, turn = (
-            pickle.loads(self._restored) if self._restored else (None, self._tune, rng.random())
+            loads(self._restored)[:3] if self._restored else (None, self._tune, rng.random())
         )
         self.begin_chain(tune)
         density, sites, shared = self._density, {}, {}

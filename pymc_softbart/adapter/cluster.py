@@ -11,6 +11,7 @@ import xarray as xr
 
 from ..support.numbers import check_count
 from . import compat
+from .tuned import read_tuned, with_tuned
 
 _ONE_CHAIN_AT_A_TIME = threading.Lock()  # PyTensor's compiler is not thread-safe
 _LOCAL_ONLY = ("cores", "mp_ctx", "trace", "callback", "return_inferencedata", "model")
@@ -106,6 +107,8 @@ def _join_chains(traces: list[Any]) -> Any:
             parts = [chain[name] for chain in chains]
             joined = xr.concat(parts, "chain", data_vars="minimal", join="exact")
             groups[name] = joined.assign_coords(chain=np.arange(len(parts)))
+    if tuned := {n: each for n, trace in enumerate(traces) for each in read_tuned(trace).values()}:
+        groups["constant_data"] = with_tuned(groups["constant_data"], tuned)
     return compat.as_trace(groups)
 
 

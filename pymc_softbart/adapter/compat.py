@@ -10,8 +10,10 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 from pymc.distributions.distribution import _support_point
+from pymc.initial_point import make_initial_point_fn
 from pymc.logprob.abstract import MeasurableOp, _logprob
-from pymc.step_methods.compound import BlockedStep
+from pymc.sampling import mcmc
+from pymc.step_methods.compound import BlockedStep, CompoundStep
 from pymc.util import get_random_generator
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
@@ -164,6 +166,37 @@ def register_step(step: type) -> None:
         pm.step_methods.STEP_METHODS.append(step)
 
 
+def single_steps(step: Any) -> list[Any]:
+    """The step itself, or all that a compound step holds."""
+    if not isinstance(step, CompoundStep):
+        return [step]
+    return [each for method in step.methods for each in single_steps(method)]
+
+
+def build_steps(model: pm.Model, start: dict[str, Any], options: dict[str, Any]) -> list[Any]:
+    """Those that `pm.sample` would build. What they use up is taken out of its `options`."""
+    named = inspect.signature(mcmc.sample).parameters
+    settings = {name: options.pop(name) for name in list(options) if name not in named}
+    if "target_accept" in settings:
+        settings["nuts"] = settings.get("nuts", {}) | {"target_accept": settings["target_accept"]}
+        del settings["target_accept"]
+    compiling = options.get("compile_kwargs")
+    if resolve := getattr(mcmc, "resolve_backend_compile_kwargs", None):
+        compiling = resolve(options.get("backend"), compiling)
+    with model:
+        point = make_initial_point_fn(model=model, overrides=start)(0)
+        given, chosen = mcmc.assign_step_methods(model, options.pop("step", None))
+        steps = mcmc.instantiate_steppers(
+            model,
+            given,
+            chosen,
+            step_kwargs=settings,
+            initial_point=point,
+            compile_kwargs=compiling,
+        )
+    return steps if isinstance(steps, list) else [steps]
+
+
 def chain_seeds(random_seed: Any, chains: int) -> list[np.random.Generator]:
     """Seeds with which `pm.sample(chains=1)` repeats each chain of a run with `random_seed`.
 
@@ -192,15 +225,17 @@ def groups_of(trace: Any) -> dict[str, xr.Dataset]:
     return {name: trace[name] for name in trace.groups()}
 
 
+def set_group(trace: Any, name: str, content: xr.Dataset) -> None:
+    """Replace a group of a trace, in place."""
+    if isinstance(trace, xr.DataTree):
+        trace[name] = content
+    else:
+        setattr(trace, name, content)
+
+
 def log_convergence(trace: Any, model: pm.Model) -> None:
     """The checks with which `pm.sample` ends."""
     check = find("pymc.sampling.mcmc:run_convergence_checks")
     log = find("pymc.stats.convergence:log_warnings")
     if check is not None and log is not None:
         log(check(trace, model))
-
-
-def nuts_warnings(trace: Any) -> list[Any]:
-    """The part of those checks that reads the sample stats alone."""
-    checks = [find(f"pymc.stats.convergence:warn_{name}") for name in ("divergences", "treedepth")]
-    return [warning for check in checks if check is not None for warning in check(trace)]

@@ -9,6 +9,8 @@ from pytensor.graph.traversal import ancestors, graph_inputs
 
 from .ops import Evaluate, Term
 
+_OF_CLASSES = (pm.Bernoulli, pm.Binomial, pm.BetaBinomial, pm.Categorical, pm.Multinomial)
+
 
 def is_random(variable: Any) -> bool:
     return bool(rvs_in_graph([variable]) or find_rng_nodes([variable]))
@@ -44,6 +46,14 @@ def current_value(variable: Any, label: str = "X") -> NDArray[Any]:
 
 def depends_on_forest(variable: Any) -> bool:
     return any(isinstance(getattr(v.owner, "op", None), Evaluate) for v in ancestors([variable]))
+
+
+def predicts_classes(model: pm.Model, term: Term) -> bool:
+    """Whether the term reaches an observed variable whose values are classes, or counts of them."""
+    return any(
+        isinstance(observed.owner.op, _OF_CLASSES) and model[term.name] in ancestors([observed])
+        for observed in model.observed_RVs
+    )
 
 
 def term_data(model: pm.Model) -> dict[Term, Any]:

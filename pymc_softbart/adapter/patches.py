@@ -12,10 +12,9 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-from pymc.step_methods.compound import CompoundStep
 from pytensor.tensor import TensorType
 
-from .compat import IS_PYMC_5, find
+from .compat import IS_PYMC_5, find, single_steps
 
 _losses: list[str] = []  # not reported yet
 
@@ -37,10 +36,15 @@ def warn_of_losses() -> None:
 def _wrap(path: str, loss: str, wrapper: Callable[..., Any]) -> None:
     """Send calls of the function at `path` to ``wrapper(original, *arguments)``.
 
-    The wrapper names the function's first arguments. Any further ones reach the original by name.
+    The wrapper names the function's first arguments, or takes them by position alone. Any further
+    ones reach the original by name.
     """
-    original, names = find(path), list(inspect.signature(wrapper).parameters)[1:]
-    if original is None or list(inspect.signature(original).parameters)[: len(names)] != names:
+    original, taken = find(path), list(inspect.signature(wrapper).parameters.values())[1:]
+    names = list(inspect.signature(original).parameters)[: len(taken)] if original else []
+    if len(names) < len(taken) or any(
+        each.name != name and each.kind is not each.POSITIONAL_ONLY
+        for each, name in zip(taken, names, strict=True)
+    ):
         _lose(path, loss)
         return
 
@@ -63,6 +67,11 @@ around_convergence_checks = partial(
     _wrap,
     "pymc.sampling.mcmc:run_convergence_checks",
     "pm.sample will not say whether the chains agree about f, so call psb.diagnose.",
+)
+around_dropping_warnings = partial(
+    _wrap,
+    "pymc.sampling.mcmc:drop_warning_stat",
+    "A trace will not hold what warm-up has learned, so `extend` will warm up again.",
 )
 around_variables_in_trace = partial(
     _wrap,
@@ -205,20 +214,21 @@ def model_being_initialised() -> pm.Model | None:
     return pm.Model.get_context(error_if_none=False) if model is None else model
 
 
+def running_steps() -> list[Any]:
+    """All step methods of the compound step that is making a draw, if one is."""
+    calls = list(_COMPOUND_STEP.calls())
+    return single_steps(calls[-1]["self"]) if calls else []
+
+
 def sampled_by_pymc() -> set[str]:
     """The value variables that PyMC's own step methods, and no others, sample in this draw.
 
     These steps target the model's log-density, and read their variables from the point. Any other
     may hold its variables, keep its own copy of them, or know a prior that the model does not.
     """
-    steps = [call["self"] for call in _COMPOUND_STEP.calls()]
     own: set[str] = set()
     foreign: set[str] = set()
-    while steps:
-        step = steps.pop()
-        if isinstance(step, CompoundStep):
-            steps += step.methods
-        else:
-            names = own if type(step).__module__.startswith("pymc.step_methods.") else foreign
-            names.update(variable.name for variable in getattr(step, "vars", ()))
+    for step in running_steps():
+        names = own if type(step).__module__.startswith("pymc.step_methods.") else foreign
+        names.update(variable.name for variable in getattr(step, "vars", ()))
     return own - foreign

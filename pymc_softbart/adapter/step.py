@@ -4,7 +4,9 @@ import logging
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pymc as pm
+import pytensor
 from pymc.stats.convergence import SamplerWarning, WarningType
 from pymc.step_methods.compound import Competence, StepMethodState
 from pymc.step_methods.state import dataclass_state
@@ -15,9 +17,10 @@ from . import compat, patches, probit  # noqa: F401  (importing probit registers
 from .bridge import Bridge, Point
 from .checks import check_trace_fits
 from .distribution import term_of
-from .graph import current_value, term_data
+from .graph import current_value, predicts_classes, term_data
 from .ops import Term
 from .stats import STAT_TYPES
+from .tuned import report
 
 _log = logging.getLogger("pymc")
 
@@ -77,6 +80,8 @@ class SoftBARTStep(compat.ChainAwareStep):
         self.vars = [model.rvs_to_values[rv] for rv in model.free_RVs if term_of(rv) in self._data]
         self.sweeps, self.tune, self.rng = sweeps, True, get_random_generator(rng)
         types = {f"{term.name}_{k}": v for term in self._data for k, v in STAT_TYPES.items()}
+        self._classes = {f"{t.name}_classes": predicts_classes(model, t) for t in self._data}
+        types |= dict.fromkeys(self._classes, bool)
         self.stats_dtypes = [types | {"warning": SamplerWarning}]
         self.stats_dtypes_shapes: dict[str, Any] = {k: (v, []) for k, v in types.items()}
         self.stats_dtypes_shapes["warning"] = (SamplerWarning, None)
@@ -89,6 +94,8 @@ class SoftBARTStep(compat.ChainAwareStep):
                     "variable. Pass prune_vars=True to pm.do."
                 )
         self._free_names = [rv.name for rv in model.free_RVs]
+        self._shapes = {name: np.shape(value) for name, value in point.items()}
+        self._has_reported = False
         self._check_memory()
         self._bridge = Bridge(model, self._data, sweeps, compile_kwargs)
         if not is_compiled():
@@ -118,6 +125,14 @@ class SoftBARTStep(compat.ChainAwareStep):
 
     def _begin_chain(self, tune: int | None) -> None:
         self._bridge.begin_chain(tune)
+        self._has_reported = False
+
+    def _has_log_density(self, point: Point, expected: float) -> bool:
+        """Whether the model has this log-density at a point, which may be another model's."""
+        if {name: np.shape(value) for name, value in point.items()} != self._shapes:
+            return False
+        tolerance = float(np.finfo(pytensor.config.floatX).eps) ** 0.5
+        return bool(np.isclose(self._bridge.log_density(point), expected, tolerance, tolerance))
 
     def _on_start(self) -> Collection[str]:
         self._check_memory()  # again, since the step may have been built before `pm.sample`
@@ -126,7 +141,10 @@ class SoftBARTStep(compat.ChainAwareStep):
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
         point, stats, message = self._bridge.draw(point, self.rng, self.tune, self._on_start)
         warning = message and SamplerWarning(WarningType.BAD_ACCEPTANCE, message, "warn")
-        return point, [stats | {"warning": warning}]
+        if not (self.tune or self._has_reported):
+            steps, self._has_reported = patches.running_steps() or [self], True
+            warning = report(steps, point, self._bridge.log_density(point))
+        return point, [stats | self._classes | {"warning": warning}]
 
     @staticmethod
     def competence(var: Any, has_grad: bool) -> Competence:

@@ -11,6 +11,7 @@ from ..models.summary import Sections
 from ..posterior.intervals import PROB
 from ..posterior.training import spread_rows
 from ..predictors import storable_labels
+from ..predictors.column import Floats
 from ..support.options import check_options
 from . import moderation, plots, tables
 from .averages import Averages
@@ -264,23 +265,27 @@ class CausalFit(Fit, Checks):
         curve = curve.assign_coords(overlap=(dim, weights @ overlaps / weights.sum()))
         return curve.rename("average_outcome").assign_attrs(long_name=outcomes.quantity)
 
+    def _effects(self) -> dict[str, Floats]:
+        return self._by_name({"average_effect": {}})
+
     def _sections(self) -> Sections:
-        draws = [self._averages(None)]
-        names = ["average_effect"]
+        asked: dict[str, dict[str, Any]] = {"average_effect": {}}
         if self.study.treatment.levels:
-            draws.append(self._averages(None, over="treated"))
-            names.append("average_effect_treated")
+            asked["average_effect_treated"] = {"over": "treated"}
         if self.definition.link != "identity":
-            draws.append(self._averages(None, scale="ratio"))
-            names.append("average_ratio")
+            asked["average_ratio"] = {"scale": "ratio"}
+        return {"Treatment": self._by_name(asked)} | super()._sections()
+
+    def _by_name(self, asked: dict[str, dict[str, Any]]) -> dict[str, Floats]:
         quantities = {}
-        for name, averages in zip(names, draws, strict=True):
+        for name, options in asked.items():
+            averages = self._averages(None, **options)
             effect = averages.outcomes.by_pair(averages.effect, {})
             for cell in np.ndindex(*effect.shape[2:]):
                 entry = effect[:, :, *cell]
                 labels = ", ".join(str(entry[dim].item()) for dim in effect.dims[2:])
                 quantities[f"{name}[{labels}]" if labels else name] = entry.values
-        return {"Treatment": quantities} | super()._sections()
+        return quantities
 
     def _notes(self) -> list[str]:
         description = self._averages(None).outcomes.description.removeprefix("effect of ")

@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ..models.priors import forest_settings
 from ..models.reduction import reduce_any_rows
-from ..models.summary import warn_of_disagreement
+from ..models.summary import warn_of_problems
 from ..predictors import row_labels
 from ..predictors.column import Floats
 from ..predictors.outcome import is_reordered
@@ -105,7 +105,7 @@ class SoftBARTEstimator(BaseEstimator):
 
     def _keep(self, trace: Any) -> Self:
         self.idata_ = trace
-        warn_of_disagreement(self.idata_, "estimator.idata_", ConvergenceWarning)
+        warn_of_problems(self, ConvergenceWarning)
         return self
 
     def _reduce(self, X: Any, statistic: Any) -> Floats:

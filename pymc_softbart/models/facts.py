@@ -1,5 +1,7 @@
 """What a ready-made fit tells the readers of its trace."""
 
+import re
+import warnings
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ from ..posterior.facts import Facts
 from ..posterior.noise import MAX_ROWS, Noise, measure_noise, some_draws
 from ..posterior.trace import StoredTerm, chains_of, group
 from ..posterior.training import spread_rows
+from ..posterior.wording import READY_MADE, Wording
 from ..predictors.column import Floats
 from ..predictors.table import read_table
 from ..support.weighted import representative_rows
@@ -37,6 +40,17 @@ class FitFacts(Facts):
         levels = model.levels or ()
         event = f", event {levels[1]!r}" if len(levels) == 2 else ""
         return f"{name} ({model.link} scale{event})"
+
+    @property
+    def wording(self) -> Wording:
+        return READY_MADE
+
+    def effects(self) -> dict[str, Floats]:
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # nobody asked yet
+            return self.source._effects()
+
+    def is_internal(self, variable: str) -> bool:
+        return bool(re.search(r"_(raw(_\d+)?|standard)$", variable))
 
     def others(self, name: str) -> list[str]:
         return [other for other in self._model.terms if other != name]

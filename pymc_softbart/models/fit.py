@@ -1,8 +1,9 @@
 """A ready-made model together with its draws."""
 
 from collections.abc import Sequence
+from functools import partial
 from os import PathLike
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from ..posterior.facts import facts_of
 from ..posterior.intervals import PROB
 from ..posterior.trace import group
 from ..predictors import storable_labels
+from ..predictors.column import Floats
 from ..support.options import check_options
 from . import comparison, dependence, plots
 from .checks.replication import draw_check
@@ -25,9 +27,10 @@ from .questions.ask import OPTIONS
 from .questions.ignored import warn_if_ignored
 from .questions.methods import Questions
 from .questions.walk import Walk
+from .rounds import Rounds
 from .saving.storage import Saved, write
 from .source import StoredDraws
-from .summary import Sections, leading_lines, model_sections, summarise, warn_of_disagreement
+from .summary import Sections, leading_lines, model_sections, summarise, warn_of_problems
 
 Groups = bool | str | Sequence[str]
 Seed = int | np.random.Generator | None
@@ -238,7 +241,7 @@ class Fit(Questions):
     def summary(self, prob: float = PROB) -> pd.DataFrame:
         """The model's parameters and its Bayesian R-squared, one to a row.
 
-        It warns if the chains disagree on a forest, which these rows need not show.
+        It warns of what `psb.diagnose` finds, which these rows need not show.
 
         Parameters
         ----------
@@ -254,8 +257,25 @@ class Fit(Questions):
         """
         notes = self._notes() + leading_lines(self.idata)
         table = summarise(self.definition, self._sections(), prob, notes)
-        warn_of_disagreement(self.idata, "fit.idata")
+        warn_of_problems(self)
         return table
+
+    def extend(
+        self,
+        draws: int | None = None,
+        *,
+        min_ess: float | None = None,
+        minutes: float | None = None,
+        checkpoint: str | PathLike[str] | None = None,
+        **sample_kwargs: Any,
+    ) -> Self:
+        """A longer fit, whose chains go on from their last draws. This one stays as it is.
+
+        The arguments are those of `psb.extend`.
+        """
+        as_fit = partial(type(self), self.definition)
+        rounds = Rounds(self.model, as_fit, draws, min_ess, minutes, checkpoint, sample_kwargs)
+        return rounds.extend(self.idata)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write one netCDF file for `psb.load`. It holds the training rows too.
@@ -269,6 +289,10 @@ class Fit(Questions):
         return StoredDraws(
             self.idata, self.definition.rows(data), chosen_groups(self.definition, groups), rng
         )
+
+    def _effects(self) -> dict[str, Floats]:
+        """The quantities that the verdict leads with."""
+        return {}
 
     def _sections(self) -> Sections:
         return model_sections(self.definition, self.idata)

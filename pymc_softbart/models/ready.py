@@ -1,16 +1,22 @@
 """What the ready-made classes share: sampling."""
 
+from functools import partial
+from os import PathLike
 from typing import Any, ClassVar
 
 import numpy as np
 from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt
 
+from ..adapter.compat import set_group
 from ..adapter.distribution import term_of
 from ..adapter.interrupt import sample
+from ..posterior.trace import group
+from ..posterior.wording import CALLER
 from .checks import crossing
 from .checks.validation import Validation
 from .fit import Fit
 from .model import Model
+from .rounds import Rounds
 from .terms import GroupTerm
 from .terms.effects import is_raw_effect
 
@@ -20,11 +26,30 @@ class ReadyMade(Model):
 
     fit_class: ClassVar[type[Fit]] = Fit
 
-    def fit(self, **sample_kwargs: Any) -> Fit:
+    def fit(
+        self,
+        *,
+        draws: int | None = None,
+        min_ess: float | None = None,
+        minutes: float | None = None,
+        checkpoint: str | PathLike[str] | None = None,
+        **sample_kwargs: Any,
+    ) -> Fit:
         """Sample the posterior.
 
         Parameters
         ----------
+        draws : int, optional
+            For each chain, after warm-up. By default 1,000.
+        min_ess : float, optional
+            After those, go on until the chains agree, and the smallest ESS that `diagnose` finds is
+            this large.
+        minutes : float, optional
+            Stop after about this long, but not before warm-up and 100 draws are done. Without
+            `draws` or `min_ess`, sample for that long.
+        checkpoint : path, optional
+            Save the fit there after warm-up, and then about once a minute. If the file exists, go
+            on from it.
         **sample_kwargs
             Passed to `pm.sample`. What the fit needs is added to `var_names`, so that
             ``var_names=[]`` leaves out just the draws at every row.
@@ -48,8 +73,16 @@ class ReadyMade(Model):
         is_set = "step" in sample_kwargs or {"potential", "scaling"} & set(nuts)
         if not is_set and any(term.has_many for term in self.parts(GroupTerm)):
             sample_kwargs["nuts"] = nuts | {"potential": self._first_mass_matrix()}
+        as_fit = partial(self.fit_class, self)
+        rounds = Rounds(self.model, as_fit, draws, min_ess, minutes, checkpoint, sample_kwargs)
+        return rounds.start(self._sample)
+
+    def _sample(self, **options: Any) -> Any:
         with self.model:
-            return self.fit_class(self, sample(**sample_kwargs))
+            idata = sample(**options)
+        if posterior := group(idata, "posterior"):
+            set_group(idata, "posterior", posterior.assign_attrs({CALLER: "fit"}))
+        return idata
 
     def cross_validate(
         self,

@@ -8,8 +8,8 @@ import pandas as pd
 
 from ..explain.effects import leading_predictors
 from ..posterior import convergence
-from ..posterior.trace import chains_of, forest_names, read_term
-from ..posterior.training import fitted_values
+from ..posterior.diagnose import alarms
+from ..posterior.trace import forest_names
 from ..predictors.column import Floats
 from ..support.numbers import check_number
 from .model import Model, ModelLaw
@@ -120,24 +120,7 @@ def _two_digits(value: float) -> str:
     return np.format_float_positional(value, 2, fractional=False, trim="-")
 
 
-def warn_of_disagreement(idata: Any, holder: str, category: type[Warning] = UserWarning) -> None:
-    """Warn of each term that is stuck, or on which chains disagree; `holder` names the trace."""
-    posterior = chains_of(idata)
-    for name in forest_names(idata):
-        values = fitted_values(idata, posterior, read_term(idata, name), convergence.MAX_ENTRIES)
-        if values is None:
-            continue
-        if stuck := convergence.stuck_message(name, values):
-            warnings.warn(stuck, category, stacklevel=3)
-            continue
-        if posterior.sizes["chain"] < 2 or not (draws := convergence.varying_entries(values)).size:
-            continue
-        mixing = convergence.summarise(draws)
-        if not (mixing.agrees or np.isnan(mixing.rhat_max)):  # NaN: too few draws to tell
-            warnings.warn(
-                f"The chains disagree on {name!r}: its R-hat at the training rows has a median of "
-                f"{mixing.rhat_median:.2f} and reaches {mixing.rhat_max:.2f}. Do not rely on this "
-                f"fit yet; psb.diagnose({holder}) says what to do.",
-                category,
-                stacklevel=3,
-            )
+def warn_of_problems(fit: Any, category: type[Warning] = UserWarning) -> None:
+    """Give the verdict on a fit or an estimator as warnings."""
+    for message in alarms(fit):
+        warnings.warn(message, category, stacklevel=3)

@@ -56,12 +56,19 @@ def stuck_message(name: str, values: xr.DataArray) -> str | None:
     )
 
 
-def varying_entries(values: xr.DataArray) -> NDArray[np.float64]:
-    """Up to `MAX_ENTRIES` entries that are not constant: (chain, draw, entry)."""
+def varying_positions(values: xr.DataArray) -> NDArray[np.intp]:
+    """Those of up to `MAX_ENTRIES` entries that are not constant, in a flattened draw."""
     draws = values.values.reshape(*values.shape[:2], -1)
     constant = (draws.min(axis=(0, 1)) == draws.max(axis=(0, 1))) | np.isnan(draws).all(axis=(0, 1))
     varying = np.flatnonzero(~constant)
-    return draws[..., varying[spread_rows(len(varying), MAX_ENTRIES)]].astype(float)
+    return varying[spread_rows(len(varying), MAX_ENTRIES)]
+
+
+def varying_entries(values: xr.DataArray) -> NDArray[np.float64]:
+    """The draws of those: (chain, draw, entry)."""
+    return values.values.reshape(*values.shape[:2], -1)[..., varying_positions(values)].astype(
+        float
+    )
 
 
 def rhat_and_ess(

@@ -12,18 +12,28 @@ import xarray as xr
 from ..kernel.soft.moves import MOVES
 from ..predictors.levels import preview
 from ..term.spec import FOREST_SUFFIX
-from .convergence import MAX_ENTRIES, STUCK, Convergence, stuck_message, summarise, varying_entries
+from .convergence import (
+    ENOUGH_DRAWS,
+    MAX_ENTRIES,
+    STUCK,
+    Convergence,
+    stuck_message,
+    summarise,
+    varying_entries,
+)
 from .facts import facts_of
 from .noise import copied_rows
 from .problems import (
     chain_problems,
     copies_problem,
     is_sinking,
+    is_within_reach,
     longer_run,
     noise_remedy,
     passes_through_rows,
     sampler_problems,
 )
+from .sizes import by_chain_text
 from .trace import chains_of, group, read_term
 from .training import fitted_values, training_rows
 
@@ -50,6 +60,7 @@ class Diagnosis:
     problems: tuple[str, ...]
     convergence: pd.DataFrame
     sampler: pd.DataFrame
+    _lead: str = ""
 
     @property
     def ok(self) -> bool:
@@ -58,6 +69,7 @@ class Diagnosis:
 
     def __repr__(self) -> str:
         lines = ["OK: the chains agree, and there are enough effective draws."]
+        lines += textwrap.wrap(self._lead, 88)
         if self.problems:
             lines = ["Do not rely on this fit yet."]
             lines += [textwrap.fill(f"- {p}", 88, subsequent_indent="  ") for p in self.problems]
@@ -72,20 +84,25 @@ class Diagnosis:
         return "\n".join(lines)
 
 
-def _variables(idata: Any, posterior: xr.Dataset) -> dict[str, xr.DataArray | None]:
-    """Each term's values, or None where they cannot be had; then all else but the forests."""
-    found: dict[str, xr.DataArray | None] = {}
-    terms = facts_of(idata).forests()
-    for name in terms:
-        if name in posterior.data_vars:
-            found[name] = posterior[name]
-        elif name + FOREST_SUFFIX in posterior.data_vars:
-            found[name] = fitted_values(idata, posterior, read_term(idata, name), MAX_ENTRIES)
-        else:
-            found[name] = None
-    forests = {name + FOREST_SUFFIX for name in terms}
-    others = [name for name in posterior.data_vars if name not in forests]
-    return found | {str(name): posterior[name] for name in others}
+def _terms(idata: Any) -> dict[str, xr.DataArray]:
+    """The values of each term for which they can be had."""
+    found, posterior = {}, chains_of(idata)
+    for name in facts_of(idata).forests():
+        values = posterior.data_vars.get(name)
+        if values is None and name + FOREST_SUFFIX in posterior.data_vars:
+            values = fitted_values(idata, posterior, read_term(idata, name), MAX_ENTRIES)
+        if values is not None:
+            found[name] = values
+    return found
+
+
+def _variables(idata: Any) -> dict[str, xr.DataArray]:
+    """Any effects, the terms, and then all else but the forests."""
+    effects = facts_of(idata).effects().items()
+    found = {name: xr.DataArray(draws, dims=("chain", "draw")) for name, draws in effects}
+    forests = [name + FOREST_SUFFIX for name in facts_of(idata).forests()]
+    others = chains_of(idata).drop_vars(forests, errors="ignore").data_vars
+    return found | _terms(idata) | {str(name): values for name, values in others.items()}
 
 
 def _sample_stats(idata: Any) -> xr.Dataset:
@@ -109,34 +126,70 @@ def _sampler_table(stats: xr.Dataset, terms: list[str]) -> pd.DataFrame:
 
 
 def _noise_findings(
-    idata: Any, posterior: xr.Dataset, summaries: dict[str, Convergence], spreads: dict[str, float]
+    idata: Any, variables: dict[str, xr.DataArray], summaries: dict[str, Convergence]
 ) -> tuple[list[str], str | None]:
     """The problems with copied rows, and the remedy if the noise is why the chains disagree."""
-    problems, remedy, facts = [], None, facts_of(idata)
-    for name, spread in spreads.items():
+    problems, remedy, facts, posterior = [], None, facts_of(idata), chains_of(idata)
+    for name in facts_of(idata).forests():
+        if summaries.get(name, STUCK) is STUCK:
+            continue
         codes = training_rows(idata, name)
         y = facts.outcome(name, codes)
         if (noise := facts.noise(name, y)) is None:
             continue
+        spread = float(varying_entries(variables[name]).mean(axis=(0, 1)).std())
         is_disputed = not summaries[name].agrees
         if is_disputed:
-            remedy = remedy or noise_remedy(posterior, summaries, noise, spread)
+            remedy = remedy or noise_remedy(posterior, summaries, noise, spread, facts.wording)
         if y is None or codes is None or not len(copies := copied_rows(codes, y)):
             continue
         is_disputed |= noise.leverage is not None and not summaries.get(noise.scale, STUCK).agrees
         if has_collapsed := passes_through_rows(noise, 1 - len(copies) / len(y)):
             remedy = "Deal with the copied rows first."
         if has_collapsed or (is_disputed and is_sinking(posterior, noise, spread)):
-            problems.append(copies_problem(name, copies, noise.scale))
+            problems.append(copies_problem(name, copies, noise.scale, facts.wording))
     return problems, remedy
+
+
+def _summaries(idata: Any, variables: dict[str, xr.DataArray]) -> dict[str, Convergence]:
+    summaries, terms = {}, facts_of(idata).forests()
+    for name, values in variables.items():
+        if (draws := varying_entries(values)).size:
+            summaries[name] = summarise(draws)
+        elif name in terms:  # a term that never moves is stuck; others may be constants
+            summaries[name] = STUCK
+    return summaries
+
+
+def _stuck(idata: Any, variables: dict[str, xr.DataArray]) -> list[str]:
+    terms = (name for name in facts_of(idata).forests() if name in variables)
+    return [message for name in terms if (message := stuck_message(name, variables[name]))]
+
+
+def least_ess(idata: Any) -> tuple[float, bool]:
+    """The smallest ESS that `diagnose` finds, and whether it finds that the chains agree."""
+    summaries = _summaries(idata, _variables(idata)).values()
+    known = [each for each in summaries if not np.isnan(each.ess_min)]
+    return min((each.ess_min for each in known), default=1.0), all(each.agrees for each in known)
+
+
+def alarms(idata: Any) -> tuple[str, ...]:
+    """What is said unasked: the problems of `diagnose`. One chain is not compared with itself."""
+    if chains_of(idata).sizes["chain"] > 1:
+        return diagnose(idata).problems
+    stats, facts = _sample_stats(idata), facts_of(idata)
+    sampler = _sampler_table(stats, facts_of(idata).forests())
+    stuck = _stuck(idata, _terms(idata))
+    return (*stuck, *sampler_problems(stats, sampler, set(), facts.wording))
 
 
 def diagnose(idata: Any) -> Diagnosis:
     """Check that the chains of a model with SoftBART terms agree and have mixed.
 
     R-hat and ESS are those of each term's values at its training rows and of every other
-    variable, on up to 300 entries each. The trees themselves, such as `f_forest`, are not judged:
-    many different forests give the same function.
+    variable, on up to 300 entries each, and of a causal fit's average effect. The end of
+    `pm.sample` and a fit's `summary` make this same check. The trees, such as `f_forest`, are not
+    judged: many different forests give the same function.
 
     Parameters
     ----------
@@ -149,18 +202,9 @@ def diagnose(idata: Any) -> Diagnosis:
         Print it for a verdict and what to do. It has `ok`, `problems`, and the tables
         `convergence` and `sampler`.
     """
-    terms, posterior = facts_of(idata).forests(), chains_of(idata)
-    summaries, unchecked, spreads = {}, [], {}
-    variables = _variables(idata, posterior)
-    for name, values in variables.items():
-        if values is None:
-            unchecked.append(name)
-        elif (draws := varying_entries(values)).size:
-            summaries[name] = summarise(draws)
-            if name in terms:
-                spreads[name] = float(draws.mean(axis=(0, 1)).std())
-        elif name in terms:  # a term that never moves is stuck; others may be constants
-            summaries[name] = STUCK
+    terms, posterior, facts = facts_of(idata).forests(), chains_of(idata), facts_of(idata)
+    variables, wording = _variables(idata), facts.wording
+    summaries = _summaries(idata, variables)
     failed = {name for name, each in summaries.items() if not (each.agrees and each.is_precise)}
     convergence = pd.DataFrame(
         list(summaries.values()), pd.Index(summaries, name="variable"), Convergence._fields
@@ -168,18 +212,26 @@ def diagnose(idata: Any) -> Diagnosis:
 
     stats = _sample_stats(idata)
     sampler = _sampler_table(stats, terms)
-    copies, remedy = _noise_findings(idata, posterior, summaries, spreads)
-    remedy = remedy or longer_run(sampler)
-    stuck = (stuck_message(name, f) for name in terms if (f := variables[name]) is not None)
+    copies, remedy = _noise_findings(idata, variables, summaries)
+    if is_within_reach(summaries, posterior.sizes["chain"]) and not copies:
+        remedy, failed = wording.go_on, set()
+    remedy = remedy or longer_run(sampler, failed, wording)
     problems = [
-        *filter(None, stuck),
+        *_stuck(idata, variables),
         *copies,
-        *chain_problems(posterior.sizes["chain"], posterior.sizes["draw"], summaries, remedy),
-        *sampler_problems(stats, sampler, failed),
+        *chain_problems(variables, summaries, facts, remedy),
+        *sampler_problems(stats, sampler, failed, wording),
     ]
-    if unchecked:
+    if unchecked := [name for name in terms if name not in variables]:
         problems.append(
             f"{preview(unchecked)} could not be checked: the trace holds neither the values nor "
             "a forest with its training rows. Sample again with the term among `var_names`."
         )
-    return Diagnosis(tuple(problems), convergence, sampler)
+    effects = [name for name in summaries if name not in (*terms, *posterior.data_vars)]
+    lead = ""
+    if effects and posterior.sizes["chain"] > 1 and posterior.sizes["draw"] >= ENOUGH_DRAWS:
+        worst = max(effects, key=lambda name: summaries[name].rhat_max)
+        if summaries[worst].agrees:
+            lead = f"The chains agree about the effect: {by_chain_text(worst, variables[worst])}."
+            problems[:1] = [f"{lead} {first}" for first in problems[:1]]
+    return Diagnosis(tuple(problems), convergence, sampler, lead)

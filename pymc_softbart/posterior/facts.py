@@ -19,6 +19,7 @@ from .misfit import other_parts
 from .noise import Noise, outcome_of, read_noise
 from .trace import StoredTerm, by_chain, chains_of, group, term_names
 from .training import spread_rows, training_rows
+from .wording import BY_HAND, CALLER, ESTIMATOR, READY_MADE, Wording
 
 TYPICAL_ROWS = 1_000
 
@@ -36,6 +37,22 @@ class Facts:
     def quantity(self, name: str) -> str:
         """The term's name, with the scale that it is on where that is known."""
         return name
+
+    @property
+    def wording(self) -> Wording:
+        """How to tell the user what to run."""
+        if hasattr(self.source, "idata_"):
+            return ESTIMATOR
+        is_fit = str(group(self.source, "posterior").attrs.get(CALLER)) == "fit"
+        return READY_MADE if is_fit else BY_HAND
+
+    def effects(self) -> dict[str, Floats]:
+        """What the model was built to estimate, if that is known: (chain, draw) draws by name."""
+        return {}
+
+    def is_internal(self, variable: str) -> bool:
+        """Whether a variable only stands for others, which the user knows."""
+        return False
 
     def others(self, name: str) -> list[str]:
         """What else is in the model's mean or noise."""

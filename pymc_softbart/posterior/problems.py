@@ -1,6 +1,6 @@
 """The problems that `diagnose` reports, each with its remedy."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,11 @@ from numpy.typing import NDArray
 from ..kernel.settings import CAPPED_LIMIT
 from ..predictors.levels import preview
 from .convergence import ENOUGH_DRAWS, Convergence
+from .facts import Facts
 from .noise import Noise
+from .sizes import by_chain_text
+from .trace import chains_of
+from .wording import Wording
 
 _LOW_ACCEPTANCE, _FAIR_ACCEPTANCE = 0.1, 0.6
 _LOOSE_SCALE = 2.5  # the leaf scale's 99% quantile over its 10% one
@@ -18,17 +22,32 @@ _LITTLE_NOISE, _VERY_LITTLE_NOISE = 3, 7  # the sd of a term over its rows, in u
 _HIGH_LEVERAGE = 1 / 3  # real noise leaves about 0.15, and a sigma that has sunk over 0.5
 _THROUGH_EVERY_ROW = 0.8  # the leverage, counting each set of copies once
 _MANY_SWEEPS = 20
+_WITHIN_REACH = (
+    4  # the ESS in each chain from which a run that is some times longer is likely to do
+)
+_CAREFUL = 0.99  # a `target_accept`
+_DEEP = 0.05  # the share of paths that NUTS may cut short
+_SIZES = 3  # variables for which a disagreement is spelt out
+
+_SEVERAL_MODES = (
+    "If that does not help, the posterior has several modes: pool many chains, and rely only on "
+    "what each one shows."
+)
 
 
-def longer_run(sampler: pd.DataFrame) -> str:
-    if sampler.empty:  # the draws did not come from the step
-        return "Raise `tune` and `draws`."
-    if (sampler["sweeps"] >= _MANY_SWEEPS).any():
-        return (
-            "They had many sweeps already, so raise `tune` and `draws`. If that does not help, the "
-            "posterior has several modes: pool many chains, and rely only on what each one shows."
-        )
-    return f'Sample again with pm.sample(softbart={{"sweeps": {_MANY_SWEEPS}}}).'
+def is_within_reach(summaries: dict[str, Convergence], chains: int) -> bool:
+    """Whether the chains overlap enough for more draws to settle the matter."""
+    return not any(each.ess_min < _WITHIN_REACH * chains for each in summaries.values())
+
+
+def longer_run(sampler: pd.DataFrame, failed: set[str], wording: Wording) -> str:
+    """The remedy for chains that are far apart, for no reason that can be seen."""
+    sweeps = sampler["sweeps"]
+    if len(sampler) and not failed & set(sampler.index):
+        return f"The forests are not the cause. {wording.go_on} {_SEVERAL_MODES}"
+    if (sweeps >= _MANY_SWEEPS).any():
+        return f"They had many sweeps already. {wording.go_on} {_SEVERAL_MODES}"
+    return wording.sweeps.format(_MANY_SWEEPS) + wording.settle
 
 
 def _rests_on_a_bound(sigma: xr.DataArray) -> bool:
@@ -52,7 +71,11 @@ def is_sinking(posterior: xr.Dataset, noise: Noise, spread: float) -> bool:
 
 
 def noise_remedy(
-    posterior: xr.Dataset, summaries: dict[str, Convergence], noise: Noise, spread: float
+    posterior: xr.Dataset,
+    summaries: dict[str, Convergence],
+    noise: Noise,
+    spread: float,
+    wording: Wording,
 ) -> str | None:
     """The remedy, if the noise is why chains disagree on a term whose sd over rows is `spread`."""
     if not _has_sunk(posterior, noise, spread):
@@ -61,7 +84,7 @@ def noise_remedy(
         return (
             f"The noise has heavier tails than a Normal: {noise.outliers:.1%} of the rows are "
             "outliers, and chains can differ in which of them they fit. Use Student-t noise, as "
-            f"in pm.StudentT('y', nu=4, mu=f, sigma={noise.scale}, observed=y)."
+            f"in {wording.student.format(noise.scale)}.{wording.settle}"
         )
     name = noise.scale
     if name not in summaries or summaries[name].agrees or _rests_on_a_bound(posterior[name]):
@@ -70,9 +93,8 @@ def noise_remedy(
     return (
         "With so little noise, each chain settles in a narrow mode of its own, and more sweeps "
         f"seldom help. Unless warm-up was short, bound {name} from below at twice its highest "
-        f"chain's mean: wrap its prior in pm.Truncated(..., lower={bound:.2g}), or give a "
-        f"ready-made model min_sigma={bound:.2g}. That changes the model: f is smoother, and "
-        "intervals wider."
+        f"chain's mean: {wording.bound.format(bound)}. That changes the model: f is smoother, and "
+        f"intervals wider.{wording.settle}"
     )
 
 
@@ -81,71 +103,97 @@ def passes_through_rows(noise: Noise, distinct: float) -> bool:
     return noise.leverage is not None and noise.leverage > _THROUGH_EVERY_ROW * distinct
 
 
-def copies_problem(name: str, copies: NDArray[np.intp], scale: str) -> str:
+def copies_problem(name: str, copies: NDArray[np.intp], scale: str, wording: Wording) -> str:
     return (
         f"{len(copies)} row(s) are copies of earlier ones, with the same X and outcome: those at "
         f"positions {preview(copies.tolist())}. Once {name!r} passes through them, such "
         f"duplicates pull {scale} to zero, unless its prior vanishes there. Drop the "
-        "copies, or give the variance an inverse-gamma prior, such as "
-        "pm.InverseGamma('variance', 1.5, 0.3 * y.var())."
+        f"copies{wording.prior}."
     )
 
 
 def chain_problems(
-    chains: int, draws: int, summaries: dict[str, Convergence], remedy: str
+    variables: Mapping[str, xr.DataArray],
+    summaries: dict[str, Convergence],
+    facts: Facts,
+    remedy: str,
 ) -> Iterator[str]:
+    """`remedy` is that of a disagreement."""
+    lengths, wording = chains_of(facts.source).sizes, facts.wording
+    chains, draws = lengths["chain"], lengths["draw"]
     if chains == 1:
         yield (
             "There is only one chain, so nothing shows whether another would find the same fit. "
-            "Sample with chains=4."
+            + wording.again.format("chains=4")
         )
     if draws < ENOUGH_DRAWS:
         yield (
-            f"There are too few draws to judge or to use: {draws} in each chain. Sample at least "
-            "draws=1000 after tune=1000."
+            f"There are too few draws to judge or to use: {draws} in each chain. "
+            + wording.again.format("draws=1000, tune=1000")
         )
         return
     computed = {name: each for name, each in summaries.items() if not np.isnan(each.rhat_max)}
     if broken := [name for name in summaries if name not in computed]:
         yield f"Some draws of {preview(broken)} are not finite. Check how the model computes them."
-    if apart := {name: each.rhat_max for name, each in computed.items() if not each.agrees}:
+    if apart := _known([name for name, each in computed.items() if not each.agrees], facts):
+        sizes = (by_chain_text(facts.quantity(name), variables[name]) for name in apart[:_SIZES])
         yield (
             f"The {'halves of the chain' if chains == 1 else 'chains'} disagree about "
-            f"{preview(list(apart))} (R-hat up to {max(apart.values()):.2f}), so intervals cannot "
-            f"be trusted. {remedy}"
+            f"{preview(apart)}, so those intervals cannot be trusted: {'; '.join(sizes)}. {remedy}"
         )
-    if slow := [name for name, each in computed.items() if each.agrees and not each.is_precise]:
+    elif slow := [name for name, each in computed.items() if not each.is_precise]:
         fewest = min(computed[name].ess_min for name in slow)
         yield (
-            f"There are few effective draws of {preview(slow)} (as few as {fewest:.0f}), so "
-            "estimates are noisy. Raise `draws`."
+            f"There are few effective draws of {preview(_known(slow, facts))} (as few as "
+            f"{fewest:.0f}), so estimates are noisy. {wording.go_on}"
         )
 
 
-def sampler_problems(stats: xr.Dataset, sampler: pd.DataFrame, failed: set[str]) -> Iterator[str]:
+def _known(names: list[str], facts: Facts) -> list[str]:
+    """Those that the user knows, if there are any."""
+    return [name for name in names if not facts.is_internal(name)] or names
+
+
+def sampler_problems(
+    stats: xr.Dataset, sampler: pd.DataFrame, failed: set[str], wording: Wording
+) -> Iterator[str]:
+    """`failed` names the variables that more draws alone are unlikely to put right."""
     for name, accept in sampler["accept"].items():
         capped = stats.get(f"{name}_capped", xr.DataArray(0.0))
         worst = float((capped.mean("draw") if "draw" in capped.dims else capped).max())
         if worst > CAPPED_LIMIT:
             yield (
                 f"The forest of {name!r} presses against its cap on leaves ({worst:.0%} of a "
-                "chain's proposals), which truncates the prior. Raise `max_leaves`."
+                "chain's proposals), which truncates the prior. Double its `max_leaves`."
             )
         low, high = np.quantile(stats.get(f"{name}_leaf_scale", np.nan), [0.1, 0.99])
-        if name in failed and accept < _FAIR_ACCEPTANCE and high > _LOOSE_SCALE * low:
+        classes = stats.get(f"{name}_classes")  # which earlier releases did not record
+        is_loose = accept < _FAIR_ACCEPTANCE and high > _LOOSE_SCALE * low
+        if name in failed and is_loose and (classes is None or classes.all()):
+            cause = "" if classes is None else ", as when classes are nearly separated"
+            setting = wording.setting.format(name=name, setting=f"leaf_scale={low:.2g}")
             yield (
-                f"The data hardly bound the size of {name!r}, as when classes are nearly "
-                "separated. Its posterior has a heavy tail that chains explore slowly, and its "
-                "mean is unstable: use probabilities or medians. To remove the tail, which changes "
-                f"the prior, give the term leaf_scale={low:.2g}."
+                f"The data hardly bound the size of {name!r}{cause}. Its posterior has a heavy "
+                "tail that chains explore slowly, and its mean is unstable: report medians. To "
+                f"remove the tail, which changes the prior, {setting}.{wording.settle}"
             )
         elif name in failed and accept < _LOW_ACCEPTANCE:
             yield (
-                f"Only {accept:.0%} of the sweeps of {name!r} are accepted. Raise `tune`, and "
-                "look for hard constraints or jumps in the log-density."
+                f"Only {accept:.0%} of the sweeps of {name!r} are accepted. Look for hard "
+                "constraints or jumps in the log-density, and for sums over the rows of the term."
             )
     if "diverging" in stats and (count := int(stats["diverging"].sum())):
-        yield (
-            f"NUTS had {count} divergence(s) in the parameters outside the forest. Raise "
-            "`target_accept`, or reparameterise them."
+        was_careful = "acceptance_rate" in stats and stats["acceptance_rate"].mean() > 0.98
+        yield f"NUTS had {count} divergence(s) in the parameters outside the forest. " + (
+            "Its steps were short already, so reparameterise them, or narrow their priors."
+            if was_careful
+            else wording.again.format(f"target_accept={_CAREFUL}")
+        )
+    if (
+        failed
+        and "reached_max_treedepth" in stats
+        and stats["reached_max_treedepth"].mean() > _DEEP
+    ):
+        yield "NUTS often cut its paths short. " + wording.again.format(
+            'nuts={"max_treedepth": 13}'
         )

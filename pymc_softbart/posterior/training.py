@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..predictors import Encoding
-from ..term.spec import DATA_SUFFIX, SPEC_SUFFIX, Spec, unmark_gaps
+from ..term.spec import DATA_SUFFIX, SPEC_SUFFIX, STATE_NAME, Spec, unmark_gaps
 from .trace import StoredTerm, by_chain, group, values_at
 
 
@@ -30,7 +30,7 @@ def training_rows(idata: Any, name: str) -> NDArray[np.float64] | None:
     if name + DATA_SUFFIX in data:
         return unmark_gaps(data[name + DATA_SUFFIX].values)
     encoding = Spec.from_bytes(data[name + SPEC_SUFFIX].values).encoding
-    for values in data.data_vars.values():
+    for values in data.drop_vars(STATE_NAME, errors="ignore").data_vars.values():
         if values.ndim in (1, 2) and values.size and values.dtype.kind in "biuf":
             codes = values.values.reshape(len(values), -1).astype(float)
             if _taught(encoding, codes):

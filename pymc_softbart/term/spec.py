@@ -21,6 +21,7 @@ from .smoothing import check_period, smoothed
 FOREST_SUFFIX = "_forest"
 SPEC_SUFFIX = "_spec"
 DATA_SUFFIX = "_X"
+STATE_NAME = "softbart_state"  # sampling adds this to `constant_data`, once for all terms
 
 # A missing predictor in the model's data. PyMC 5 would take data that hold NaN for changed, and
 # redraw from its prior every variable that depends on f.

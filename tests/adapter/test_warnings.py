@@ -43,7 +43,7 @@ def mirrored(data, sample):
 def test_chains_that_disagree_are_named(mirrored, caplog, var_names):
     mirrored(var_names=var_names)
     (message,) = said(caplog)
-    assert "disagree about the SoftBART term 'growth'" in message
+    assert "disagree about 'growth'" in message
 
 
 @pytest.mark.parametrize("option", [{"compute_convergence_checks": False}, {"quiet": True}])
@@ -57,20 +57,30 @@ def test_chains_that_agree_pass_in_silence(data, build, sample, caplog):
     assert not said(caplog)
 
 
-def test_pymc_checks_all_but_the_forest(model, fit, caplog, monkeypatch):
+def test_the_verdict_is_that_of_diagnose(model, fit, caplog, monkeypatch):
     groups = compat.groups_of(fit)
     posterior = groups["posterior"]
     groups["posterior"] = posterior.assign(sigma=posterior["sigma"] + posterior["chain"])
     groups["sample_stats"] = groups["sample_stats"].assign(diverging=posterior["draw"] < 3)
     found = pm.sampling.mcmc.run_convergence_checks(compat.as_trace(groups), model)
-    tables = [each.extra for each in found if each.extra is not None]
-    assert [list(table.data_vars) for table in tables] == [["sigma"], ["sigma"]]
-    assert "3 divergences" in found[0].message
+    messages = [each.message for each in found]
+    assert messages == list(psb.diagnose(compat.as_trace(groups)).problems)
+    assert "disagree about 'sigma'" in messages[0]
+    assert "3 divergence" in messages[1]
 
     groups["posterior"] = posterior[["exp_f"]]
     compat.log_convergence(compat.as_trace(groups), model)
-    assert "3 divergences" in said(caplog)[0]
-    assert "'f' could not be checked: `var_names` left out" in said(caplog)[1]
+    assert "'f' could not be checked" in said(caplog)[-1]
+
+
+def test_the_trace_says_which_terms_predict_classes(data, sample):
+    events = np.arange(120) % 2
+    with pm.Model():
+        pm.Poisson("deaths", pm.math.exp(psb.SoftBART("f", data.X, m=1)), observed=events)
+        pm.OrderedProbit("grade", psb.SoftBART("g", data.X, m=1), [0.0], observed=events)
+        stats = sample(draws=1, tune=1).sample_stats
+    assert stats["g_classes"].all()
+    assert not stats["f_classes"].any()
 
 
 def test_pm_sample_may_be_rebound(data, build, sample, caplog, monkeypatch):

@@ -98,8 +98,8 @@ def test_chains_are_compared(train):
     X, noise = train[["x"]].iloc[:60], np.random.default_rng(0).normal(size=60)
     regressor = SoftBARTRegressor(draws=500, tune=150, chains=2, random_state=0)
     assert psb.diagnose(regressor.fit(X, noise).idata_).convergence.loc["f", "entries"] == 60
-    with pytest.warns(ConvergenceWarning, match="chains disagree on 'f'"):
-        regressor.set_params(draws=10, tune=0, chains=4).fit(X, np.sin(20 * X["x"]))
+    with pytest.warns(ConvergenceWarning, match="chains disagree about 'f'.*set_params"):
+        regressor.set_params(draws=50, tune=0, chains=4).fit(X, np.sin(20 * X["x"]))
 
 
 def test_pipelines_and_cross_validation(train):

@@ -72,16 +72,16 @@ def test_flags_a_chain_that_stands_apart(made_up, rows):
     assert "disagree about 'f'" in problem
     assert 'pm.sample(softbart={"sweeps": 20})' in problem
     (problem,) = psb.diagnose(made_up(f, {"f_sweeps": 20.0})).problems
-    assert "many sweeps already, so raise `tune` and `draws`" in problem
+    assert "many sweeps already. In the model's `with` block, run idata = psb.extend(" in problem
 
 
 @pytest.mark.parametrize(
     ("spread", "f_gap", "gap", "remedy"),
     [
-        pytest.param(10, 0.2, 0.2, "min_sigma=2.2", id="little noise"),
+        pytest.param(10, 0.2, 0.2, "lower=2.2", id="little noise"),
         pytest.param(1, 0.2, 0.2, '"sweeps": 20', id="much noise"),
         pytest.param(10, 0.2, 0.0, '"sweeps": 20', id="chains agree on the noise"),
-        pytest.param(10, 0.0, 0.2, '"sweeps": 20', id="chains agree on f"),
+        pytest.param(10, 0.0, 0.2, "forests are not the cause", id="chains agree on f"),
     ],
 )
 def test_a_bound_on_sigma_is_advised_only_for_narrow_modes(made_up, spread, f_gap, gap, remedy):
@@ -91,7 +91,7 @@ def test_a_bound_on_sigma_is_advised_only_for_narrow_modes(made_up, spread, f_ga
     assert remedy in problem
 
 
-@pytest.mark.parametrize(("sinking", "remedy"), [(0.0, '"sweeps": 20'), (0.5, "min_sigma")])
+@pytest.mark.parametrize(("sinking", "remedy"), [(0.0, '"sweeps": 20'), (0.5, "pm.Truncated")])
 def test_a_bound_on_sigma_is_not_advised_twice(made_up, sinking, remedy):
     chain, shocks = np.arange(4)[:, None], 0.1 * noise(rows=21)
     f = 10 * np.linspace(-1, 1, 20) + 0.2 * chain[..., None] + shocks[..., 1:]
@@ -114,6 +114,38 @@ def test_a_fixed_leaf_scale_is_advised_only_for_a_heavy_tail(made_up, spread, ac
     trace = made_up(noise(correlation=0.99), {"f_leaf_scale": scales, "f_accept": accept})
     problems = " ".join(psb.diagnose(trace).problems)
     assert (f"leaf_scale={np.quantile(scales, 0.1):.2g}" in problems) == advised
+
+
+@pytest.mark.parametrize("classes", [True, False, None])
+def test_separation_is_blamed_only_where_there_are_classes(made_up, classes):
+    stats = {"f_leaf_scale": 2 * np.exp(0.6 * noise()[..., 0]), "f_accept": 0.3}
+    stats |= {} if classes is None else {"f_classes": classes}
+    problems = " ".join(psb.diagnose(made_up(noise(correlation=0.99), stats)).problems)
+    assert ("separated" in problems) == (classes is True)
+    assert ("leaf_scale=" in problems) == (classes is not False)
+
+
+@pytest.mark.parametrize(
+    ("unit", "text"),
+    [
+        (1e-3, "0.09400 to 0.09700 by chain (sd within one 0.00050,"),
+        (1e5, "9,400,000 to 9,700,000 by chain (sd within one 50,000,"),
+        (1e-12, "9.400e-11 to 9.700e-11 by chain (sd within one 5.0e-13,"),
+    ],
+)
+def test_a_disagreement_has_its_size_in_the_variables_units(made_up, unit, text):
+    sigma = unit * (np.arange(94, 98)[:, None] + np.resize([-0.5001, 0.5001], 300))
+    (problem,) = psb.diagnose(made_up(noise(), sigma=sigma)).problems
+    assert f"sigma is {text}" in problem
+
+
+def test_chains_that_overlap_are_told_to_go_on_in_the_words_of_their_caller(made_up):
+    trace = made_up(noise(correlation=0.95))
+    (problem,) = psb.diagnose(trace).problems
+    assert problem.endswith("idata = psb.extend(idata, min_ess=100).")
+    trace["posterior"].attrs["sampled_by"] = "fit"
+    (problem,) = psb.diagnose(trace).problems
+    assert problem.endswith("fit = fit.extend(min_ess=100).")
 
 
 @pytest.fixture
@@ -156,7 +188,7 @@ def test_the_remedy_fits_the_residuals(regression, outliers, leverage, remedy):
     errors[:outliers] = 10
     (problem,) = psb.diagnose(regression(errors, leverage)).problems
     assert remedy in problem
-    assert ("min_sigma" in problem) == (leverage > 0.5)
+    assert ("pm.Truncated" in problem) == (leverage > 0.5)
     assert psb.diagnose(regression(errors, leverage, apart=False)).ok
 
 
@@ -190,7 +222,8 @@ def test_noise_is_read_from_the_forests_too(fit):
 @pytest.mark.parametrize("attribute", ["idata", "idata_"])
 def test_a_fit_or_an_estimator_stands_for_its_trace(trace, frame, attribute):
     holder = SimpleNamespace(**{attribute: trace})
-    assert psb.diagnose(holder).problems == psb.diagnose(trace).problems
+    assert psb.diagnose(holder).convergence.equals(psb.diagnose(trace).convergence)
+    assert ("set_params(" in psb.diagnose(holder).problems[0]) == (attribute == "idata_")
     assert psb.predict(holder, frame).identical(psb.predict(trace, frame))
     with pytest.raises(TypeError, match="holds no draws"):
         psb.diagnose(psb.SoftBARTRegressor())

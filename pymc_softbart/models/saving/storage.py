@@ -1,6 +1,7 @@
 """A fit as one netCDF file. The format is described in docs/saving.md."""
 
 import json
+import os
 from io import BytesIO
 from os import PathLike
 from pathlib import Path
@@ -55,8 +56,37 @@ def write(path: str | PathLike[str], saved: Saved) -> None:
     )
     learned = saved.data.settled.get(LEARNED, xr.Dataset())
     groups = groups_of(saved.idata) | {_DATA: data, _LEARNED: learned}
+    _write_groups(path, groups, softbart_format=saved.data.version)
+
+
+def write_trace(path: str | PathLike[str], idata: Any) -> None:
+    """Write a plain trace in the same way."""
+    _write_groups(path, groups_of(idata))
+
+
+def read_trace(path: Path) -> Any:
+    """Read what `write_trace` wrote."""
+    check_seal(path)
+    with xr.open_datatree(path, engine="h5netcdf", decode_timedelta=True) as tree:
+        if _DATA in tree.children:
+            raise ValueError(f"{path} is a saved fit. Use psb.load(path).extend(...).")
+        return as_trace({name: node.to_dataset().load() for name, node in tree.children.items()})
+
+
+def check_writable(path: str | PathLike[str]) -> Path:
+    """Find out before a long run that its checkpoints cannot be written."""
+    _require_netcdf()
+    if not isinstance(path, str | PathLike):
+        raise TypeError(f"`checkpoint` must be the path of a file, not {path!r}.")
+    path = Path(path).expanduser()
+    if path.is_dir() or not os.access(path.resolve().parent, os.W_OK):
+        raise OSError(f"Cannot write checkpoints to {path}. Name a file in a writable folder.")
+    return path
+
+
+def _write_groups(path: str | PathLike[str], groups: dict[str, xr.Dataset], **attrs: Any) -> None:
     tree = xr.DataTree.from_dict({name: _storable(each) for name, each in groups.items()})
-    tree.attrs["softbart_format"] = saved.data.version
+    tree.attrs |= attrs
     content = BytesIO()  # HDF5 never sees the disk: a write that fails there crashes the process
     tree.to_netcdf(content, engine="h5netcdf")
     write_sealed(Path(path).expanduser(), content)

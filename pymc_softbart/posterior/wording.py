@@ -1,0 +1,53 @@
+"""Advice in the words of whichever call made the draws."""
+
+from typing import NamedTuple
+
+from .convergence import ESS_LIMIT
+
+CALLER = "sampled_by"  # the attribute of a posterior that a ready-made model sets to "fit"
+
+
+class Wording(NamedTuple):
+    """Templates of sentences, or of their endings."""
+
+    again: str  # from the arguments of a new run
+    go_on: str  # for more draws of the same chains
+    sweeps: str  # for a new run with this many
+    setting: str  # of a term
+    student: str
+    bound: str  # on the noise's sd
+    prior: str  # for a noise sd that is pulled to zero
+    settle: str = ""  # after a change that calls for a new run
+
+
+BY_HAND = Wording(
+    again="Sample again with pm.sample({}).",
+    go_on=f"In the model's `with` block, run idata = psb.extend(idata, min_ess={ESS_LIMIT}).",
+    sweeps='Sample again with pm.sample(softbart={{"sweeps": {}}}).',
+    setting="give the term {name!r} {setting}",
+    student="pm.StudentT('y', nu=4, mu=f, sigma={}, observed=y)",
+    bound="wrap its prior in pm.Truncated(..., lower={:.2g})",
+    prior=", or give the variance an inverse-gamma prior, such as "
+    "pm.InverseGamma('variance', 1.5, 0.3 * y.var())",
+    settle=f" After the new run, call psb.extend(idata, min_ess={ESS_LIMIT}).",
+)
+READY_MADE = Wording(
+    again="Fit again with .fit({}).",
+    go_on=f"Run fit = fit.extend(min_ess={ESS_LIMIT}).",
+    sweeps='Fit again with .fit(softbart={{"sweeps": {}}}).',
+    setting="give the model's forest {name!r} the setting {setting}",
+    student='family="student"',
+    bound="give the model min_sigma={:.2g}",
+    prior=", or bound it with `min_sigma`",
+    settle=f" Give the new run .fit(min_ess={ESS_LIMIT}) too.",
+)
+ESTIMATOR = READY_MADE._replace(
+    again="Fit again after set_params({}).",
+    go_on="Raise `thin` or `draws`, and fit again.",
+    sweeps="Raise `tune`, and fit again after set_params(thin={}).",
+    setting="add {setting} to the estimator's `prior`",
+    student='psb.Regression(..., family="student")',
+    bound="use psb.Regression(..., min_sigma={:.2g})",
+    prior="",
+    settle="",
+)
