@@ -1,6 +1,7 @@
 """More draws of the chains in a trace, by the very steps that made them."""
 
 import logging
+import warnings
 from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
@@ -137,7 +138,8 @@ class Continuation:
         fixed |= {"step": self._steps, "random_seed": rng, "compute_convergence_checks": False}
         _log.addFilter(_is_not_about_length)
         try:
-            with self._model:
+            with self._model, warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Found chain dimension|More chains")
                 more = sample(draws=draws, tune=tune, **self._options | fixed)
         finally:
             _log.removeFilter(_is_not_about_length)

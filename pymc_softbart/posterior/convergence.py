@@ -1,18 +1,23 @@
 """R-hat and effective sample size of a variable that may have many entries."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
+from scipy.fft import irfft, next_fast_len, rfft
+from scipy.special import ndtri
+from scipy.stats import rankdata
 
+from ..predictors.column import Floats
 from .training import spread_rows
 
 MAX_ENTRIES = 300
 RHAT_LIMIT = 1.05
 ESS_LIMIT = 100
 ENOUGH_DRAWS = 50  # in each chain, to judge it
+_CHUNK = 2**18  # numbers that are ranked at a time
 _MIN_DRAWS = 8  # a lone chain is halved, and R-hat needs four draws in each half
 
 
@@ -71,31 +76,60 @@ def varying_entries(values: xr.DataArray) -> NDArray[np.float64]:
     )
 
 
-def rhat_and_ess(
-    draws: NDArray[np.float64], *, with_ess: bool = True
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _normal_scores(halves: Floats) -> Floats:
+    """Of the ranks within each entry's draws; all here are (entry, half chain, draw)."""
+    flat = halves.reshape(len(halves), -1)
+    return ndtri((rankdata(flat, axis=1) - 3 / 8) / (flat.shape[1] + 1 / 4)).reshape(halves.shape)
+
+
+def _variances(scores: Floats) -> tuple[Floats, Floats]:
+    """That within a half chain, and the estimate of the posterior's that all halves give."""
+    between = scores.mean(axis=2).var(axis=1, ddof=1)
+    return scores.var(axis=2, ddof=1).mean(axis=1), scores.var(axis=2).mean(axis=1) + between
+
+
+def _ess(scores: Floats) -> Floats:
+    """From sums of two autocorrelations, while those are positive and fall (Geyer 1992)."""
+    (entries, halves, length), (within, total) = scores.shape, _variances(scores)
+    spectra = rfft(scores - scores.mean(axis=2, keepdims=True), size := next_fast_len(2 * length))
+    covariance = irfft((np.abs(spectra) ** 2).mean(axis=1), size)[:, :length] / length
+    rho = 1 - (within[:, None] - covariance) / total[:, None]
+    rho[:, 0], count = 1.0, max((length - 1) // 2, 1)
+    pairs = rho[:, : 2 * count].reshape(entries, count, 2).sum(axis=2)
+    end = np.where((pairs <= 0).any(axis=1), (pairs <= 0).argmax(axis=1), count - 1)
+    kept = np.minimum.accumulate(pairs, axis=1) * (np.arange(count) < end[:, None])
+    last, last_pair = rho[np.arange(entries), 2 * end], pairs[np.arange(entries), end]
+    time = 2 * kept.sum(axis=1) - 1 + last * ((last > 0) | (last_pair >= 0))
+    return halves * length / np.fmax(time, 1 / math.log10(halves * length))
+
+
+def rhat_and_ess(draws: Floats) -> tuple[Floats, Floats]:
     """Rank-normalised split R-hat and bulk ESS (Vehtari et al. 2021) of (chain, draw, entry).
 
-    Both are NaN where they cannot be computed.
+    Both are NaN where they cannot be computed. They equal ArviZ's, which takes an entry at a time.
     """
-    import arviz  # slow to import
-
     chains, length, entries = draws.shape
     if length < _MIN_DRAWS or not np.isfinite(draws).all():
         return np.array(math.nan), np.array(math.nan)
     if chains == 1:
-        draws = draws[0, length % 2 :].reshape(2, -1, entries)
-    data: Any = xr.Dataset({"value": (("chain", "draw", "entry"), draws)})
-    with np.errstate(all="ignore"):
-        rhat = arviz.rhat(data)["value"].values
-        ess = arviz.ess(data)["value"].values if with_ess else np.array(math.nan)
-    # R-hat can be 0 / 0 for a two-valued entry, whose distances from its median may all be equal.
-    return np.where(np.isnan(rhat), 1.0, rhat), ess
+        draws, length = draws[0, length % 2 :].reshape(2, -1, entries), length // 2
+    halves = np.concatenate([draws[:, : length // 2], draws[:, length - length // 2 :]])
+    found = []
+    for part in np.array_split(np.moveaxis(halves, 2, 0), min(1 + halves.size // _CHUNK, entries)):
+        scores = _normal_scores(part := np.ascontiguousarray(part))
+        folded = _normal_scores(np.abs(part - np.median(part, axis=(1, 2), keepdims=True)))
+        with np.errstate(all="ignore"):
+            # The folded ratio is 0 / 0 for two values that are equally far from their median.
+            ratios = [total / within for within, total in map(_variances, (scores, folded))]
+            found.append([np.sqrt(np.fmax(*ratios)), _ess(scores)])
+    rhat, ess = np.concatenate(found, axis=1)
+    is_constant = np.ptp(halves, axis=(0, 1)) == 0
+    return np.where(is_constant, 1.0, rhat), np.where(is_constant, halves[..., 0].size, ess)
 
 
-def summarise(draws: NDArray[np.float64], *, with_ess: bool = True) -> Convergence:
+def summarise(draws: Floats) -> Convergence:
     """The medians and the worst of `rhat_and_ess`."""
-    rhat, ess = rhat_and_ess(draws, with_ess=with_ess)
+    rhat, ess = rhat_and_ess(draws)
     return Convergence(
         draws.shape[2], *map(float, (np.median(rhat), rhat.max(), np.median(ess), ess.min()))
     )

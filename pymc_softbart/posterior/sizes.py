@@ -14,7 +14,7 @@ def by_chain_text(label: str, values: xr.DataArray) -> str:
     if not len(positions):
         return f"{label} never changes"
     draws = values.values.reshape(*values.shape[:2], -1)[..., positions].astype(float)
-    rhat = np.atleast_1d(rhat_and_ess(draws, with_ess=False)[0])
+    rhat = np.atleast_1d(rhat_and_ess(draws)[0])
     worst = int(np.argmax(rhat))
     place = zip(
         values.dims[2:], np.unravel_index(positions[worst], values.shape[2:] or 1), strict=False

@@ -2,6 +2,7 @@
 
 from types import SimpleNamespace
 
+import arviz as az
 import numpy as np
 import pytest
 import xarray as xr
@@ -47,6 +48,16 @@ def test_passes_a_good_fit_and_reports_its_sampler(fit):
     assert result.sampler.loc["f", "sweeps"] == 3
     for name in ("sweeps", "leaves", "accept_grow"):
         assert_allclose(result.sampler.loc["f", name], fit.sample_stats[f"f_{name}"].mean())
+
+
+@pytest.mark.parametrize(("chains", "draws"), [(2, 9), (3, 51), (4, 400)])
+def test_rhat_and_ess_are_those_of_arviz(chains, draws):
+    parts = [noise(chains, draws, 3, correlation) for correlation in (-0.7, 0.0, 0.9, 0.999)]
+    parts += [parts[2].round(), parts[1] * np.arange(1, chains + 1)[:, None, None]]
+    data = xr.Dataset({"x": ((*DRAW, "entry"), np.concatenate(parts, axis=2))})
+    rhat, ess = convergence.rhat_and_ess(data["x"].values)
+    assert_allclose(rhat, az.rhat(data)["x"], rtol=1e-9)
+    assert_allclose(ess, az.ess(data)["x"], rtol=1e-9)
 
 
 def test_allows_for_the_worst_of_many_rows(made_up, monkeypatch):
