@@ -83,6 +83,7 @@ def _questions(fit, model, data, category, amount, by):
 
     ends = list(data[amount].quantile([0.25, 0.75]))
     data = data.assign(size=1.0 + np.arange(len(data)) % 7 * (data[by] == data[by].iloc[0]))
+    shares = (data["size"] / data["size"].sum()).to_numpy()
 
     def compare(variables, **options):
         return me.avg_comparisons(model, variables=variables, **options)
@@ -95,7 +96,7 @@ def _questions(fit, model, data, category, amount, by):
     yield fit.slope(amount), me.avg_slopes(model, variables=amount)
     yield fit.slope(amount, by=by), me.avg_slopes(model, variables=amount, by=by).sort(by)
     yield fit.average(by=by), me.avg_predictions(model, by=by).sort(by)
-    yield fit.average(data, weights="size"), me.avg_predictions(model, newdata=data, wts="size")
+    yield fit.average(data, weights="size"), me.predictions(model, hypothesis=shares)
 
 
 def _forward(model, data, amount):

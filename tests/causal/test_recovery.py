@@ -100,7 +100,7 @@ def test_the_recipe_for_mediation(monkeypatch):
     short = {"draws": 100, "tune": 150, "chains": 1, "cores": 1, "random_seed": 0, "quiet": True}
     monkeypatch.setattr(psb.Regression, "fit", lambda model, **_: fit(model, **short))
     names = {}
-    exec("\n".join(python_blocks(ROOT / "docs" / "mediation.md")), names)
+    exec("\n".join(python_blocks(ROOT / "docs" / "effects.md")[-2:]), names)
     for name, truth in [("direct", 1.0), ("indirect", 1.5)]:
         draws = names["effects"][name]
         assert abs(draws.mean() - truth) < 3.5 * draws.std() < 0.7
