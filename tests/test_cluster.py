@@ -70,6 +70,18 @@ def test_many_models_come_back_in_order(client):
         assert_same_trace(found, pm.sample(model=model, **options))
 
 
+@pytest.mark.filterwarnings("ignore:The chains disagree")
+def test_a_ready_made_model_fits_and_validates_as_it_does_locally(client):
+    data = {"x": X[:, 0], "y": np.sin(4 * X[:, 0]) + X[:, 1]}
+    model, options = psb.Regression("y ~ x", data, m=3), OPTIONS | {"chains": 1, "quiet": True}
+    fit = model.fit(client=client, **options)
+    assert_allclose(fit.predict(), model.fit(**options).predict())
+    found, expected = (model.cross_validate(2, client=each, **options) for each in (client, None))
+    assert_allclose(found.rows, expected.rows)
+    with pytest.raises(ValueError, match="fixed number of `draws`"):
+        model.fit(client=client, min_ess=100)
+
+
 def test_errors_reach_the_caller(client):
     model = regression(X[:, 0])
     with pytest.raises(ValueError, match="`sweeps` must be"):

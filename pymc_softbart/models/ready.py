@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt
 
+from ..adapter.cluster import sample_on_cluster
 from ..adapter.compat import set_group
 from ..adapter.distribution import term_of
 from ..adapter.interrupt import sample
@@ -33,6 +34,7 @@ class ReadyMade(Model):
         min_ess: float | None = None,
         minutes: float | None = None,
         checkpoint: str | PathLike[str] | None = None,
+        client: Any = None,
         **sample_kwargs: Any,
     ) -> Fit:
         """Sample the posterior.
@@ -50,6 +52,8 @@ class ReadyMade(Model):
         checkpoint : path, optional
             Save the fit there after warm-up, and then about once a minute. If the file exists, go
             on from it.
+        client : distributed.Client, optional
+            Run each chain as a task on a Dask cluster, for a fixed number of `draws`.
         **sample_kwargs
             Passed to `pm.sample`. What the fit needs is added to `var_names`, so that
             ``var_names=[]`` leaves out just the draws at every row.
@@ -61,6 +65,11 @@ class ReadyMade(Model):
         """
         if not sample_kwargs.get("return_inferencedata", True):
             raise ValueError("A fit needs the whole trace. Leave `return_inferencedata` out.")
+        if client is not None and (min_ess, minutes, checkpoint) != (None, None, None):
+            raise ValueError(
+                "Chains on a cluster make a fixed number of `draws`. Leave out `min_ess`, "
+                "`minutes` and `checkpoint`; `fit.extend` takes them, and goes on here."
+            )
         if (asked := sample_kwargs.get("var_names")) is not None:
             dims = self.model.named_vars_to_dims
             needed = [variable.name for variable in self.model.free_RVs]
@@ -75,11 +84,14 @@ class ReadyMade(Model):
             sample_kwargs["nuts"] = nuts | {"potential": self._first_mass_matrix()}
         as_fit = partial(self.fit_class, self)
         rounds = Rounds(self.model, as_fit, draws, min_ess, minutes, checkpoint, sample_kwargs)
-        return rounds.start(self._sample)
+        return rounds.start(partial(self._sample, client))
 
-    def _sample(self, **options: Any) -> Any:
-        with self.model:
-            idata = sample(**options)
+    def _sample(self, client: Any, **options: Any) -> Any:
+        if client is None:
+            with self.model:
+                idata = sample(**options)
+        else:
+            idata = sample_on_cluster(client, self.model, **options)
         if posterior := group(idata, "posterior"):
             set_group(idata, "posterior", posterior.assign_attrs({CALLER: "fit"}))
         return idata
