@@ -22,6 +22,7 @@ TABLES = (
     "families.beside_augmentation",
     "likelihoods.run",
     "hard.run",
+    "verdicts.run",
     "sharing.two_outcomes",
     "sharing.likelihoods",
     "sharing.sweep_cost",

@@ -22,20 +22,11 @@ from .convergence import (
     varying_entries,
 )
 from .facts import facts_of
-from .noise import copied_rows
-from .problems import (
-    chain_problems,
-    copies_problem,
-    is_sinking,
-    is_within_reach,
-    longer_run,
-    noise_remedy,
-    passes_through_rows,
-    sampler_problems,
-)
+from .noise_problems import noise_findings
+from .problems import chain_problems, far_remedy, is_within_reach, sampler_problems
 from .sizes import by_chain_text
 from .trace import chains_of, group, read_term
-from .training import fitted_values, training_rows
+from .training import fitted_values
 
 _STATS = ("sweeps", "accept", "leaves", "capped", *(f"accept_{move}" for move in MOVES))
 
@@ -125,32 +116,6 @@ def _sampler_table(stats: xr.Dataset, terms: list[str]) -> pd.DataFrame:
     return table.rename_axis("term")
 
 
-def _noise_findings(
-    idata: Any, variables: dict[str, xr.DataArray], summaries: dict[str, Convergence]
-) -> tuple[list[str], str | None]:
-    """The problems with copied rows, and the remedy if the noise is why the chains disagree."""
-    problems, remedy, facts, posterior = [], None, facts_of(idata), chains_of(idata)
-    for name in facts_of(idata).forests():
-        if summaries.get(name, STUCK) is STUCK:
-            continue
-        codes = training_rows(idata, name)
-        y = facts.outcome(name, codes)
-        if (noise := facts.noise(name, y)) is None:
-            continue
-        spread = float(varying_entries(variables[name]).mean(axis=(0, 1)).std())
-        is_disputed = not summaries[name].agrees
-        if is_disputed:
-            remedy = remedy or noise_remedy(posterior, summaries, noise, spread, facts.wording)
-        if y is None or codes is None or not len(copies := copied_rows(codes, y)):
-            continue
-        is_disputed |= noise.leverage is not None and not summaries.get(noise.scale, STUCK).agrees
-        if has_collapsed := passes_through_rows(noise, 1 - len(copies) / len(y)):
-            remedy = "Deal with the copied rows first."
-        if has_collapsed or (is_disputed and is_sinking(posterior, noise, spread)):
-            problems.append(copies_problem(name, copies, noise.scale, facts.wording))
-    return problems, remedy
-
-
 def _summaries(idata: Any, variables: dict[str, xr.DataArray]) -> dict[str, Convergence]:
     summaries, terms = {}, facts_of(idata).forests()
     for name, values in variables.items():
@@ -164,6 +129,21 @@ def _summaries(idata: Any, variables: dict[str, xr.DataArray]) -> dict[str, Conv
 def _stuck(idata: Any, variables: dict[str, xr.DataArray]) -> list[str]:
     terms = (name for name in facts_of(idata).forests() if name in variables)
     return [message for name in terms if (message := stuck_message(name, variables[name]))]
+
+
+def _lead(
+    posterior: xr.Dataset,
+    variables: dict[str, xr.DataArray],
+    summaries: dict[str, Convergence],
+    terms: list[str],
+) -> str:
+    """That the chains agree about the effects, if so. Otherwise those lead the disagreement."""
+    effects = [name for name in summaries if name not in (*terms, *posterior.data_vars)]
+    can_tell = posterior.sizes["chain"] > 1 and posterior.sizes["draw"] >= ENOUGH_DRAWS
+    if not (effects and can_tell and all(summaries[name].agrees for name in effects)):
+        return ""
+    worst = max(effects, key=lambda name: summaries[name].rhat_max)
+    return f"The chains agree about the effect: {by_chain_text(worst, variables[worst])}."
 
 
 def least_ess(idata: Any) -> tuple[float, bool]:
@@ -212,10 +192,10 @@ def diagnose(idata: Any) -> Diagnosis:
 
     stats = _sample_stats(idata)
     sampler = _sampler_table(stats, terms)
-    copies, remedy = _noise_findings(idata, variables, summaries)
+    copies, cause, remedy = noise_findings(facts, variables, summaries)
     if is_within_reach(summaries, posterior.sizes["chain"]) and not copies:
         remedy, failed = wording.go_on, set()
-    remedy = remedy or longer_run(sampler, failed, wording)
+    remedy = cause + (remedy or far_remedy(stats, sampler, failed, wording))
     problems = [
         *_stuck(idata, variables),
         *copies,
@@ -227,11 +207,6 @@ def diagnose(idata: Any) -> Diagnosis:
             f"{preview(unchecked)} could not be checked: the trace holds neither the values nor "
             "a forest with its training rows. Sample again with the term among `var_names`."
         )
-    effects = [name for name in summaries if name not in (*terms, *posterior.data_vars)]
-    lead = ""
-    if effects and posterior.sizes["chain"] > 1 and posterior.sizes["draw"] >= ENOUGH_DRAWS:
-        worst = max(effects, key=lambda name: summaries[name].rhat_max)
-        if summaries[worst].agrees:
-            lead = f"The chains agree about the effect: {by_chain_text(worst, variables[worst])}."
-            problems[:1] = [f"{lead} {first}" for first in problems[:1]]
+    if lead := _lead(posterior, variables, summaries, terms):
+        problems[:1] = [f"{lead} {first}" for first in problems[:1]]
     return Diagnosis(tuple(problems), convergence, sampler, lead)

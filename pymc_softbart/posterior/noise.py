@@ -14,6 +14,7 @@ from .training import fitted_values, spread_rows
 MAX_ROWS, _MAX_DRAWS = 2000, 100  # of each chain
 _MISMATCH = 1.25  # at most, between the residuals' size and the sd of Normal noise
 _FAR = 4  # robust sds, beyond which Normal noise has one row in 16,000
+_NEIGHBOURS = 200  # rows whose nearest is looked for
 NORMAL_MAD = 0.6745  # the median size of a standard Normal
 
 
@@ -90,6 +91,22 @@ def measure_noise(scale: str, sd: NDArray[Any], f: NDArray[Any], residuals: NDAr
     typical = np.abs(residuals.mean(axis=(0, 1)))
     far = int(np.sum(typical > _FAR * np.median(typical) / NORMAL_MAD))
     return Noise(scale, float(leverage), far / rows if far > 1 + rows / 500 else 0.0)
+
+
+def neighbour_gap(codes: NDArray[np.float64], y: NDArray[np.float64]) -> float:
+    """How far a typical outcome is from that of the nearest row, over how far it is from any.
+
+    Rows are near by the ranks of their predictors. Those whose outcome is NaN do not count.
+    """
+    seen = ~np.isnan(y)
+    ranks, y = pd.DataFrame(codes[seen]).rank(pct=True).fillna(0).to_numpy(), y[seen]
+    squares, gaps = (ranks**2).sum(axis=1), []
+    for row in spread_rows(len(y), _NEIGHBOURS):
+        distances = squares - 2 * ranks @ ranks[row]
+        distances[row] = np.inf
+        gaps.append([abs(y[distances.argmin()] - y[row]), np.median(np.abs(y - y[row]))])
+    near, usual = np.median(gaps, axis=0)
+    return float(near / usual) if usual else 1.0
 
 
 def copied_rows(codes: NDArray[np.float64], y: NDArray[np.float64]) -> NDArray[np.intp]:

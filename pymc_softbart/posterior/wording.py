@@ -6,6 +6,9 @@ from .convergence import ESS_LIMIT
 
 CALLER = "sampled_by"  # the attribute of a posterior that a ready-made model sets to "fit"
 
+_ENOUGH = f"min_ess={ESS_LIMIT}"
+_THEN_EXTEND = f" After the new run, call psb.extend(idata, {_ENOUGH})."
+
 
 class Wording(NamedTuple):
     """Templates of sentences, or of their endings."""
@@ -22,24 +25,24 @@ class Wording(NamedTuple):
 
 BY_HAND = Wording(
     again="Sample again with pm.sample({}).",
-    go_on=f"In the model's `with` block, run idata = psb.extend(idata, min_ess={ESS_LIMIT}).",
-    sweeps='Sample again with pm.sample(softbart={{"sweeps": {}}}).',
+    go_on=f"In the model's `with` block, run idata = psb.extend(idata, {_ENOUGH}).",
+    sweeps='Sample again with pm.sample(softbart={{"sweeps": {}}}).' + _THEN_EXTEND,
     setting="give the term {name!r} {setting}",
     student="pm.StudentT('y', nu=4, mu=f, sigma={}, observed=y)",
     bound="wrap its prior in pm.Truncated(..., lower={:.2g})",
     prior=", or give the variance an inverse-gamma prior, such as "
     "pm.InverseGamma('variance', 1.5, 0.3 * y.var())",
-    settle=f" After the new run, call psb.extend(idata, min_ess={ESS_LIMIT}).",
+    settle=_THEN_EXTEND,
 )
 READY_MADE = Wording(
     again="Fit again with .fit({}).",
-    go_on=f"Run fit = fit.extend(min_ess={ESS_LIMIT}).",
-    sweeps='Fit again with .fit(softbart={{"sweeps": {}}}).',
+    go_on=f"Run fit = fit.extend({_ENOUGH}).",
+    sweeps='Fit again with .fit(softbart={{"sweeps": {}}}, ' + _ENOUGH + ").",
     setting="give the model's forest {name!r} the setting {setting}",
-    student='family="student"',
+    student='family="student" for psb.Regression or psb.CausalForest',
     bound="give the model min_sigma={:.2g}",
     prior=", or bound it with `min_sigma`",
-    settle=f" Give the new run .fit(min_ess={ESS_LIMIT}) too.",
+    settle=f" Then call .fit({_ENOUGH}).",
 )
 ESTIMATOR = READY_MADE._replace(
     again="Fit again after set_params({}).",

@@ -203,6 +203,15 @@ def test_the_remedy_fits_the_residuals(regression, outliers, leverage, remedy):
     assert psb.diagnose(regression(errors, leverage, apart=False)).ok
 
 
+@pytest.mark.parametrize(("leverage", "named"), [(0.6, True), (0.1, False)])
+def test_rows_that_their_neighbours_fix_are_named(regression, leverage, named):
+    trace = regression(np.cos(np.arange(100) / 2), leverage)
+    assert ("fixed by their neighbours" in psb.diagnose(trace).problems[0]) == named
+    shuffled = np.random.default_rng(0).permutation(trace["constant_data"]["f_X"].values)
+    trace["constant_data"]["f_X"].values[:] = shuffled
+    assert "neighbours" not in psb.diagnose(trace).problems[0]
+
+
 @pytest.mark.parametrize(
     ("leverage", "options", "named"),
     [
