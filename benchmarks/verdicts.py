@@ -57,6 +57,6 @@ def judge(name, seed):
     return row
 
 
-def run(seed=1):
+def run(seed=0):
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # such as of overlap
         return pd.DataFrame([judge(name, seed) for name in ANALYSES])

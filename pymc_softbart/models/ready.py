@@ -21,6 +21,8 @@ from .rounds import Rounds
 from .terms import GroupTerm
 from .terms.effects import is_raw_effect
 
+_FEW_GROUPS = 8  # fewer leave their sd a long tail, where NUTS diverges with its usual steps
+
 
 class ReadyMade(Model):
     """A model that a user builds from arguments, and fits."""
@@ -79,6 +81,10 @@ class ReadyMade(Model):
             asked = [asked] if isinstance(asked, str) else asked
             sample_kwargs["var_names"] = list(dict.fromkeys([*asked, *needed]))
         nuts = sample_kwargs.get("nuts", {})
+        groups = [len(term.grouping.labels) for term in self.parts(GroupTerm)]
+        is_chosen = {"step", "target_accept"} & {*sample_kwargs, *nuts}
+        if min(groups, default=_FEW_GROUPS) < _FEW_GROUPS and not is_chosen:
+            nuts = sample_kwargs["nuts"] = nuts | {"target_accept": 0.95}
         is_set = "step" in sample_kwargs or {"potential", "scaling"} & set(nuts)
         if not is_set and any(term.has_many for term in self.parts(GroupTerm)):
             sample_kwargs["nuts"] = nuts | {"potential": self._first_mass_matrix()}

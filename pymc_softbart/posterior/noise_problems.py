@@ -68,9 +68,9 @@ def _noise_remedy(
     bound = 2 * float(posterior[name].mean("draw").max())  # the others may have sunk far below
     return (
         "With so little noise, each chain settles in a narrow mode of its own, and more sweeps "
-        f"seldom help. Unless warm-up was short, bound {name} from below at twice its highest "
-        f"chain's mean: {wording.bound.format(bound)}. That changes the model: f is smoother, and "
-        f"intervals wider.{wording.settle}"
+        f"seldom help. A lower bound on {name} changes the model: f is smoother, and intervals "
+        "wider. Unless warm-up was short, set one at twice the highest chain's mean: "
+        + wording.bound.format(bound)
     )
 
 

@@ -12,7 +12,7 @@ from .convergence import ENOUGH_DRAWS, Convergence
 from .facts import Facts
 from .sizes import by_chain_text
 from .trace import chains_of
-from .wording import Wording
+from .wording import CAREFUL, Wording
 
 _LOW_ACCEPTANCE, _FAIR_ACCEPTANCE = 0.1, 0.6
 _LOOSE_SCALE = 2.5  # the leaf scale's 99% quantile over its 10% one
@@ -20,7 +20,6 @@ _MANY_SWEEPS = 20
 _WITHIN_REACH = (
     4  # the ESS in each chain from which a run that is some times longer is likely to do
 )
-_CAREFUL = 0.99  # a `target_accept`
 _DEEP = 0.05  # the share of paths that NUTS may cut short
 _SIZES = 3  # variables for which a disagreement is spelt out
 
@@ -127,7 +126,7 @@ def sampler_problems(
         yield f"NUTS had {count} divergence(s) in the parameters outside the forest. " + (
             "Its steps were short already, so reparameterise them, or narrow their priors."
             if was_careful
-            else wording.again.format(f"target_accept={_CAREFUL}")
+            else wording.again.format(f"target_accept={CAREFUL}")
         )
     if (
         failed

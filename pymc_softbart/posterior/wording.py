@@ -6,6 +6,7 @@ from .convergence import ESS_LIMIT
 
 CALLER = "sampled_by"  # the attribute of a posterior that a ready-made model sets to "fit"
 
+CAREFUL = 0.99  # a `target_accept`
 _ENOUGH = f"min_ess={ESS_LIMIT}"
 _THEN_EXTEND = f" After the new run, call psb.extend(idata, {_ENOUGH})."
 
@@ -18,7 +19,7 @@ class Wording(NamedTuple):
     sweeps: str  # for a new run with this many
     setting: str  # of a term
     student: str
-    bound: str  # on the noise's sd
+    bound: str  # on the noise's sd, and then the new run, in which NUTS would diverge at the bound
     prior: str  # for a noise sd that is pulled to zero
     settle: str = ""  # after a change that calls for a new run
 
@@ -29,7 +30,8 @@ BY_HAND = Wording(
     sweeps='Sample again with pm.sample(softbart={{"sweeps": {}}}).' + _THEN_EXTEND,
     setting="give the term {name!r} {setting}",
     student="pm.StudentT('y', nu=4, mu=f, sigma={}, observed=y)",
-    bound="wrap its prior in pm.Truncated(..., lower={:.2g})",
+    bound="wrap its prior in pm.Truncated(..., lower={:.2g}), and sample again with "
+    f"pm.sample(target_accept={CAREFUL}).{_THEN_EXTEND}",
     prior=", or give the variance an inverse-gamma prior, such as "
     "pm.InverseGamma('variance', 1.5, 0.3 * y.var())",
     settle=_THEN_EXTEND,
@@ -40,7 +42,7 @@ READY_MADE = Wording(
     sweeps='Fit again with .fit(softbart={{"sweeps": {}}}, ' + _ENOUGH + ").",
     setting="give the model's forest {name!r} the setting {setting}",
     student='family="student" for psb.Regression or psb.CausalForest',
-    bound="give the model min_sigma={:.2g}",
+    bound=f"give the model min_sigma={{:.2g}}, and call .fit(target_accept={CAREFUL}, {_ENOUGH}).",
     prior=", or bound it with `min_sigma`",
     settle=f" Then call .fit({_ENOUGH}).",
 )
@@ -50,7 +52,7 @@ ESTIMATOR = READY_MADE._replace(
     sweeps="Raise `tune`, and fit again after set_params(thin={}).",
     setting="add {setting} to the estimator's `prior`",
     student='psb.Regression(..., family="student")',
-    bound="use psb.Regression(..., min_sigma={:.2g})",
+    bound="use psb.Regression(..., min_sigma={:.2g}).",
     prior="",
     settle="",
 )

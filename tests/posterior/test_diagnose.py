@@ -191,7 +191,7 @@ def regression(made_up):
     [
         (0, 0.1, '"sweeps": 20'),
         (5, 0.1, "5.0% of the rows are outliers"),
-        (5, 0.6, "bound sd from"),
+        (5, 0.6, "lower bound on sd"),
     ],
 )
 def test_the_remedy_fits_the_residuals(regression, outliers, leverage, remedy):
