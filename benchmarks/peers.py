@@ -5,10 +5,10 @@ import time
 import numpy as np
 import pandas as pd
 
-# Release 0.1's effective draws per CPU second over R SoftBart 1.0.3's, on Friedman's function.
+# Release 0.2's effective draws per CPU second over R SoftBart 1.0.3's, on Friedman's function.
 # Both ran at their defaults on one machine, with four chains, timed over all of `pm.sample`.
-RELEASE = "d932a86"
-RELEASE_OVER_R = {(250, 250): 60, (1000, 10): 192}
+RELEASE = "0c5f0cf"
+RELEASE_OVER_R = {(250, 250): 51, (1000, 10): 156}
 
 # Five-fold RMSE of R SoftBart 1.0.3, stochtree 0.4.5 and pymc-bart 0.13.1 on the same folds.
 RECORDED_RMSE = pd.DataFrame.from_dict(

@@ -1,4 +1,4 @@
-"""Effective draws per second beside release 0.1, and by way of that beside R's SoftBart."""
+"""Effective draws per second beside release 0.2, and by way of that beside R's SoftBart."""
 
 import json
 import subprocess
@@ -48,7 +48,7 @@ def run(seeds=3):
             table = pd.DataFrame([pd.DataFrame(each).mean() for each in zip(*fits, strict=True)])
             table["ess / s"] = table["ess"] / table["cpu_s"]
             table["times R"] = over_r * table["ess / s"] / table["ess / s"][0]
-            table.insert(0, "version", ["0.1", "current"])
+            table.insert(0, "version", ["0.2", "current"])
             table.insert(0, "case", "{} x {}".format(*size))
             rows.append(table)
     return pd.concat(rows)
