@@ -43,7 +43,7 @@ class SoftBARTStep(compat.ChainAwareStep):
         Terms, as `SoftBART` returns them. By default all of the model's.
     sweeps : float or mapping, optional
         Passes over the trees in a draw. More give better mixing per draw, in proportionally more
-        time. By default 3; fewer on many rows, and up to 12 on few rows if warm-up finds that
+        time. By default 3; fewer on many rows, and up to 24 on few rows if warm-up finds that
         few moves are accepted. All leaves are redrawn regardless. A number above 6 raises a rough
         part's sweeps in proportion. ``{"soft": 2, "rough": 10}`` sets either part's alone.
     model, initial_point, compile_kwargs, rng

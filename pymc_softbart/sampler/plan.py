@@ -55,8 +55,9 @@ class Planner:
         """Their number in a draw, and its dial. Shared trees leave each output one, of leaves."""
         if given := self.given.get(site.trees.name, self.given.get("all")):
             return given if site.trees.moves_trees else 1.0, None
-        dial = self.memory.dial(tuning.soft_sweeps(site.forest.size), site.key)
         waits = site.is_gaussian and site in self._traders()  # for the other forests' trees
+        rule = tuning.soft_sweeps(site.forest.size, site.is_gaussian and not waits)
+        dial = self.memory.dial(rule, site.key)
         sweeps = max(math.floor(dial.value), dial.rule.least) * (1 + waits)
         return (sweeps, dial) if site.trees.moves_trees else (1.0, None)
 

@@ -41,7 +41,7 @@ SCALAR_WIDTH = Rule(1.0, 1e-12, 1e12, 1 / 8, -0.8)  # in another parameter's own
 
 STRAINED = 0.3  # the damping beyond which the surrogate is a poor guide
 STRAINED_MORE, STRAINED_MOST = 3, 12  # damped sweeps are short, so they are multiplied
-ROUND = 3  # Gaussian sweeps between updates of the hyperparameters
+ROUND = 6  # Gaussian sweeps between updates of the hyperparameters
 PACE = 0.16  # sweeps of an added part in a draw, for each unit of its stiffness
 BUSY = 0.5  # the stiffness beyond which the data clearly have a use for an added part
 BUSY_SHARE = 0.2  # of the soft sweeps that remain beside a busy added part, which covers for them
@@ -50,14 +50,15 @@ PATH_LEAVES = 600  # beyond that a path's mass matrix costs more than the sweeps
 SCALARS = 8  # entries of other parameters that get slice updates
 
 
-def soft_sweeps(rows: int) -> Rule:
+def soft_sweeps(rows: int, cheap: bool = False) -> Rule:
     """Sweeps of the soft trees in a draw. It reads the changes that they make to the average tree.
 
     Three sweeps outweigh the fixed cost of a draw, and many rows get a part of the trees. On few
     rows sweeps are cheap, and a forest that seldom changes needs more to average over structures.
+    They are twice as `cheap` where a whole round of them needs one test.
     """
     least = min(max(10_000 / rows, 0.3), 3.0)
-    return Rule(least, least, min(max(3_000 / rows, least), 12.0), 4.0, 0.01)
+    return Rule(least, least, max((1 + cheap) * min(3_000 / rows, 12.0), least), 4.0, 0.01)
 
 
 def most_added_sweeps(rows: int) -> float:
