@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..kernel.format import repacked
-from ..posterior.trace import by_chain, chains_of, forest_names
+from ..posterior.trace import by_chain, chains_of
 from ..predictors.levels import preview
-from ..term.spec import FOREST_SUFFIX, SPEC_SUFFIX
 from .compat import as_trace, groups_of
 from .tuned import read_tuned, with_tuned
 
@@ -19,7 +17,7 @@ _OF_THE_DRAWS = ("log_likelihood", "log_prior", "posterior_predictive", "predict
 def joined(first: Any, second: Any) -> Any:
     """What was computed from the draws of `first` is left out, with a warning."""
     groups, later = groups_of(first), groups_of(second)
-    posterior = _in_todays_format(chains_of(first), forest_names(first))
+    posterior = chains_of(first)
     labels = posterior["draw"].values
     labels = np.append(labels, labels.max() + 1 + np.arange(later["posterior"].sizes["draw"]))
     groups["posterior"] = _end_to_end(posterior, later["posterior"], labels)
@@ -35,24 +33,10 @@ def joined(first: Any, second: Any) -> Any:
     if stats and all(by_chain(stats).sizes[d] == posterior.sizes[d] for d in ("chain", "draw")):
         groups["sample_stats"] = _end_to_end(by_chain(stats), later["sample_stats"], labels)
 
-    if specs := [name + SPEC_SUFFIX for name in forest_names(first)]:
-        chains, constants = posterior["chain"].values.tolist(), groups["constant_data"]
-        constants = constants.drop_dims([str(constants[name].dims[0]) for name in specs])
-        constants = constants.assign(later["constant_data"][specs])
-        tuned = {chains[number]: each for number, each in read_tuned(second).items()}
-        groups["constant_data"] = with_tuned(constants, tuned)
+    chains = posterior["chain"].values.tolist()
+    if tuned := {chains[number]: each for number, each in read_tuned(second).items()}:
+        groups["constant_data"] = with_tuned(groups["constant_data"], tuned)
     return as_trace(groups)
-
-
-def _in_todays_format(posterior: xr.Dataset, terms: list[str]) -> xr.Dataset:
-    for name in (term + FOREST_SUFFIX for term in terms):
-        forests = posterior[name]
-        if repacked(forests.values[0, 0]).shape[-1] != forests.shape[-1]:
-            rings = repacked(forests.values.reshape(-1, forests.shape[-1]))
-            entry, rings = forests.dims[-1], rings.reshape(*forests.shape[:-1], -1)
-            posterior = posterior.drop_dims([entry]).assign({name: (forests.dims, rings)})
-            posterior = posterior.assign_coords({entry: np.arange(rings.shape[-1])})
-    return posterior
 
 
 def _end_to_end(first: xr.Dataset, second: xr.Dataset, labels: Any) -> xr.Dataset:

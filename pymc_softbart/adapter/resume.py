@@ -3,33 +3,28 @@
 import logging
 import warnings
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
 import pymc as pm
-import xarray as xr
-from pymc.backends.arviz import find_constants, find_observations
 from pymc.step_methods.compound import CompoundStep
+from pytensor.graph.replace import graph_replace
 
 from ..kernel.format import repacked
-from ..posterior.trace import chains_of, forest_names, group, read_term
-from ..predictors.levels import preview
-from ..term.spec import SPEC_SUFFIX, unmark_gaps
+from ..posterior.trace import chains_of
 from . import compat
 from .bridge import Point
 from .distribution import term_of
-from .graph import term_data
+from .graph import has_dims
 from .interrupt import sample
 from .joining import joined
+from .matching import SAME_MODEL, check_match, conformed
 from .ops import FOREST_START
 from .plain import filled, loads
 from .step import SoftBARTStep
 from .tuned import Tuned, read_tuned, step_key
 
 _log = logging.getLogger("pymc")
-
-_SAME_MODEL = "Chains can go on only in the model that made them, with the same data."
 
 
 class ResumedSteps(CompoundStep):
@@ -40,7 +35,7 @@ class ResumedSteps(CompoundStep):
 
     def __init__(self, methods: list[Any], value_name: str) -> None:
         super().__init__(methods)
-        self.starts: list[tuple[Any, Tuned]] = []
+        self.starts: list[tuple[Any, Point, Tuned | None]] = []  # forest, other values, state
         self._value_name, self._is_new = value_name, True
 
     def set_rng(self, rng: Any) -> None:  # PyMC 5
@@ -59,7 +54,12 @@ class ResumedSteps(CompoundStep):
     def step(self, point: Point) -> tuple[Point, Any]:
         if self._is_new and self.starts:
             value = point[self._value_name][FOREST_START:]
-            self.restore(next(t for at, t in self.starts if np.array_equal(at, value[: len(at)])))
+            _, values, tuned = next(
+                s for s in self.starts if np.array_equal(s[0], value[: len(s[0])])
+            )
+            point = point | values
+            if tuned is not None:
+                self.restore(tuned)
         self._is_new = False
         return super().step(point)
 
@@ -73,12 +73,12 @@ class Continuation:
 
     def __init__(self, model: pm.Model, idata: Any, options: Mapping[str, Any]) -> None:
         self._model, self._options = model, dict(options)
-        _check_variables(model, idata)
-        _check_data(model, idata)
+        check_match(model, idata)
         self._tune, seed = self._options.pop("tune", 0), self._options.pop("random_seed", None)
         self._entropy = np.random.default_rng(seed).integers(2**62, size=2).tolist()
         is_chosen = self._options.get("step") is not None
-        methods = compat.build_steps(model, _last_draws(model, idata)[0], self._options)
+        start = _last_draws(model, conformed(model, idata))[0]
+        methods = compat.build_steps(model, _initvals(model, start), self._options)
         self._forest = next((rv for rv in model.free_RVs if term_of(rv)), None)
         self._steps = ResumedSteps(
             methods, "" if self._forest is None else model.rvs_to_values[self._forest].name
@@ -95,7 +95,7 @@ class Continuation:
         if not ours._has_log_density(tuned.point, tuned.log_density):
             raise ValueError(
                 "This model gives the trace's draws another log-density than they had, so a prior, "
-                f"the likelihood or some data have changed. {_SAME_MODEL}"
+                f"the likelihood or some data have changed. {SAME_MODEL}"
             )
         if not is_chosen and set(tuned.steps) != set(map(step_key, steps)):
             raise ValueError(
@@ -115,7 +115,8 @@ class Continuation:
 
     def __call__(self, idata: Any, draws: int) -> Any:
         """`idata` with more draws; with fewer than `draws` more if it is interrupted."""
-        posterior, tune = chains_of(idata), self._tune
+        idata, tune = conformed(self._model, idata), self._tune
+        posterior = chains_of(idata)
         if self._lacks_state:
             tune = int(np.max(posterior.attrs.get("tuning_steps", 1000))) or 1000
         if self._lacks_state and self._forest is not None:
@@ -124,17 +125,19 @@ class Continuation:
                 f"version made it. Its chains go on from their last draws after {tune} of warm-up."
             )
         starts, self._steps.starts = _last_draws(self._model, idata), []
-        if not tune and self._forest is not None:
-            states = read_tuned(idata)
-            # Any chain's state is exact for any other, should chains have been joined or renamed.
-            spare = next(iter(states.values()))
-            for chain, start in zip(posterior["chain"].values.tolist(), starts, strict=True):
+        states = {} if tune else read_tuned(idata)
+        # Any chain's state is exact for any other, should chains have been joined or renamed.
+        spare = next(iter(states.values()), None)
+        for chain, start in zip(posterior["chain"].values.tolist(), starts, strict=True):
+            if self._forest is not None:
                 forest = repacked(start[self._forest.name]).ravel()
-                self._steps.starts.append((forest, states.get(chain, spare)))
+                values = _with_dims(self._model, start)
+                self._steps.starts.append((forest, values, states.get(chain, spare)))
+        initvals = [_initvals(self._model, start) for start in starts]
         names = [each.name for each in self._model.unobserved_RVs if each.name in posterior]
         # With its seed alone, a second call would replay the random numbers of the first.
         rng = np.random.default_rng([*self._entropy, posterior.sizes["draw"]])
-        fixed: dict[str, Any] = {"chains": len(starts), "initvals": starts, "var_names": names}
+        fixed: dict[str, Any] = {"chains": len(starts), "initvals": initvals, "var_names": names}
         fixed |= {"step": self._steps, "random_seed": rng, "compute_convergence_checks": False}
         _log.addFilter(_is_not_about_length)
         try:
@@ -163,48 +166,17 @@ def _last_draws(model: pm.Model, idata: Any) -> list[dict[str, Any]]:
     ]
 
 
-def _check_variables(model: pm.Model, idata: Any) -> None:
-    posterior, terms = chains_of(idata), {term.name: term for term in term_data(model)}
-    if set(terms) != set(forest_names(idata)):
-        raise ValueError(
-            f"The trace has the SoftBART terms {forest_names(idata)}, and the model has "
-            f"{list(terms)}. {_SAME_MODEL}"
-        )
-    if lacking := [each.name for each in model.free_RVs if each.name not in posterior]:
-        raise ValueError(
-            f"The trace has no draws of {preview(lacking)}, so its chains have nowhere to go on "
-            "from. It needs every free variable of the model among `var_names`."
-        )
-    for name, term in terms.items():
-        old, new = read_term(idata, name).spec, term.spec
-        if old.encoding.fingerprint != new.encoding.fingerprint:
-            raise ValueError(f"{name!r} was made on other rows or predictors. {_SAME_MODEL}")
-        changed = {
-            each.name
-            for pair in zip(old.priors, new.priors, strict=False)
-            for each in fields(pair[0])
-            if getattr(pair[0], each.name) != getattr(pair[1], each.name)
-        }
-        changed |= {"shared"} if old.shared != new.shared else set()
-        changed |= {"shape"} if len(old.priors) != len(new.priors) else set()
-        if changed:
-            raise ValueError(
-                f"{name!r} had other settings in the trace: {preview(sorted(changed))}. "
-                f"{_SAME_MODEL}"
-            )
+def _initvals(model: pm.Model, start: dict[str, Any]) -> dict[str, Any]:
+    """`pm.sample` takes none for a variable of `pymc.dims`."""
+    return {name: value for name, value in start.items() if not has_dims(model[name])}
 
 
-def _check_data(model: pm.Model, idata: Any) -> None:
-    pairs = {"constant_data": find_constants(model), "observed_data": find_observations(model)}
-    for label, current in pairs.items():
-        stored: xr.Dataset = group(idata, label)
-        for name, values in current.items():
-            if name in stored and not name.endswith(SPEC_SUFFIX):
-                both = (np.ravel(each).astype(float) for each in (stored[name].values, values))
-                old, new = map(unmark_gaps, both)
-                # Another machine may round a computed column in another way.
-                if old.shape != new.shape or not np.allclose(old, new, 1e-12, 0, equal_nan=True):
-                    raise ValueError(
-                        f"The values of {name!r} are not those in the trace. {_SAME_MODEL} If you "
-                        "set new data for a prediction, set the old again."
-                    )
+def _with_dims(model: pm.Model, start: dict[str, Any]) -> Point:
+    """The sampler's values of those variables."""
+    given = {rv: rv.type.make_constant(start[rv.name]) for rv in model.free_RVs if has_dims(rv)}
+    point = {}
+    for rv, value in given.items():
+        if (transform := model.rvs_to_transforms[rv]) is not None:
+            value = graph_replace(transform.forward(value, *rv.owner.inputs), given, strict=False)
+        point[model.rvs_to_values[rv].name] = value.values.eval(mode="FAST_COMPILE")
+    return point

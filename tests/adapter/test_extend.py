@@ -137,6 +137,19 @@ def test_a_chosen_step_must_be_chosen_again(data, sample):
     assert not group(longer, "log_likelihood")
 
 
+def test_a_variable_of_pymc_dims_goes_on_too(data, sample, monkeypatch):
+    import pymc.dims as pmd
+
+    seen, step = [], psb.SoftBARTStep.step
+    with pm.Model(coords={"row": range(120)}):
+        f, y = psb.SoftBART("f", data.X, m=1), pmd.Data("seen", data.y, dims=("row",))
+        pmd.Normal("y", pmd.as_xtensor(f, dims=("row",)), pmd.HalfNormal("sigma"), observed=y)
+        idata = sample(draws=2, tune=2)
+        monkeypatch.setattr(psb.SoftBARTStep, "step", lambda s, at: step(s, seen.append(at) or at))
+        psb.extend(idata, 1, **QUIET)
+    assert_allclose(np.exp(seen[0]["sigma_log__"]), idata.posterior["sigma"][0, -1])
+
+
 def test_a_trace_of_an_earlier_release_warms_up_once(caplog):
     kind = "format_2_waves"
     old = az.from_netcdf(FIXTURES / f"pymc6_{kind}.nc")

@@ -1,9 +1,11 @@
 """Goals, time limits and checkpoints. The clock is one that each draw moves on by a second."""
 
 import warnings
+from pathlib import Path
 
 import pytensor
 import pytest
+from numpy.testing import assert_allclose
 
 import pymc_softbart as psb
 from pymc_softbart.models import rounds
@@ -108,3 +110,10 @@ def test_a_saved_fit_goes_on(causal, tmp_path, caplog):
     assert "warm-up" not in caplog.text
     assert longer.predict().isel(draw=slice(150)).equals(fit.predict())
     assert (length(fit), length(longer)) == (150, 153)
+
+
+def test_a_fit_of_the_first_release_goes_on():
+    """Its forests have another format, and its propensity is now rounded differently."""
+    fit = psb.load(Path(__file__).parents[1] / "causal" / "format_1.nc")
+    longer = fit.extend(draws=1, tune=1, **QUIET)
+    assert_allclose(longer.predict()[:, :-1], fit.predict(), rtol=1e-9)

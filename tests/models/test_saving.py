@@ -16,6 +16,7 @@ import xarray as xr
 from scipy import stats
 
 import pymc_softbart as psb
+from pymc_softbart.adapter.tuned import read_tuned
 from pymc_softbart.fits import loading
 from pymc_softbart.models import priors
 from pymc_softbart.models.fit import Fit
@@ -91,6 +92,14 @@ def test_a_committed_fit_of_the_second_format_predicts():
     np.testing.assert_allclose(fit.predict(expected["data"]), expected["mean"], rtol=1e-9)
     np.testing.assert_allclose(fit.summary()["mean"], expected["summary"], rtol=1e-9)
     assert (psb.hyperparameters(fit)["rough_scale"] > 1e-3).all()
+
+
+def test_a_committed_fit_of_the_third_format_predicts():
+    """Weighted counts with an offset, group effects, a rough part, and the sampler's state."""
+    path = FIXTURE.with_name("format_3.nc")
+    expected, fit = json.loads(path.with_suffix(".json").read_text()), psb.load(path)
+    np.testing.assert_allclose(fit.predict(expected["data"]), expected["mean"], rtol=1e-9)
+    assert sorted(read_tuned(fit)) == [0, 1]
 
 
 @pytest.mark.parametrize("name", ["counted", "roles", "survey"])
