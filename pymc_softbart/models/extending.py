@@ -13,7 +13,7 @@ def extend(
     idata: Any,
     draws: int | None = None,
     *,
-    min_ess: float | None = None,
+    min_ess: float | str | None = None,
     minutes: float | None = None,
     checkpoint: str | PathLike[str] | None = None,
     model: pm.Model | None = None,
@@ -27,8 +27,9 @@ def extend(
         The result of `pm.sample`, also reloaded, with every free variable. It stays as it is.
     draws : int, optional
         Further draws for each chain: 1,000 if neither `min_ess` nor `minutes` is given.
-    min_ess : float, optional
+    min_ess : float or "auto", optional
         Go on until the chains agree, and the smallest ESS that `diagnose` finds is this large.
+        With "auto", until it finds no fault with any R-hat or ESS.
     minutes : float, optional
         Stop after about this long. If it is the only goal, sample for that long.
     checkpoint : path, optional

@@ -264,7 +264,7 @@ class Fit(Questions):
         self,
         draws: int | None = None,
         *,
-        min_ess: float | None = None,
+        min_ess: float | str | None = None,
         minutes: float | None = None,
         checkpoint: str | PathLike[str] | None = None,
         **sample_kwargs: Any,

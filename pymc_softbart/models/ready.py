@@ -33,7 +33,7 @@ class ReadyMade(Model):
         self,
         *,
         draws: int | None = None,
-        min_ess: float | None = None,
+        min_ess: float | str | None = None,
         minutes: float | None = None,
         checkpoint: str | PathLike[str] | None = None,
         client: Any = None,
@@ -45,9 +45,9 @@ class ReadyMade(Model):
         ----------
         draws : int, optional
             For each chain, after warm-up. By default 1,000.
-        min_ess : float, optional
+        min_ess : float or "auto", optional
             After those, go on until the chains agree, and the smallest ESS that `diagnose` finds is
-            this large.
+            this large. With "auto", until it finds no fault with any R-hat or ESS.
         minutes : float, optional
             Stop after about this long, but not before warm-up and 100 draws are done. Without
             `draws` or `min_ess`, sample for that long.

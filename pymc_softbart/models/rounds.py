@@ -4,6 +4,7 @@ import logging
 import math
 import warnings
 from collections.abc import Callable
+from numbers import Real
 from os import PathLike
 from time import monotonic
 from typing import Any
@@ -13,14 +14,16 @@ import pymc as pm
 
 from ..adapter.compat import as_trace, groups_of
 from ..adapter.resume import Continuation
-from ..posterior.diagnose import alarms, least_ess
+from ..posterior.convergence import ESS_LIMIT
+from ..posterior.diagnose import alarms, mixing_of
 from ..posterior.trace import chains_of, group
 from ..support.memory import available_memory, check_room
-from ..support.numbers import check_count, check_number
+from ..support.numbers import check_count
 from .saving.storage import check_writable, read, read_trace, write_trace
 
 _log = logging.getLogger("pymc")
 
+_AUTO = "auto"  # the `min_ess` that is just enough for `diagnose`
 _DRAWS = 1000  # PyMC's default
 _TRIAL, _FEWEST = 100, 20  # draws in a round whose pace is not known yet, and in any round
 _MOST = 20_000  # further draws of each chain, where neither their number nor the time is given
@@ -48,7 +51,7 @@ class Rounds:
         model: pm.Model,
         as_fit: Callable[[Any], Any] | None,
         draws: int | None,
-        min_ess: float | None,
+        min_ess: float | str | None,
         minutes: float | None,
         checkpoint: str | PathLike[str] | None,
         options: dict[str, Any],
@@ -56,9 +59,13 @@ class Rounds:
         self._is_plain = (min_ess, minutes, checkpoint) == (None, None, None)
         if draws is not None:
             check_count("draws", draws, 0 if self._is_plain else 1, 10**9)
-        for name, value in {"min_ess": min_ess, "minutes": minutes}.items():
-            if value is not None:
-                check_number(name, value, 0, math.inf)
+        for name, value in {
+            "min_ess": None if min_ess == _AUTO else min_ess,
+            "minutes": minutes,
+        }.items():
+            if value is not None and not (isinstance(value, Real) and 0 < float(value) < math.inf):
+                other = f' or "{_AUTO}"' * (name == "min_ess")
+                raise ValueError(f"`{name}` must be a positive number{other}, not {value!r}.")
         self._path = None if checkpoint is None else check_writable(checkpoint)
         self._model, self._as_fit, self._options = model, as_fit, dict(options)
         self._draws, self._min_ess, self._minutes = draws, min_ess, minutes
@@ -155,10 +162,14 @@ class Rounds:
             return math.inf if self._minutes and self._draws is None else max(lacking, 0)
         if lacking > 0:
             return lacking
-        have, (ess, agree) = chains_of(idata).sizes["draw"], least_ess(self._result(idata))
-        if agree and ess >= self._min_ess:
+        have, mixing = chains_of(idata).sizes["draw"], mixing_of(self._result(idata))
+        if isinstance(self._min_ess, str):
+            share = min(each.ess for each in mixing) / ESS_LIMIT
+        else:
+            share = min(each.ess_min for each in mixing) / self._min_ess
+        if share >= 1 and all(each.agrees for each in mixing):
             return 0
-        return max(round(have * np.clip(1.2 * self._min_ess / ess - 1, *_GROWTH)), _TRIAL)
+        return max(round(have * np.clip(1.2 / share - 1, *_GROWTH)), _TRIAL)
 
     def _affordable(self, draws: int) -> int:
         """As many of them as end before the next checkpoint, and before the time is up."""
@@ -215,7 +226,8 @@ class Rounds:
         }[reason]
         message = f"{cause}, with {posterior.sizes['draw']:,} draws in each chain."
         if self._min_ess:
-            ess, agree = least_ess(self._result(idata))
+            mixing = mixing_of(self._result(idata))
+            ess, agree = min(each.ess_min for each in mixing), all(each.agrees for each in mixing)
             message += f" The smallest ESS is {ess:.0f}{'' if agree else ', and chains disagree'}."
         is_met = reason in ("min_ess", "draws")
         if is_met or (reason == "minutes" and (self._min_ess, self._draws) == (None, None)):

@@ -41,8 +41,13 @@ class Convergence(NamedTuple):
         return self.rhat_median <= RHAT_LIMIT and self.rhat_max <= worst
 
     @property
+    def ess(self) -> float:
+        """The one number that is held against `ESS_LIMIT`."""
+        return min(self.ess_median, self.ess_min * self._allowance)
+
+    @property
     def is_precise(self) -> bool:
-        return self.ess_median >= ESS_LIMIT and self.ess_min >= ESS_LIMIT / self._allowance
+        return self.ess >= ESS_LIMIT
 
 
 STUCK = Convergence(1, math.inf, math.inf, 1.0, 1.0)  # a term that never moves

@@ -146,11 +146,10 @@ def _lead(
     return f"The chains agree about the effect: {by_chain_text(worst, variables[worst])}."
 
 
-def least_ess(idata: Any) -> tuple[float, bool]:
-    """The smallest ESS that `diagnose` finds, and whether it finds that the chains agree."""
+def mixing_of(idata: Any) -> list[Convergence]:
+    """The rows of `diagnose`'s table that could be computed; or else one that is stuck."""
     summaries = _summaries(idata, _variables(idata)).values()
-    known = [each for each in summaries if not np.isnan(each.ess_min)]
-    return min((each.ess_min for each in known), default=1.0), all(each.agrees for each in known)
+    return [each for each in summaries if not np.isnan(each.ess_min)] or [STUCK]
 
 
 def alarms(idata: Any) -> tuple[str, ...]:

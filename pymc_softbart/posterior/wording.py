@@ -2,12 +2,10 @@
 
 from typing import NamedTuple
 
-from .convergence import ESS_LIMIT
-
 CALLER = "sampled_by"  # the attribute of a posterior that a ready-made model sets to "fit"
 
 CAREFUL = 0.99  # a `target_accept`
-_ENOUGH = f"min_ess={ESS_LIMIT}"
+_ENOUGH = 'min_ess="auto"'
 _THEN_EXTEND = f" After the new run, call psb.extend(idata, {_ENOUGH})."
 
 

@@ -6,22 +6,31 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import pymc_softbart as psb
-from pymc_softbart.models.fit import Fit
 from pymc_softbart.posterior.trace import group
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 
+def picked(fit, positions):
+    """The draws of a fit's first chain at (chain, draw) positions."""
+    chain = group(fit.idata, "posterior").isel(chain=0).drop_vars(["chain", "draw"])
+    return chain.isel(draw=xr.DataArray(positions, dims=("chain", "draw")))
+
+
+def with_posterior(fit, posterior):
+    groups = {"posterior": posterior, "constant_data": group(fit.idata, "constant_data")}
+    return type(fit)(fit.definition, xr.DataTree.from_dict(groups))
+
+
+# Draws taken at random from one chain agree by construction.
+AT_RANDOM = np.random.default_rng(0).integers(150, size=(2, 200))
+
+
 def test_summary_names_the_term_on_which_chains_disagree(varying):
-    """Draws taken at random from one chain agree by construction."""
-    rng, chain = np.random.default_rng(0), group(varying.idata, "posterior").isel(chain=0)
-    draws = chain.drop_vars(["chain", "draw"]).isel(
-        draw=xr.DataArray(rng.integers(chain.sizes["draw"], size=(2, 200)), dims=("chain", "draw"))
-    )
+    draws = picked(varying, AT_RANDOM)
 
     def summary(posterior):
-        groups = {"posterior": posterior, "constant_data": group(varying.idata, "constant_data")}
-        return Fit(varying.definition, xr.DataTree.from_dict(groups)).summary()
+        return with_posterior(varying, posterior).summary()
 
     summary(draws)
     with pytest.warns(UserWarning, match="chains disagree about 'beta'.*[.]fit[(]") as caught:
@@ -30,14 +39,10 @@ def test_summary_names_the_term_on_which_chains_disagree(varying):
 
 
 def test_the_verdict_on_a_causal_fit_leads_with_the_effect(causal):
-    rng, chain = np.random.default_rng(0), group(causal.idata, "posterior").isel(chain=0)
-    draws = chain.drop_vars(["chain", "draw"]).isel(
-        draw=xr.DataArray(rng.integers(chain.sizes["draw"], size=(2, 100)), dims=("chain", "draw"))
-    )
+    draws = picked(causal, AT_RANDOM[:, :100])
 
     def verdict(posterior):
-        groups = {"posterior": posterior, "constant_data": group(causal.idata, "constant_data")}
-        fit = type(causal)(causal.definition, xr.DataTree.from_dict(groups))
+        fit = with_posterior(causal, posterior)
         with pytest.warns(UserWarning, match="disagree") as caught:
             fit.summary()
         assert tuple(str(each.message) for each in caught) == psb.diagnose(fit).problems
@@ -47,9 +52,7 @@ def test_the_verdict_on_a_causal_fit_leads_with_the_effect(causal):
     assert found.startswith("The chains agree about the effect: average_effect is ")
     assert "disagree about 'sigma'" in found
     order = np.argsort(causal.average_effect().values[0])[:148].reshape(2, -1)
-    apart = chain.drop_vars(["chain", "draw"]).isel(
-        draw=xr.DataArray(order, dims=("chain", "draw"))
-    )
+    apart = picked(causal, order)
     assert verdict(apart).startswith("The chains disagree about 'average_effect'")
 
 

@@ -3,6 +3,7 @@
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pytensor
 import pytest
 from numpy.testing import assert_allclose
@@ -63,6 +64,15 @@ def test_samples_until_the_ess_is_reached(model, caplog):
     assert length(fit) > 10
     assert fit.idata.posterior.attrs["stopped_by"] == "min_ess"
     assert "Reached min_ess=30" in caplog.text
+
+
+@pytest.mark.statistical
+def test_the_advice_to_go_on_clears_the_verdict(model):
+    fit = model.fit(draws=30, **SHORT)
+    fit.idata = fit.idata.isel(draw=np.arange(30).repeat(2))  # so they are worth about 60 at most
+    (problem,) = psb.diagnose(fit).problems
+    assert problem.endswith('fit = fit.extend(min_ess="auto").')
+    assert psb.diagnose(fit.extend(min_ess="auto", **QUIET)).ok
 
 
 def test_stops_when_the_time_is_up(model, clock):

@@ -153,10 +153,10 @@ def test_a_disagreement_has_its_size_in_the_variables_units(made_up, unit, text)
 def test_chains_that_overlap_are_told_to_go_on_in_the_words_of_their_caller(made_up):
     trace = made_up(noise(correlation=0.95))
     (problem,) = psb.diagnose(trace).problems
-    assert problem.endswith("idata = psb.extend(idata, min_ess=100).")
+    assert problem.endswith('idata = psb.extend(idata, min_ess="auto").')
     trace["posterior"].attrs["sampled_by"] = "fit"
     (problem,) = psb.diagnose(trace).problems
-    assert problem.endswith("fit = fit.extend(min_ess=100).")
+    assert problem.endswith('fit = fit.extend(min_ess="auto").')
 
 
 @pytest.fixture
