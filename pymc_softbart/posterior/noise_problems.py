@@ -15,7 +15,7 @@ from .training import training_rows
 from .wording import Wording
 
 _LITTLE_NOISE, _VERY_LITTLE_NOISE = 3, 7  # the sd of a term over its rows, in units of sigma
-_HIGH_LEVERAGE = 1 / 3  # real noise leaves about 0.15, and a sigma that has sunk over 0.5
+_HIGH_LEVERAGE = 1 / 4  # real noise leaves about 0.15; from 0.3, Student noise only sinks further
 _THROUGH_EVERY_ROW = 0.8  # the leverage, counting each set of copies once
 _CLOSE_NEIGHBOURS = 0.2  # real tables with plain noise have 0.25 to 1
 
