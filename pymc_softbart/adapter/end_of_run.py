@@ -28,13 +28,18 @@ def _with_values(idata: Any, model: pm.Model) -> Any:
     return compat.as_trace(compat.groups_of(idata) | {"posterior": posterior})
 
 
+def last_word(result: Callable[[], Any]) -> tuple[str, ...]:
+    """The verdict on a run's `result`. No failure of the check may cost the user that run."""
+    try:
+        return alarms(result())
+    except Exception as error:
+        return (f"Whether the chains agree could not be checked: {error}",)
+
+
 def _check(original: Callable[..., Any], idata: Any, model: pm.Model) -> Any:
     if not term_data(model) or not group(idata, "posterior"):
         return original(idata, model)
-    try:
-        messages = alarms(_with_values(idata, model))
-    except Exception as error:  # no check may cost the user a finished run
-        messages = (f"Whether the chains agree could not be checked: {error}",)
+    messages = last_word(lambda: _with_values(idata, model))
     return [SamplerWarning(WarningType.CONVERGENCE, message, "warn") for message in messages]
 
 

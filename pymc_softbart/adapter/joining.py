@@ -15,14 +15,18 @@ _OF_THE_DRAWS = ("log_likelihood", "log_prior", "posterior_predictive", "predict
 
 
 def joined(first: Any, second: Any) -> Any:
-    """What was computed from the draws of `first` is left out, with a warning."""
+    """What was computed from the draws of `first` alone is left out, with a warning."""
     groups, later = groups_of(first), groups_of(second)
     posterior = chains_of(first)
     labels = posterior["draw"].values
     labels = np.append(labels, labels.max() + 1 + np.arange(later["posterior"].sizes["draw"]))
     groups["posterior"] = _end_to_end(posterior, later["posterior"], labels)
     lost = [str(name) for name in posterior.data_vars if name not in groups["posterior"]]
-    lost += [name for name in _OF_THE_DRAWS if groups.pop(name, None) is not None]
+    for name in _OF_THE_DRAWS:
+        if (earlier := groups.pop(name, None)) is not None and name in later:
+            groups[name] = _end_to_end(by_chain(earlier), later[name], labels)
+        elif earlier is not None:
+            lost.append(name)
     if lost:
         warnings.warn(
             f"The longer trace lacks {preview(lost)}, which covered the earlier draws only. "

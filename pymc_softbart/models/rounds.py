@@ -13,9 +13,10 @@ import numpy as np
 import pymc as pm
 
 from ..adapter.compat import as_trace, groups_of
+from ..adapter.end_of_run import last_word
 from ..adapter.resume import Continuation
 from ..posterior.convergence import ESS_LIMIT
-from ..posterior.diagnose import alarms, mixing_of
+from ..posterior.diagnose import mixing_of
 from ..posterior.trace import chains_of, group
 from ..support.memory import available_memory, check_room
 from ..support.numbers import check_count
@@ -59,10 +60,8 @@ class Rounds:
         self._is_plain = (min_ess, minutes, checkpoint) == (None, None, None)
         if draws is not None:
             check_count("draws", draws, 0 if self._is_plain else 1, 10**9)
-        for name, value in {
-            "min_ess": None if min_ess == _AUTO else min_ess,
-            "minutes": minutes,
-        }.items():
+        numbers = {"min_ess": None if min_ess == _AUTO else min_ess, "minutes": minutes}
+        for name, value in numbers.items():
             if value is not None and not (isinstance(value, Real) and 0 < float(value) < math.inf):
                 other = f' or "{_AUTO}"' * (name == "min_ess")
                 raise ValueError(f"`{name}` must be a positive number{other}, not {value!r}.")
@@ -132,7 +131,7 @@ class Rounds:
         self, idata: Any, least: int, options: dict[str, Any], more: Continuation | None = None
     ) -> Any:
         """Until there are `least` draws in each chain and the goal is met, or a limit is."""
-        given = idata if more else None  # if the user has these draws, an interrupt loses none
+        given = idata if more else None  # if the user has these draws, an error loses none
         most = min(available_memory() / (8 * _COPIES * _width(idata)), 10**9)
         most = max(int(most if self._minutes else min(most, least + _MOST)), least)
         while True:
@@ -142,7 +141,8 @@ class Rounds:
             if have >= most:
                 return self._finish(idata, "limit")
             if not (draws := self._affordable(int(min(wanted, most - have)))):
-                return self._finish(idata, "minutes")
+                is_met = self._min_ess and self._draws is None and not self._wanted(idata, 0)
+                return self._finish(idata, "min_ess" if is_met else "minutes")
             try:
                 more = more or Continuation(self._model, idata, options)
                 began = monotonic()
@@ -154,6 +154,11 @@ class Rounds:
             except KeyboardInterrupt:
                 if idata is given:
                     raise
+                return self._finish(idata, "interrupt")
+            except Exception as error:
+                if idata is given or self._path:
+                    raise
+                warnings.warn(f"A round of sampling failed: {error!r}", stacklevel=4)
                 return self._finish(idata, "interrupt")
 
     def _wanted(self, idata: Any, lacking: int) -> float:
@@ -210,7 +215,7 @@ class Rounds:
             idata = self._explained(idata, reason)
         result = self._result(idata)
         if self._checks and not self._options.get("quiet"):
-            for message in alarms(result):
+            for message in last_word(lambda: result):
                 self._say(message, logging.WARNING)
         return result
 

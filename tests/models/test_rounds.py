@@ -57,6 +57,7 @@ def length(fit):
     return group(fit, "posterior").sizes["draw"]
 
 
+@pytest.mark.statistical
 def test_samples_until_the_ess_is_reached(model, caplog):
     with caplog.at_level("INFO", "pymc"):
         fit = model.fit(draws=10, min_ess=30, **SHORT)
@@ -76,11 +77,19 @@ def test_the_advice_to_go_on_clears_the_verdict(model):
 
 
 def test_stops_when_the_time_is_up(model, clock):
+    options = SHORT | {"callback": clock, "idata_kwargs": {"log_likelihood": True}}
     with pytest.warns(UserWarning, match="time is up .* smallest ESS is .* short of the goal"):
-        fit = model.fit(min_ess=1e6, minutes=3, callback=clock, **SHORT)
+        fit = model.fit(min_ess=1e6, minutes=3, **options)
+    assert fit.idata.log_likelihood.sizes["draw"] == length(fit)
     assert 180 - 2 * 3 < clock.now <= 180
     assert clock.now == 2 * (60 + length(fit))
     assert fit.idata.posterior.attrs["stopped_by"] == "minutes"
+
+
+def test_an_error_in_a_later_round_loses_no_draws(model, clock):
+    clock.last, clock.error = 2 * 70 + 1, MemoryError
+    with pytest.warns(UserWarning, match="failed: MemoryError|Interrupted"):
+        assert length(model.fit(minutes=9, callback=clock, **SHORT)) == 10
 
 
 def test_a_killed_run_goes_on_from_its_checkpoint(model, train, clock, tmp_path):
