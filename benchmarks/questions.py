@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import pymc_softbart as psb
 
@@ -29,15 +30,35 @@ def kept(trials=200):
             options = {"draws": 500, "tune": 300, "random_state": seed, "progressbar": False}
             fit = psb.SoftBARTRegressor(prior={"keep": keep}, **options).fit(X, y)
             effect = psb.partial_dependence(fit, "x0").diff("grid").values.ravel()
-            low, high = np.quantile(effect, [0.025, 0.975])
             zero = np.mean(np.abs(effect) < 1e-9)
-            found.append([low <= _EFFECT <= high, effect.mean(), high - low, zero])
-        means = np.mean(found, axis=0)
-        names = ["coverage", "mean estimate", "interval width", "draws at 0"]
-        error = np.sqrt(np.mean((np.array(found)[:, 1] - _EFFECT) ** 2))
-        row = dict(zip(names, means, strict=True)) | {"rmse": error}
-        rows.append({"`keep`": "the exposure" if keep else "nothing", **row})
-    return pd.DataFrame(rows)
+            found.append([effect.mean(), *np.quantile(effect, [0.025, 0.975]), zero])
+        rows.append(_summary("forest with `keep`" if keep else "forest without", found))
+    return pd.DataFrame([*rows, _least_squares(trials)])
+
+
+def _least_squares(trials):
+    """The same figures for one who knows the true terms."""
+    found = []
+    for X, y in map(_trial, range(trials)):
+        terms = [X["x0"], np.sin(np.pi * X["x1"] * X["x2"]), (X["x3"] - 0.5) ** 2, X["x4"]]
+        design = np.column_stack([*terms, np.ones(_ROWS)])
+        estimates, squares = np.linalg.lstsq(design, y)[:2]
+        free = _ROWS - design.shape[1]
+        variance = squares[0] / free * np.linalg.inv(design.T @ design)[0, 0]
+        found.append([estimates[0], *stats.t.interval(0.95, free, estimates[0], variance**0.5), 0])
+    return _summary("least squares on the true terms", found)
+
+
+def _summary(name, found):
+    estimate, low, high, zero = np.transpose(found)
+    return {
+        "model": name,
+        "coverage": np.mean((low <= _EFFECT) & (high >= _EFFECT)),
+        "mean estimate": estimate.mean(),
+        "interval width": np.mean(high - low),
+        "draws at 0": zero.mean().round(3),
+        "rmse": np.sqrt(np.mean((estimate - _EFFECT) ** 2)),
+    }
 
 
 def _studies():

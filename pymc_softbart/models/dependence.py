@@ -72,7 +72,7 @@ def average(
         return values.reshape(*values.shape[:-1], -1, points.unit.shape[1]).swapaxes(-1, -2)
 
     means = walk.means(measure, first.size // len(shares) * points.unit.shape[1], shares)
-    request.warn()
+    request.warn(4)
     return points, relabelled(
         first, idata, means.reshape(*means.shape[:-2], *points.shape), points.coords
     )

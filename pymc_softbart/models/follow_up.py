@@ -64,7 +64,7 @@ class FollowUp:
         distribution, self._latest = self._family.scipy(law), float(times.max())
         return np.stack([distribution.sf(time) for time in times], axis=-2)
 
-    def warn(self) -> None:
+    def warn(self, stacklevel: int = 3) -> None:
         if self._unseen > _MOST_UNSEEN * self._count or self._latest > _WELL_BEYOND * self._end:
             end = f"{self._end:.4g}"
             end = f"pd.Timedelta(days={end})" if self._response.is_duration else end
@@ -74,7 +74,7 @@ class FollowUp:
                 f"cannot check. Ask for the mean up to horizon={end}, or for "
                 'kind="survival" at `times` up to then. To have the whole mean with no warning, '
                 "pass horizon=np.inf.",
-                stacklevel=3,
+                stacklevel=stacklevel,
             )
 
     def _note(self, unseen: Any) -> None:

@@ -69,7 +69,10 @@ def cross_validate(
     disputed = tuple(int(at) for at, each in zip(numbers, done, strict=True) if not each.agrees)
     _warn(disputed, sorted({name for each in done for name in each.filled}))
     held = "" if by is None else f" in {rows['unit'].nunique():,} whole groups"
-    title = f"{model.formula}\n{len(numbers)} folds of {len(rows):,} rows{held}"
+    linear = f", linear={text!r}" if (text := model.arguments.get("linear")) else ""
+    title = (
+        f"{model.formula}{linear}, {model.family}\n{len(numbers)} folds of {len(rows):,} rows{held}"
+    )
     rows.index = model.frame.index[counted]
     return Validation(
         rows, title, len(model.levels or ()), response.family.is_discrete, end, disputed

@@ -43,7 +43,7 @@ def draw_check(walk: Walk, rng: np.random.Generator, prob: float, ax: Any) -> An
     (panel,) = drawing.panels(ax, [""])
     if not (event := response.events(frame)).all():
         _draw_survival(panel, y, event, new, rng, prob)
-    elif family.is_discrete and np.ptp(y) < _MOST_VALUES:
+    elif family.is_discrete and np.quantile(y, 0.9) - y.min() < _MOST_VALUES:
         _draw_counts(panel, y, new, prob)
     else:
         _draw_densities(panel, y.astype(float), new.astype(float))
@@ -94,9 +94,9 @@ def _draw_survival(
 def _draw_counts(panel: Any, y: Floats, new: Floats, prob: float) -> None:
     """A rootogram: how many rows have each value, on an axis of square roots.
 
-    The outermost values, which no observed row has unless that is 0, stand for all beyond them.
+    The outermost values stand for all beyond them too.
     """
-    values = np.arange(max(y.min() - 2, 0), y.max() + 2)
+    values = np.arange(max(y.min() - 2, 0), min(y.max(), y.min() + _MOST_VALUES) + 2)
     observed, replicated = (
         np.stack([(each.clip(*values[[0, -1]]) == at).sum(axis=-1) for at in values], axis=-1)
         for each in (y, new)
@@ -104,7 +104,7 @@ def _draw_counts(panel: Any, y: Floats, new: Floats, prob: float) -> None:
     drawing.draw_intervals(panel, values, replicated, prob, "replicated")
     panel.plot(values, observed, "x", **_OBSERVED)
     panel.set_yscale("function", functions=(lambda x: np.sign(x) * np.abs(x) ** 0.5, np.square))
-    panel.set(ylim=(0, None), ylabel="rows")
+    panel.set(ylim=(0, None), ylabel=f"rows ({values[-1]:,.0f} stands for all above it)")
     drawing.label_axis(panel.xaxis, "", values)
 
 

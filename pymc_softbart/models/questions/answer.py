@@ -87,7 +87,7 @@ class Answer:
         cause = "The chains disagree on" if is_disputed.any() else "Too few draws are effective for"
         return (
             f"{cause} {subject}: R-hat reaches {rhat.max():.2f}, and ESS falls to {ess.min():.0f}. "
-            "Sample for longer before you rely on it."
+            "Sample for longer, as by fit.extend(), before you rely on it."
         )
 
     def compare(
@@ -125,11 +125,12 @@ class Answer:
                 f"`reference` must be one of {preview(labels.tolist())}, not {reference!r}."
             )
         at = 0 if reference is None else labels.get_loc(reference)
+        texts = labels.astype(str)
         others = self.draws.isel({by: np.delete(np.arange(len(labels)), at)})
         values = compared(self.draws.values.take([at], axis), others.values, scale)
         if np.isnan(values).all():
             raise ValueError(f"No other {by} has rows in the subgroups of {labels[at]!r}.")
-        names = [f"{label} vs {labels[at]}" for label in labels.delete(at)]
+        names = [f"{text} vs {texts[at]}" for text in texts.delete(at)]
         title = f"{self.draws.attrs['long_name']}: {scale} by {by}"
         draws = others.copy(data=values).assign_coords({by: names}).assign_attrs(long_name=title)
         return replace(self, draws=draws, null=float(scale == "ratio"))
@@ -141,7 +142,7 @@ class Answer:
         """
         values, index = self._entries
         outer = [dim for dim in self._dims if dim not in self.by] if self.by else []
-        keys = index.to_frame(index=False)[outer].to_dict("index").values()
+        keys = index.to_frame(index=False)[outer].astype(str).to_dict("index").values()
         titles = np.array([", ".join(f"{dim} {at}" for dim, at in key.items()) for key in keys])
         flat, labels = values.reshape(-1, len(index)), index.droplevel(outer)
         panels = {at: (flat[:, titles == at], labels[titles == at]) for at in dict.fromkeys(titles)}

@@ -148,7 +148,7 @@ class Question:
         cells, self._cells = cells_of(subgroup_keys(self._model, walk.frame, self._by))
         check_room({"draws": int(np.prod(walk.draws)), "subgroups": cells.shape[1]}, 3 * width)
         means = walk.means(measure, width, self._weights[counted], cells)
-        self._request.warn()
+        self._request.warn(5)
         if not np.isfinite(means).all():
             raise ValueError(
                 "Some draws of this prediction are infinite, and so have no mean. Check the rows "
