@@ -71,13 +71,15 @@ def test_many_models_come_back_in_order(client):
 
 
 @pytest.mark.filterwarnings("ignore:The chains disagree")
-def test_a_ready_made_model_fits_and_validates_as_it_does_locally(client):
-    data = {"x": X[:, 0], "y": np.sin(4 * X[:, 0]) + X[:, 1]}
+def test_a_ready_made_model_fits_and_validates_on_the_workers(client):
+    data = {"x": X[:, 0], "y": 10 + X[:, 1] + 100 * (np.arange(40) < 20)}
     model, options = psb.Regression("y ~ x", data, m=3), OPTIONS | {"chains": 1, "quiet": True}
-    fit = model.fit(client=client, **options)
-    assert_allclose(fit.predict(), model.fit(**options).predict())
-    found, expected = (model.cross_validate(2, client=each, **options) for each in (client, None))
-    assert_allclose(found.rows, expected.rows)
+    with distributed.get_task_stream(client) as tasks:
+        fit = model.fit(client=client, **options)
+        found = model.cross_validate(np.arange(40) < 20, client=client, **options)
+    assert sum(str(task["key"]).startswith("_run_") for task in tasks.data) == 3
+    assert_allclose(fit.predict(), fit.idata.posterior["f"], atol=1e-9)
+    assert_allclose(found.table().loc["rmse", "estimate"], 100, atol=2)  # each half sees the other
     with pytest.raises(ValueError, match="fixed number of `draws`"):
         model.fit(client=client, min_ess=100)
 

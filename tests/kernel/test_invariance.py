@@ -54,10 +54,10 @@ def only(**rates):
     return np.cumsum([rates.get(move, 0.0) for move in MOVES])
 
 
-def drift_from_prior(rates, name="deep", count=2000, passes=10):
+def drift_from_prior(rates, name="deep", count=2000, passes=10, drawn=None):
     """Start at exact draws and move: the paired changes are independent, with mean zero."""
     rng, changes = np.random.default_rng(2), []
-    forests, before = prior_draws(name)
+    forests, before = prior_draws(name, drawn) if drawn else prior_draws(name)
     chain = soft_trees(PRIORS[name], X)
     chain.rates = rates
     for forest, start in zip(forests[:count], before, strict=False):
@@ -104,8 +104,8 @@ def test_a_wrong_prior_for_a_kept_predictor_is_noticed(fault, monkeypatch):
         else:
             patch.setattr(simulate, "_splits_on", lambda *_: True)
         monkeypatch.setitem(PRIORS, fault, PRIORS["kept"])
-        prior_draws(fault)
-    assert drift_from_prior(only(grow=1, prune=1, change=1), fault)[0] > LIMIT
+        prior_draws(fault, 2000)
+    assert drift_from_prior(only(grow=1, prune=1, change=1), fault, drawn=2000)[0] > LIMIT
 
 
 def test_waves_have_a_squared_exponential_covariance():

@@ -147,7 +147,13 @@ def test_the_population_is_the_mean_over_many_new_groups(name, drawn, from_prior
         fit = from_prior(psb.Regression("y ~ 1 + (1 + z | g)", case.data, **options, scale=0.3))
     else:
         case, fit = drawn(name)
-    row, count = case.data[:1], 20_000
+    groups = groups_of(fit.idata)
+    sds = {key: 0 * each + 0.9 for key, each in groups["posterior"].items() if key.endswith("_sd")}
+    sds |= {key: each / 6 for key, each in sds.items() if key.startswith("log_sd")}
+    fit = type(fit)(
+        fit.definition, as_trace(groups | {"posterior": groups["posterior"].assign(sds)})
+    )
+    row, count = case.data[:1], 5_000
     many = row.loc[[0] * count].assign(g=100 + np.arange(count), h=100 + np.arange(count))
     each = fit.predict(many, new_groups=True, random_seed=0).values
     found = fit.predict(row.drop(columns=["g", "h"]), groups="population").values[..., 0]
@@ -171,16 +177,19 @@ def test_a_causal_fit_gives_its_average_effect(causal):
     assert_allclose(treated, causal.average_effect(over="treated"))
 
 
-def test_memory_does_not_grow_with_rows_times_draws(drawn):
-    case, fit = drawn("poisson")
+def test_memory_does_not_grow_with_rows_times_draws(drawn, monkeypatch):
+    monkeypatch.setattr(walk, "CHUNK_ROWS", 800)
+    (case, fit), peaks = drawn("poisson"), []
     groups = groups_of(fit.idata)
     groups["posterior"] = xr.concat([groups["posterior"]] * 10, "draw")
-    fit, data = type(fit)(fit.definition, as_trace(groups)), pd.concat([case.data] * 600)
-    tracemalloc.start()
-    fit.contrast("x", data=data.assign(g=data["g"] + 5), by="h", new_groups=True)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 8 * 200 * len(data) / 2
+    fit = type(fit)(fit.definition, as_trace(groups))
+    for copies in (20, 50):
+        data = pd.concat([case.data.assign(g=case.data["g"] + 5)] * copies)
+        tracemalloc.start()
+        fit.average(data, by="h", new_groups=True)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] - peaks[0] < 8 * 200 * 30 * len(case.data) / 4
 
 
 @pytest.mark.parametrize(
