@@ -171,6 +171,13 @@ def test_the_population_has_no_outcomes_and_no_likelihood(drawn):
         fit.log_likelihood(groups="population")
 
 
+def test_long_identifiers_stay_apart(from_prior):
+    data = pd.DataFrame({"id": 10**17 + np.arange(12) % 3, "y": np.arange(12.0)})
+    fit = from_prior(psb.Regression("y ~ (1 | id)", data))
+    effects = fit.idata.posterior["id_effect"].values
+    assert_allclose(fit.contrast("id").draws, effects[..., 1:] - effects[..., :1])
+
+
 def test_a_causal_fit_gives_its_average_effect(causal):
     assert_allclose(causal.contrast("arm").draws, causal.average_effect())
     treated = causal.contrast("arm", by="arm").draws.sel(arm="treated")
@@ -204,6 +211,7 @@ def test_memory_does_not_grow_with_rows_times_draws(drawn, monkeypatch):
         (lambda fit: fit.contrast("site", ["low", "hgh"]), "Did you mean 'high'"),
         (lambda fit: fit.contrast("site", shift=1), "no amount"),
         (lambda fit: fit.contrast("day", shift=7), "a duration"),
+        (lambda fit: fit.contrast("day", shift="soon"), "a duration"),
         (lambda fit: fit.contrast("x", scale="odds"), "`scale` must be"),
         (lambda fit: fit.contrast("x", scale="ratio", kind="link"), "ratio of predictors"),
         (lambda fit: fit.slope("code"), "no slope"),

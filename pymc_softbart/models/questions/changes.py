@@ -1,6 +1,7 @@
 """What a question does to one column: set it to a value, or move each row's own."""
 
 from dataclasses import replace
+from datetime import timedelta
 from numbers import Real
 from typing import Any
 
@@ -11,6 +12,7 @@ from ...formula.expression import column_variable, to_table
 from ...formula.frame import Frame
 from ...predictors import Encoding
 from ...predictors.column import Column, Floats, read_column
+from ...predictors.convert import as_category
 from ...predictors.levels import preview
 from ...predictors.text import suggestion
 from ...support.weighted import quantile
@@ -31,6 +33,9 @@ def encoded(model: Model, names: list[Any]) -> tuple[Encoding, Floats]:
             f"{preview(used)}."
         )
     columns = {name: model.frame[name] for name in names}
+    for name in label_columns(model.roles) & set(names):
+        if columns[name].exact is not None:  # identifiers that are too long for a float
+            columns[name] = as_category(columns[name], name)
     declared = {name: each._replace(declared=bool(each.levels)) for name, each in columns.items()}
     X = to_table(map(column_variable, columns), replace(model.frame, columns=declared))
     encoding = Encoding.learn(X)
@@ -78,7 +83,7 @@ class Lever:
             )
         labels = predictor.labels(codes)
         column = read_column(labels, self.name)._replace(precision=self.training.precision)
-        is_label = column.levels or column.kind == "boolean"
+        is_label = predictor.kind in ("categorical", "boolean")
         texts = [str(each) for each in labels] if is_label else shown_values(codes, column)
         return [column.take(slice(at, at + 1)) for at in range(len(codes))], texts
 
@@ -90,11 +95,11 @@ class Lever:
         """In the column's units, which for times are seconds."""
         if not self.is_amount:
             raise ValueError(f"{self.name!r} is no amount to shift. Give `values` instead.")
-        is_time = self.training.kind != "numeric"
-        if (is_time and not isinstance(shift, Real)) or isinstance(shift, np.timedelta64):
-            amount = pd.Timedelta(shift).total_seconds() if is_time else np.nan
-        else:
-            amount = float(shift) if isinstance(shift, Real) and not is_time else np.nan
+        is_time, amount = self.training.kind != "numeric", np.nan
+        if is_time and isinstance(shift, str | timedelta | np.timedelta64):
+            amount = pd.to_timedelta(shift, errors="coerce").total_seconds()
+        elif not is_time and isinstance(shift, Real) and not isinstance(shift, np.timedelta64):
+            amount = float(shift)
         if not np.isfinite(amount) or not amount:
             kind = 'a duration, such as "7D",' if is_time else "a number"
             raise ValueError(f"`shift` must be {kind} other than 0, not {shift!r}.")
