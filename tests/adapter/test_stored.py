@@ -183,8 +183,9 @@ def test_a_file_without_f_grows_with_the_trees_alone(build, sample, error, tmp_p
     model = build(X, np.sin(4 * X[:, 0]) + rng.normal(0, 0.1, 20_000), m=5)
     idata = sample(model, 60, tune=40, var_names=["f_forest"])
     idata.to_netcdf(tmp_path / "fit.nc")
-    draws_of_f = 60 * X[:, 0].nbytes
-    assert (tmp_path / "fit.nc").stat().st_size < 0.15 * draws_of_f  # X and y are in it once
+    idata.isel(draw=slice(30)).to_netcdf(tmp_path / "half.nc")
+    whole, half = ((tmp_path / name).stat().st_size for name in ("fit.nc", "half.nc"))
+    assert 0 < whole - half < 0.1 * 30 * X[:, 0].nbytes  # a tenth of what f would add
     assert (
         error(psb.predict(az.from_netcdf(tmp_path / "fit.nc"), X[:99]), np.sin(4 * X[:99, 0]))
         < 0.02

@@ -114,7 +114,7 @@ def confounded():
 
 
 def test_rows_without_overlap_are_named(confounded, monkeypatch):
-    monkeypatch.setattr("pymc.sample", lambda **options: None)
+    monkeypatch.setattr("pymc_softbart.models.ready.ReadyMade.fit", lambda self: None)
     data = confounded.assign(drug=(confounded["age"] > 60) | (np.arange(600) % 2 == 0))
     model = psb.CausalForest("y ~ age + sex", data, treatment="drug", **FIXED)
     with pytest.warns(UserWarning, match=r"lack overlap, mostly those where age > 6\d.*trim=True"):
