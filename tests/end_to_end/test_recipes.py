@@ -51,6 +51,7 @@ def rough_poisson(rng, X):
 ROUGH = {"rough_normal": rough_normal, "rough_poisson": rough_poisson}
 MODELS = RECIPES | ROUGH
 GAUSSIAN = {
+    "centred",
     "distant_mean_and_sd",
     "group_level",
     "latent_mean",
