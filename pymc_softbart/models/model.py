@@ -36,7 +36,7 @@ from .terms import ForestTerm, GroupTerm, Intercept, ModelTerm, Scale
 
 
 class Model:
-    """A PyMC model that is made of terms.
+    """A PyMC model that is made of terms. Its methods serve the package, and are not public.
 
     Parameters
     ----------

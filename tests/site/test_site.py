@@ -10,6 +10,7 @@ from bs4 import BeautifulSoup
 
 import pymc_softbart as psb
 from pymc_softbart.models.fit import Fit
+from pymc_softbart.models.model import Model
 from pymc_softbart.posterior.diagnose import Diagnosis
 
 SITE = Path(__file__).resolve().parents[2] / "build" / "site"
@@ -33,7 +34,7 @@ def public_members(cls):
         member = vars(owner)[name]
         function = member.fget if isinstance(member, property) else member
         is_ours = inspect.isfunction(function) and function.__module__.startswith(psb.__name__)
-        if is_ours and not name.startswith("_"):
+        if is_ours and owner is not Model and not name.startswith("_"):
             yield f"{cls.__name__}.{name}"
 
 
