@@ -56,6 +56,13 @@ def two_forests():
     pm.Normal("y", f, pt.exp(g), observed=_outcome(FEW_ROWS))
 
 
+def random_predictor():
+    """One column is latent. It acts outside the forest too, as an offset would."""
+    x = pm.Normal("x", FEW_ROWS[:, 0], 0.3)
+    f = psb.SoftBART("f", pt.stack([x, FEW_ROWS[:, 1]], axis=1), m=3, reference=FEW_ROWS)
+    pm.Normal("y", f + x, 0.5, observed=_outcome(FEW_ROWS))
+
+
 def poisson():
     """Boxes on the general route."""
     f = psb.SoftBART("f", SOME_ROWS, m=3, rough=24, leaf_scale=0.05, scale=0.4)
@@ -82,6 +89,7 @@ CASES = {
     "normal": Case(normal),
     "probit": Case(probit),
     "two forests": Case(two_forests),
+    "random predictor": Case(random_predictor, 80, draws=40),
     "poisson, busy boxes": Case(poisson, 80, tune=80, busy=True),
     "default": Case(default, 60, tune=140),
     "default, busy boxes": Case(default, 60, tune=400, busy=True),
@@ -119,6 +127,7 @@ def _of_f(name, values):
 def _quantities(idata, draws):
     """By name, the (draw, entry) values of functions, hyperparameters and other parameters."""
     found = {name: draws[name].values.T for name in ("intercept", "sigma") if name in draws}
+    found |= {"x": draws["x"].values[0]} if "x" in draws else {}
     for name in ("f", "g"):
         if name in draws:
             found |= _of_f(name, draws[name].values[0])

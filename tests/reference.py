@@ -78,8 +78,19 @@ def forest_values(forest, X):
     values = {
         "soft": tree_values,
         "rough": lambda boxes, X: boxes.values @ box_basis(boxes.rules, X),
+        "monotone": ramp_values,
     }
     return sum(values[name](part, X) for name, part in forest.items())
+
+
+def ramp_values(ramps, X):
+    total = np.zeros(X.shape[1])
+    for height, gates in zip(ramps.values * ramps.signs, ramps.gates.tolist(), strict=True):
+        for column, cut, bandwidth in (gate for gate in gates if gate[0]):
+            z = np.sign(column) * (X[int(abs(column)) - 1] - cut) / bandwidth
+            height = height * (1 + np.tanh(z / 2)) / 2
+        total += height
+    return total
 
 
 def box_basis(rules, X):

@@ -8,9 +8,11 @@ import numpy as np
 import pymc as pm
 from numpy.random import Generator
 
+from ..kernel.arrays import Vector
 from ..kernel.forest import LiveForest, SharedForests
 from ..kernel.format import read_forest
 from ..kernel.kinds import ForestState
+from ..predictors import Encoding
 from ..sampler.sampler import Sampler, read_sweeps
 from ..sampler.site import Site
 from ..term.spec import unmark_gaps
@@ -32,7 +34,7 @@ class Bridge:
     Parameters
     ----------
     data : dict
-        From each term to its X.
+        From each term to its X. None of them feeds another.
     """
 
     def __init__(
@@ -44,7 +46,7 @@ class Bridge:
     ) -> None:
         read_sweeps(sweeps)
         self._sweeps = dict(sweeps) if isinstance(sweeps, Mapping) else sweeps
-        self._data, self._density = data, Density(model, compile_kwargs)
+        self._data, self._density = data, Density(model, list(data), compile_kwargs)
         self.begin_chain(None)
 
     def begin_chain(self, tune: int | None) -> None:
@@ -106,6 +108,8 @@ class Bridge:
         ):
             sampler = self._start(point, on_start(), rng)
         x = self._density.read(point)
+        for term, X in self._density.rows.items():
+            self._monitors[term].note_rows(*self._move_rows(term, X))
         infos = sampler.step(x, rng, tuning)
 
         point = dict(point)
@@ -123,6 +127,15 @@ class Bridge:
             warning = monitor.warning() or warning
         return point, stats, warning
 
+    def _move_rows(self, term: Term, X: Any) -> tuple[Encoding, Vector]:
+        codes, points, _ = term.evaluator.read(X)
+        monitor = self._monitors[term]
+        for mover in monitor.movers:
+            mover.trees.move_rows(points.X)
+        for part in (part for site in monitor.sites for part in site.forest.added):
+            part.move_rows(points.X)
+        return term.spec.encoding, codes
+
     def _start(self, point: Point, movable: Collection[str], rng: Generator) -> Sampler:
         """Build the sampler from the forests in a point and the model's current data."""
         memory, tune, turn = (
@@ -132,7 +145,8 @@ class Bridge:
         density, sites, shared = self._density, {}, {}
         density.lay_out(point, movable)
         for term, X in self._data.items():
-            unit = term.spec.encoding.unit(unmark_gaps(current_value(X)))
+            codes = unmark_gaps(density.rows[term] if term.moves else current_value(X))
+            unit = term.spec.encoding.unit(codes)
             starts, priors = self._forests(term, point, unit.shape[1]), term.spec.priors
             if unit[list(priors[0].idle)].any():
                 warnings.warn(
@@ -158,7 +172,7 @@ class Bridge:
 
     def _forests(self, term: Term, point: Point, rows: int) -> list[ForestState]:
         value = point[self._density.value_names[term]]
-        if len(value) != term.fit_start + term.outputs * rows:
+        if len(value) != term.fit_start + term.outputs * rows * (not term.moves):
             raise ValueError(
                 f"The starting point of {term.name!r} was made for another model, another "
                 "number of rows or another `m` or `max_leaves`. Leave it out of `initvals`."
@@ -173,4 +187,4 @@ class Bridge:
         for forest in forests:
             ring = forest.pack(term.spec.encoding.fingerprint)
             parts += [ring[turn:], ring[:turn]]
-        return np.concatenate(parts + [forest.fit for forest in forests])
+        return np.concatenate(parts + [forest.fit for forest in forests if not term.moves])

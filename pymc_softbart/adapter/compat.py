@@ -17,6 +17,7 @@ from pymc.step_methods.compound import BlockedStep, CompoundStep
 from pymc.util import get_random_generator
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
+from pytensor.graph.replace import _vectorize_node
 from pytensor.graph.rewriting.basic import node_rewriter
 from pytensor.link.numba.dispatch.basic import get_numba_type, numba_funcify, numba_njit
 from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
@@ -24,6 +25,7 @@ from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 IS_PYMC_5 = pm.__version__.startswith("5.")
 
 register_logprob = _logprob.register
+register_vectorize = _vectorize_node.register
 register_support_point = _support_point.register
 
 
@@ -36,7 +38,7 @@ def find(path: str) -> Any:
 
 
 class PythonOp(Op):
-    """An op with one output, computed in Python by `compute`, and with no gradient."""
+    """An op with one output, computed in Python by `compute`."""
 
     def compute(self, *inputs: Any) -> Any:
         raise NotImplementedError
@@ -44,7 +46,7 @@ class PythonOp(Op):
     def output_shape(self, *input_shapes: Any) -> tuple[Any, ...]:
         raise NotImplementedError
 
-    def gradients(self, inputs: list[Any]) -> list[Any]:
+    def gradients(self, inputs: list[Any], cotangent: Any) -> list[Any]:
         raise NotImplementedError
 
     def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
@@ -54,7 +56,7 @@ class PythonOp(Op):
         return [self.output_shape(*arguments[-1])]  # PyTensor 2 passes the graph first
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
-        return self.gradients(inputs)
+        return self.gradients(inputs, cotangents[0])
 
     if not hasattr(Op, "pullback"):
         L_op = pullback
@@ -62,7 +64,7 @@ class PythonOp(Op):
 
 @numba_funcify.register(PythonOp)
 def _call_python(op: PythonOp, node: Any, **_: Any) -> Any:
-    """Numba's own fallback does the same, but warns. These ops are not in NUTS's graph."""
+    """Numba's own fallback does the same, but warns."""
     output_type = get_numba_type(node.outputs[0].type)
 
     def compute(inputs: Any) -> Any:

@@ -19,9 +19,14 @@ from pytensor.graph.utils import MethodNotDefined
 
 from ..kernel.arrays import Vector
 from .distribution import term_of
-from .graph import current_value, term_data
+from .graph import current_value, evaluations, feeding, term_data
 from .mixtures import find_mixtures
-from .ops import Evaluate, LogPrior, Term
+from .ops import FOREST_START, LogPrior, Term
+
+_OTHER_ROWS = (
+    "The model evaluates {!r} at rows other than its own X. Stack all rows in X and index f, or "
+    "use psb.predict after sampling."
+)
 
 
 def _made_by(op_type: type, graphs: list[Any]) -> Iterator[Any]:
@@ -32,8 +37,11 @@ def _is_at_own_rows(model: pm.Model, evaluated: Any) -> bool:
     X, own = evaluated.owner.inputs[1], term_data(model).get(evaluated.owner.op.term)
     if own is None or X is own:
         return X is own
-    found, expected = current_value(X), current_value(own)
-    # PyTensor may have rewritten an expression of the data into one that rounds differently.
+    return _are_close(current_value(X), current_value(own))
+
+
+def _are_close(found: NDArray[Any], expected: NDArray[Any]) -> bool:
+    """PyTensor may have rewritten an expression of the data into one that rounds differently."""
     tolerance = 100 * np.finfo(np.result_type(expected, np.float32)).eps
     floor = tolerance * np.nanmax(np.abs(expected), axis=0)
     return found.shape == expected.shape and np.allclose(found, expected, 0, floor, equal_nan=True)
@@ -42,19 +50,19 @@ def _is_at_own_rows(model: pm.Model, evaluated: Any) -> bool:
 def _with_fits_as_inputs(model: pm.Model, fits: dict[Term, Any], graphs: list[Any]) -> list[Any]:
     """Graphs of the model's values without the forests' priors, and with `fits` for the terms."""
     replacements = {v: pt.constant(0.0, dtype="float64") for v in _made_by(LogPrior, graphs)}
-    in_density = [v for v in _made_by(Evaluate, graphs) if v.owner.op.term in fits]
+    in_density = [v for v in evaluations(graphs) if v.owner.op.term in fits]
     taken_for_own = [
         v
-        for v in _made_by(Evaluate, model.deterministics)
+        for v in evaluations(model.deterministics)
         if v.owner.op.term.takes_for_own(v.owner.inputs[1])
     ]
     for evaluated in in_density + taken_for_own:
-        if not _is_at_own_rows(model, evaluated):
-            raise NotImplementedError(
-                f"The model evaluates {evaluated.owner.op.term.name!r} at rows other than its "
-                "own X. Stack all rows in X and index f, or use psb.predict after sampling."
-            )
-    replacements |= {v: fits[v.owner.op.term].astype(v.dtype) for v in in_density}
+        if not (evaluated.owner.op.term.moves or _is_at_own_rows(model, evaluated)):
+            raise NotImplementedError(_OTHER_ROWS.format(evaluated.owner.op.term.name))
+    # Downstream ones first: PyTensor 2 cannot replace a variable together with its ancestor.
+    for evaluated in sorted(in_density, key=lambda v: -len(evaluations([v]))):
+        fit = fits[evaluated.owner.op.term].astype(evaluated.dtype)
+        graphs = graph_replace(graphs, {evaluated: fit}, strict=False)
     return graph_replace(graphs, replacements, strict=False)
 
 
@@ -68,8 +76,32 @@ def _gradients(logp: Any, inputs: list[Any]) -> list[Any]:
         return [_gradients(logp, [variable])[0] for variable in inputs]
 
 
+class _MovingRows:
+    """The X of some terms at a point. `graphs` must evaluate them there, and nowhere else."""
+
+    def __init__(
+        self, model: pm.Model, terms: list[Term], graphs: list[Any], compile_: Any
+    ) -> None:
+        used = [v.owner for v in evaluations(graphs) if v.owner.op.term in terms]
+        own = model.replace_rvs_by_values([term_data(model)[term] for term in terms])
+        self._terms = terms + [node.op.term for node in used]
+        self._names = [value.name for value in model.value_vars]
+        self._function = compile_(model.value_vars, own + [node.inputs[1] for node in used])
+
+    def __call__(self, point: dict[str, Any]) -> dict[Term, NDArray[Any]]:
+        rows: dict[Term, NDArray[Any]] = {}
+        found = self._function(*(point[name] for name in self._names))
+        for term, X in zip(self._terms, found, strict=True):
+            if not _are_close(X, rows.setdefault(term, np.array(X))):
+                raise NotImplementedError(_OTHER_ROWS.format(term.name))
+        return rows
+
+
 class Density:
-    """The log-density over one flat vector: f of every term, then the continuous variables.
+    """The log-density over one flat vector: f of the terms, then the continuous variables.
+
+    A term whose rows move is in the vector only if it is among those that are `sampled`. What
+    feeds its X is then held. Otherwise its forest is held, and evaluated.
 
     Attributes
     ----------
@@ -77,28 +109,38 @@ class Density:
         From each term to the slices of the vector that hold its outputs.
     parameters : dict
         From the name of each other continuous value variable that may be moved to its slice.
+    rows : dict
+        From each such term in the vector to its X, at the point that was last read.
     differentiable : array of bool
         Which entries have a gradient. That of the others is given as 0.
     epsilon : float
         The relative precision of the model's arithmetic.
     """
 
-    def __init__(self, model: pm.Model, compile_kwargs: dict[str, Any] | None = None) -> None:
+    def __init__(
+        self, model: pm.Model, sampled: list[Term], compile_kwargs: dict[str, Any] | None = None
+    ) -> None:
         pairs = [(term_of(rv), model.rvs_to_values[rv]) for rv in model.free_RVs]
-        self.value_names = {term: value.name for term, value in pairs if term is not None}
+        own = {t: v for t, v in pairs if t is not None and (t in sampled or not t.moves)}
+        self.value_names = {term: value.name for term, value in own.items()}
         others = [value for term, value in pairs if term is None]
+        held_forests = [value for term, value in pairs if term is not None and term not in own]
+        moving = [term for term in own if term.moves]
+        self._feeding = {name for term in moving for name in feeding(model, term_data(model)[term])}
         self._continuous = {v.name: v.dtype for v in others if v.dtype.startswith("float")}
-        self._discrete = {v.name: v.dtype for v in others if v.name not in self._continuous}
+        held = [v for v in others if v.name not in self._continuous] + held_forests
+        self._held_types = {v.name: v.dtype for v in held}
         self.epsilon = float(np.finfo(pytensor.config.floatX).eps)
 
         fits = {term: term.tensor("float64") for term in self.value_names}
         mixtures = list(find_mixtures(model))
         logp = rewrite_pregrad(sum((each.log_density for each in mixtures), model.logp()))
         conditionals = [parameter for each in mixtures for parameter in each.parameters]
-        logp, *conditionals = _with_fits_as_inputs(model, fits, [logp, *conditionals])
+        graphs = [logp, *conditionals]
+        logp, *conditionals = _with_fits_as_inputs(model, fits, graphs)
         self._draws = [(each.draw, len(each.parameters)) for each in mixtures]
         self._precisions: list[Vector] = []
-        if {value for term, value in pairs if term is not None} & set(ancestors([logp])):
+        if set(own.values()) & set(ancestors([logp])):
             raise NotImplementedError(
                 "The model uses a packed SoftBART forest directly. Use the variable that "
                 "psb.SoftBART returns, and pass it to a scan as an explicit input."
@@ -106,17 +148,22 @@ class Density:
         smooth = [*fits.values(), *(v for v in others if v.name in self._continuous)]
         gradients = _gradients(logp, smooth)
         self._has_gradient = [gradient is not None for gradient in gradients]
-        inputs = smooth + [v for v in others if v.name in self._discrete]
+        inputs = smooth + held
         outputs = [logp, *(gradient for gradient in gradients if gradient is not None)]
         compile_ = partial(pm.compile, on_unused_input="ignore", **(compile_kwargs or {}))
         with model:
             self._function = compile_(inputs + [each.precisions for each in mixtures], outputs)
             self._conditionals = compile_(inputs, conditionals) if mixtures else None
+            self._rows_at = _MovingRows(model, moving, graphs, compile_) if moving else None
         self._function.trust_input = True
 
     def _arrays(self, point: dict[str, Any]) -> list[NDArray[Any]]:
+        self.rows = self._rows_at(point) if self._rows_at else {}
         fits = [
-            term.shaped(point[name][term.fit_start :]) for term, name in self.value_names.items()
+            term.evaluator.values(term.shaped(point[name][FOREST_START:]), self.rows[term])
+            if term.moves
+            else term.shaped(point[name][term.fit_start :])
+            for term, name in self.value_names.items()
         ]
         return fits + [np.asarray(point[name], dtype) for name, dtype in self._continuous.items()]
 
@@ -129,6 +176,7 @@ class Density:
         self._with_gradient = [p for p, has in zip(parts, self._has_gradient, strict=True) if has]
         self.differentiable = np.repeat(self._has_gradient, [array.size for array in arrays])
         others = zip(self._continuous, parts[len(self.value_names) :], strict=True)
+        movable = set(movable) - self._feeding
         self.parameters = {name: part for name, part in others if name in movable}
         self.fits: dict[Term, list[slice]] = {}
         for term, part in zip(self.value_names, parts, strict=False):
@@ -136,8 +184,8 @@ class Density:
             self.fits[term] = [slice(at, at + rows) for at in range(part.start, part.stop, rows)]
 
     def read(self, point: dict[str, Any]) -> Vector:
-        """A point's continuous variables as a new vector. Its discrete ones are held."""
-        self._held = [np.asarray(point[name], dtype) for name, dtype in self._discrete.items()]
+        """A point's continuous variables as a new vector. All others are held."""
+        self._held = [np.asarray(point[name], dtype) for name, dtype in self._held_types.items()]
         return np.concatenate([array.ravel() for array in self._arrays(point)], dtype=np.float64)
 
     def redraw(self, x: Vector, rng: Generator) -> None:

@@ -96,7 +96,7 @@ def term_of(variable: Any) -> Term | None:
 
 
 class WithFit(Transform):
-    """Carry f at the term's rows beside the forest while sampling."""
+    """Carry f at the term's rows beside the forest while sampling, if those rows are fixed."""
 
     name = "fit"
 
@@ -104,14 +104,14 @@ class WithFit(Transform):
         self.term, self._X = term, X
 
     def __del__(self) -> None:
-        self.term.forget_rows()  # the last copy of the model is gone
+        self.term.evaluator.forget()  # the last copy of the model is gone
 
     def forward(self, value: Any, *inputs: Any) -> Any:
-        # Copies of a model share this object but not their data.
-        model = patches.model_being_initialised()
-        X = self._X if model is None else term_data(model).get(self.term, self._X)
-        fit = Evaluate(self.term, "float64")(value, X)
-        parts = [np.array([GUARD]), Repacked(self.term)(value), fit.ravel()]
+        parts = [np.array([GUARD]), Repacked(self.term)(value)]
+        if not self.term.moves:
+            model = patches.model_being_initialised()  # its copies share this object, and no data
+            X = self._X if model is None else term_data(model).get(self.term, self._X)
+            parts.append(Evaluate(self.term, "float64")(value, X).ravel())
         return pt.dvector().type.filter_variable(pt.concatenate(parts))
 
     def backward(self, value: Any, *inputs: Any) -> Any:

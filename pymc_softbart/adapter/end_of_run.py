@@ -10,7 +10,7 @@ from ..posterior.convergence import MAX_ENTRIES
 from ..posterior.diagnose import alarms
 from ..posterior.trace import group, read_term, values_at
 from ..posterior.training import spread_rows, training_rows
-from ..term.spec import FOREST_SUFFIX, unmark_gaps
+from ..term.spec import FOREST_SUFFIX, REFERENCE_SUFFIX, unmark_gaps
 from . import compat, patches
 from .graph import current_value, term_data
 
@@ -21,7 +21,8 @@ def _with_values(idata: Any, model: pm.Model) -> Any:
     for term, X in term_data(model).items():
         is_lacking = term.name not in posterior and training_rows(idata, term.name) is None
         if is_lacking and term.name + FOREST_SUFFIX in posterior:
-            stored, codes = read_term(idata, term.name), current_value(X)
+            stored = read_term(idata, term.name)
+            codes = current_value(model[term.name + REFERENCE_SUFFIX] if term.moves else X)
             rows = spread_rows(len(codes), MAX_ENTRIES)
             values = values_at(stored, unmark_gaps(codes[rows]))
             posterior[term.name] = stored.label(values, {f"{term.name}_checked_row": rows})

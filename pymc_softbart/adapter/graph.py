@@ -6,6 +6,7 @@ import pymc as pm
 from numpy.typing import NDArray
 from pymc.pytensorf import find_rng_nodes, rvs_in_graph
 from pytensor.graph.traversal import ancestors, graph_inputs
+from pytensor.tensor.random.type import RandomType
 
 from .ops import Evaluate, Term
 
@@ -17,8 +18,14 @@ def is_random(variable: Any) -> bool:
 
 
 def shared_inputs(variable: Any) -> list[Any]:
-    """The `pm.Data` that a variable is made from."""
-    return [root for root in graph_inputs([variable]) if hasattr(root, "get_value")]
+    """The `pm.Data` that a variable is made from, other than through a forest."""
+    roots = graph_inputs([variable], blockers=evaluations([variable]))
+    return [v for v in roots if hasattr(v, "get_value") and not isinstance(v.type, RandomType)]
+
+
+def evaluations(graphs: list[Any]) -> list[Any]:
+    """The values of forests that some graphs use."""
+    return [v for v in ancestors(graphs) if isinstance(getattr(v.owner, "op", None), Evaluate)]
 
 
 def has_dims(variable: Any) -> bool:
@@ -40,12 +47,13 @@ def current_value(variable: Any, label: str = "X") -> NDArray[Any]:
         raise ValueError(
             f"{label} of a SoftBART term depends on a random variable. It must be data: an "
             "array, a frame, pm.Data or an expression of pm.Data, and no pm.Minibatch."
+            + (" For random predictors, make the term with `reference=`." * (label == "X"))
         )
     return variable.eval(mode="FAST_COMPILE")
 
 
 def depends_on_forest(variable: Any) -> bool:
-    return any(isinstance(getattr(v.owner, "op", None), Evaluate) for v in ancestors([variable]))
+    return bool(evaluations([variable]))
 
 
 def predicts_classes(model: pm.Model, term: Term) -> bool:
@@ -54,6 +62,12 @@ def predicts_classes(model: pm.Model, term: Term) -> bool:
         isinstance(observed.owner.op, _OF_CLASSES) and model[term.name] in ancestors([observed])
         for observed in model.observed_RVs
     )
+
+
+def feeding(model: pm.Model, X: Any) -> list[str]:
+    """The names of the value variables that X depends on."""
+    found = set(ancestors([X], blockers=model.basic_RVs))
+    return [model.rvs_to_values[rv].name for rv in model.free_RVs if rv in found]
 
 
 def term_data(model: pm.Model) -> dict[Term, Any]:

@@ -2,28 +2,31 @@
 
 The free variable is the packed forest, and ``f = Evaluate(forest, X)``. While sampling, the
 variable's value is ``[GUARD, forest, f at the term's rows]``, and rewrites turn
-`Evaluate` into a slice of it, so that NUTS never walks a tree.
+`Evaluate` into a slice of it, so that NUTS never walks a tree. A term whose rows move has no such
+slice, and is evaluated.
 """
 
 import hashlib
+import warnings
 from typing import Any
 
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from numpy.typing import NDArray
-from pytensor.gradient import grad_undefined
+from pytensor.gradient import grad_not_implemented, grad_undefined
 from pytensor.graph.basic import Apply
 from pytensor.graph.rewriting.basic import node_rewriter
 from pytensor.graph.traversal import graph_inputs
 from pytensor.raise_op import CheckAndRaise
+from pytensor.tensor.blockwise import vectorize_node_fallback
 from pytensor.tensor.rewriting.basic import register_specialize
 
-from ..kernel.format import packed_length, repacked, unpack
-from ..kernel.reading import Points
+from ..kernel.format import packed_length, repacked
 from ..sampler.known import Known
 from ..term.spec import Spec, unmark_gaps
-from .compat import PythonOp, refuse_observing
+from .compat import PythonOp, refuse_observing, register_vectorize
+from .evaluator import Evaluator
 
 GUARD = 1.0  # any method that treats the value as a real vector disturbs this entry
 FOREST_START = 1
@@ -38,11 +41,15 @@ class Term:
     """What the ops of one term share. It compares by identity, and survives model copies.
 
     PyTensor's caches keep every op for good, so a term holds nothing that grows with the rows for
-    longer than its models live.
+    longer than its models live. `rows` are the first values of X. If `moves`, X may change while
+    sampling.
     """
 
-    def __init__(self, name: str, spec: Spec, batched: bool, X: Any, rows: Any, Y: Any) -> None:
-        self.name, self.spec, self.batched = name, spec, batched
+    def __init__(
+        self, name: str, spec: Spec, batched: bool, X: Any, rows: Any, Y: Any, moves: bool
+    ) -> None:
+        self.name, self.spec, self.batched, self.moves = name, spec, batched, moves
+        self.evaluator, self.first_size = Evaluator(spec, lenient=moves), len(rows)
         self.outcome = None if Y is None else summarise(Y)  # if Y set `loc` or `scale`
         self.known = Known()  # whoever builds the rest of the model may replace it
         self._source = X.name if X.owner is None else _root_names(X)
@@ -52,23 +59,9 @@ class Term:
         self.fit_start = FOREST_START + self.outputs * self.length
         # A centred term is the exception: its prior depends on the training rows.
         self.training = spec.encoding.unit(unmark_gaps(rows)) if spec.priors[0].centred else None
-        self._last: tuple[NDArray[Any], Points] | None = None
 
     def __repr__(self) -> str:
         return self.name
-
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_last": None}
-
-    def points(self, codes: NDArray[Any]) -> Points:
-        """The encoded rows. The last result is kept: a predictive asks once for every draw."""
-        last = self._last
-        if last is None or not np.array_equal(last[0], codes, equal_nan=True):
-            last = self._last = codes.copy(), Points(self.spec.encoding.unit(unmark_gaps(codes)))
-        return last[1]
-
-    def forget_rows(self) -> None:
-        self._last = None
 
     def was_made_on(self, rows: NDArray[Any]) -> bool:
         """Whether these are exactly the values that X had when the term was made."""
@@ -80,6 +73,8 @@ class Term:
         Frozen parts of an expression are folded into constants with no name. The step checks
         this guess against the values.
         """
+        if self.moves:
+            return False
         if isinstance(self._source, set):
             return _root_names(X) <= self._source
         return X.owner is None and X.name == self._source
@@ -114,12 +109,12 @@ class _TermOp(PythonOp):
     def __init__(self, term: Term) -> None:
         self.term = term
 
-    def gradients(self, inputs: list[Any]) -> list[Any]:
+    def gradients(self, inputs: list[Any], cotangent: Any) -> list[Any]:
         return [grad_undefined(self, *numbered, NOT_A_VECTOR) for numbered in enumerate(inputs)]
 
 
 class Evaluate(_TermOp):
-    """Forests and raw predictors -> f."""
+    """Forests, with any leading axes, and raw predictors -> f."""
 
     __props__ = ("term", "dtype")  # type: ignore[assignment]
 
@@ -127,17 +122,52 @@ class Evaluate(_TermOp):
         self.term, self.dtype = term, dtype or pytensor.config.floatX
 
     def make_node(self, forest: Any, X: Any) -> Apply:
-        return Apply(self, [forest, pt.as_tensor(X)], [self.term.tensor(self.dtype)])
+        forest = pt.as_tensor(forest)
+        f = pt.tensor(dtype=self.dtype, shape=(*forest.type.shape[:-1], None))
+        return Apply(self, [forest, pt.as_tensor(X)], [f])
 
     def compute(self, *inputs: Any) -> NDArray[Any]:
-        term, (forest, codes) = self.term, inputs
-        draws = unpack(forest, len(term.spec.priors[0].group), term.spec.encoding.fingerprint)
-        values = draws.values(term.points(codes)).astype(self.dtype)
-        return values if term.batched else values[0]
+        return self.term.evaluator.values(*inputs).astype(self.dtype, copy=False)
 
     def output_shape(self, *input_shapes: Any) -> tuple[Any, ...]:
-        rows = input_shapes[1][0]
-        return (self.term.outputs, rows) if self.term.batched else (rows,)
+        return (*input_shapes[0][:-1], input_shapes[1][0])
+
+    def gradients(self, inputs: list[Any], cotangent: Any) -> list[Any]:
+        if self.term.spec.priors[0].has_steps:
+            warnings.warn(
+                f"{self.term.name!r} has steps (a rough part, or `bandwidth=0`), which its "
+                "gradient in X cannot see. Fit with rough=False and soft trees, or use "
+                "psb.derivative, which averages over a rough part's steps.",
+                stacklevel=2,
+            )
+        return [super().gradients(inputs, cotangent)[0], InX(self.term)(*inputs, cotangent)]
+
+
+@register_vectorize(Evaluate)
+def _evaluate_many(op: Evaluate, node: Apply, forest: Any, X: Any) -> Any:
+    """At one X, all forests go through the kernel together."""
+    if X.ndim == node.inputs[1].ndim:
+        return op.make_node(forest, X)
+    return vectorize_node_fallback(op, node, forest, X)
+
+
+class InX(_TermOp):
+    """Forests, raw predictors and a weight for each value of f -> the weighted gradient in X."""
+
+    def make_node(self, forest: Any, X: Any, weights: Any) -> Apply:
+        dtype = X.dtype if X.dtype.startswith("float") else pytensor.config.floatX
+        return Apply(self, [forest, X, weights], [X.type.clone(dtype=dtype)()])
+
+    def compute(self, *inputs: Any) -> NDArray[Any]:
+        dtype = inputs[1].dtype if inputs[1].dtype.kind == "f" else pytensor.config.floatX
+        return self.term.evaluator.gradient(*inputs).astype(dtype, copy=False)
+
+    def output_shape(self, *input_shapes: Any) -> tuple[Any, ...]:
+        return tuple(input_shapes[1])
+
+    def gradients(self, inputs: list[Any], cotangent: Any) -> list[Any]:
+        reason = "A SoftBART term has a first derivative in X, and no second one."
+        return [grad_not_implemented(self, *numbered, reason) for numbered in enumerate(inputs)]
 
 
 refuse_observing(

@@ -4,12 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from ..kernel.arrays import Vector
 from ..kernel.kinds import ADDED
 from ..kernel.settings import CAPPED_LIMIT
 from ..kernel.soft.moves import MOVES
 from ..kernel.soft.sweep import ACCEPTED, CAPPED, PROPOSED
+from ..predictors import Encoding
+from ..predictors.levels import preview
 from ..sampler.site import BaseSite, Site
 from ..sampler.state import Info
+from .reference import share_outside
 
 STAT_TYPES: dict[str, type] = {
     "gaussian": bool,  # the route
@@ -24,6 +28,7 @@ STAT_TYPES: dict[str, type] = {
 }
 
 _WINDOW = 50  # draws between looks at a chain's health
+_MOST_OUTSIDE = 0.05  # share of a random predictor's values that may lie beyond its reference
 
 
 class Monitor:
@@ -34,20 +39,26 @@ class Monitor:
 
     def __init__(self, name: str, sites: list[Site], shared: BaseSite | None) -> None:
         self.name, self.sites = name, sites
-        self._movers: list[BaseSite] = [shared] if shared else [*sites]
+        self.movers: list[BaseSite] = [shared] if shared else [*sites]
         self._keys = [f"{name}_{stat}" for stat in STAT_TYPES]
         self._draws, self._capped, self._warned = 0, 0.0, False
-        self._progress = np.zeros(len(self._movers))
+        self._progress = np.zeros(len(self.movers))
+        self._outside: dict[str, float] = {}  # running means, by predictor
         # The sweeps that each added part has made, and those accepted.
         self._added = {part: np.zeros(2) for site in sites for part in site.forest.added}
 
     @property
     def is_gaussian(self) -> bool:
-        return all(site.is_gaussian for site in self._movers)
+        return all(site.is_gaussian for site in self.movers)
+
+    def note_rows(self, encoding: Encoding, codes: Vector) -> None:
+        """Those of the coming draw, if they move."""
+        for name, share in zip(encoding.names, share_outside(encoding, codes), strict=True):
+            self._outside[name] = 0.9 * self._outside.get(name, 0.0) + 0.1 * share
 
     def collect(self, infos: list[Info], tuning: bool) -> dict[str, Any]:
         tally, sweeps, accepted, progress = np.zeros((3, len(MOVES))), 0.0, 0.0, []
-        for trees in (site.trees for site in self._movers):
+        for trees in (site.trees for site in self.movers):
             tally += trees.tally
             trees.tally[:], own = 0, [info for info in infos if info.part is trees]
             sweeps += sum(info.sweeps for info in own)
@@ -69,7 +80,7 @@ class Monitor:
             self._draws += 1
             self._capped += capped
             self._progress += progress
-        done = [self.is_gaussian, sweeps / len(self._movers), accepted / sweeps]
+        done = [self.is_gaussian, sweeps / len(self.movers), accepted / sweeps]
         values = [*done, *rates, *sizes, *added.values(), capped]
         return dict(zip(self._keys, values, strict=True))
 
@@ -89,6 +100,11 @@ class Monitor:
             message = (
                 f"The forest of {self.name!r} presses against its cap on leaves, which truncates "
                 "the prior. Raise `max_leaves`."
+            )
+        elif outside := [name for name, share in self._outside.items() if share > _MOST_OUTSIDE]:
+            message = (
+                f"{max(self._outside.values()):.0%} of the values of {preview(outside)} lie beyond "
+                f"the `reference` of {self.name!r}, where it is level. Give one that spans them."
             )
         self._draws, self._capped, self._warned = 0, 0.0, message is not None
         self._progress[:] = 0

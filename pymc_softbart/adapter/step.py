@@ -13,12 +13,15 @@ from pymc.step_methods.state import dataclass_state
 from pymc.util import get_random_generator
 
 from ..kernel.forest import is_compiled
+from ..sampler.tuning import JUMP_CYCLES
 from . import compat, patches, probit  # noqa: F401  (importing probit registers its rewrite)
 from .bridge import Bridge, Point
 from .checks import check_trace_fits
 from .distribution import term_of
-from .graph import current_value, predicts_classes, term_data
+from .graph import current_value, evaluations, feeding, predicts_classes, term_data
+from .latent import Latents
 from .ops import Term
+from .plain import dumps, loads
 from .stats import STAT_TYPES
 from .tuned import report
 
@@ -97,10 +100,17 @@ class SoftBARTStep(compat.ChainAwareStep):
         self._shapes = {name: np.shape(value) for name, value in point.items()}
         self._has_reported = False
         self._check_memory()
-        self._bridge = Bridge(model, self._data, sweeps, compile_kwargs)
+        self._bridges = [
+            Bridge(model, each, sweeps, compile_kwargs) for each in _stages(self._data)
+        ]
+        latent = _latent_names(model, self._data, point)
+        self._latents = [Latents(model, latent, compile_kwargs)] if latent else []
+        self._movable: Collection[str] = ()
         if not is_compiled():
             _say("Compiling the SoftBART kernel. This happens once, and takes up to a minute.")
-        self.routes = self._bridge.rehearse(model, point)
+        self.routes: dict[str, str] = {}
+        for bridge in self._bridges:
+            self.routes |= bridge.rehearse(model, point)
         for term in self._data:
             _say(f"SoftBART {term.name!r} takes the {self.routes[term.name]} route")
             for note in term.spec.notes:
@@ -109,14 +119,22 @@ class SoftBARTStep(compat.ChainAwareStep):
     @property
     def learned(self) -> bytes:
         """What the current chain has adapted, as a part of `sampling_state`."""
-        return self._bridge.learned
+        return dumps([each.learned for each in self._learners])
 
     @learned.setter
     def learned(self, learned: bytes) -> None:
-        self._bridge.learned = learned
+        for each, own in zip(self._learners, loads(learned), strict=True):
+            each.learned = own
+
+    @property
+    def _learners(self) -> list[Bridge | Latents]:
+        return [*self._bridges, *self._latents]
 
     def _check_memory(self) -> None:
-        rows = {term: term.outputs * len(current_value(X)) for term, X in self._data.items()}
+        rows = {
+            term: term.outputs * (term.first_size if term.moves else len(current_value(X)))
+            for term, X in self._data.items()
+        }
         check_trace_fits(rows, self._free_names)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -124,7 +142,8 @@ class SoftBARTStep(compat.ChainAwareStep):
         return self.__dict__
 
     def _begin_chain(self, tune: int | None) -> None:
-        self._bridge.begin_chain(tune)
+        for each in self._learners:
+            each.begin_chain(tune)
         self._has_reported = False
 
     def _has_log_density(self, point: Point, expected: float) -> bool:
@@ -132,18 +151,36 @@ class SoftBARTStep(compat.ChainAwareStep):
         if {name: np.shape(value) for name, value in point.items()} != self._shapes:
             return False
         tolerance = float(np.finfo(pytensor.config.floatX).eps) ** 0.5
-        return bool(np.isclose(self._bridge.log_density(point), expected, tolerance, tolerance))
+        found = self._bridges[0].log_density(point)
+        return bool(np.isclose(found, expected, tolerance, tolerance))
 
     def _on_start(self) -> Collection[str]:
         self._check_memory()  # again, since the step may have been built before `pm.sample`
-        return patches.sampled_by_pymc()
+        self._movable = patches.sampled_by_pymc()
+        return self._movable
+
+    def _cycle(self, point: Point) -> tuple[Point, dict[str, Any], str | None]:
+        """The forests, and then the latent values that feed them."""
+        stats: dict[str, Any] = {}
+        message = None
+        for bridge in self._bridges:
+            point, own, said = bridge.draw(point, self.rng, self.tune, self._on_start)
+            stats, message = stats | own, said or message
+        for latents in self._latents:
+            with np.errstate(all="ignore"):
+                point = latents.draw(point, self.rng, self.tune, self._movable)
+        return point, stats, message
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
-        point, stats, message = self._bridge.draw(point, self.rng, self.tune, self._on_start)
+        point, stats, message = self._cycle(point)
+        for _ in range(JUMP_CYCLES - 1 if any(each.can_jump for each in self._latents) else 0):
+            point, later, said = self._cycle(point)
+            sweeps = {key: stats[key] + later[key] for key in stats if key.endswith("_sweeps")}
+            stats, message = later | sweeps, said or message
         warning = message and SamplerWarning(WarningType.BAD_ACCEPTANCE, message, "warn")
         if not (self.tune or self._has_reported):
             steps, self._has_reported = patches.running_steps() or [self], True
-            warning = report(steps, point, self._bridge.log_density(point))
+            warning = report(steps, point, self._bridges[0].log_density(point))
         return point, [stats | self._classes | {"warning": warning}]
 
     @staticmethod
@@ -154,6 +191,21 @@ class SoftBARTStep(compat.ChainAwareStep):
 def _say(message: str) -> None:
     if not patches.is_sampling_quietly():
         _log.info(message)
+
+
+def _stages(data: dict[Term, Any]) -> list[dict[Term, Any]]:
+    """Sets of terms that can be sampled together: a term has more forests upstream than those."""
+    depth = {term: len({v.owner.op.term for v in evaluations([X])}) for term, X in data.items()}
+    levels = sorted(set(depth.values()))
+    return [{term: X for term, X in data.items() if depth[term] == level} for level in levels]
+
+
+def _latent_names(model: pm.Model, data: dict[Term, Any], point: Point) -> list[str]:
+    """The continuous variables with several entries that feed the terms' predictors."""
+    fed = {name for X in data.values() for name in feeding(model, X)}
+    values = (model.rvs_to_values[rv] for rv in model.free_RVs if term_of(rv) is None)
+    floats = (value.name for value in values if value.dtype.startswith("float"))
+    return [name for name in floats if name in fed and np.size(point[name]) > 1]
 
 
 def _chosen_terms(model: pm.Model, variables: Any) -> list[Term]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
@@ -13,13 +14,14 @@ from numpy.typing import ArrayLike, NDArray
 from ..predictors import Encoding, read_outcome
 from ..predictors.text import suggestion
 from ..sampler.known import Known
+from ..term.monotone import Directions
 from ..term.spec import (
     DATA_SUFFIX,
     FOREST_SUFFIX,
+    REFERENCE_SUFFIX,
     SPEC_SUFFIX,
     Groups,
     Kept,
-    Spec,
     Weights,
     make_spec,
     mark_gaps,
@@ -28,8 +30,9 @@ from . import compat, patches
 from .columns import watch_columns
 from .dims import add_row_dim, column_names, output_count, read_dims
 from .distribution import ForestRV, WithFit, term_of
-from .graph import as_given, current_value, has_dims, shared_inputs
+from .graph import as_given, current_value, has_dims, is_random, shared_inputs
 from .ops import Evaluate, Term
+from .reference import NEEDS_REFERENCE, check_settings, read_reference, starting_value
 
 _PYMC_BART = {  # its arguments that ours lacks
     "separate_trees": " Use `shared`, which says the opposite: outputs have separate trees by "
@@ -47,11 +50,13 @@ def SoftBART(
     alpha: float | None = 0.95,
     beta: float | None = 2.0,
     *,
+    reference: Any = None,
     rough: bool | int | None = None,
     shared: bool = False,
     centred: bool = False,
     smooth_over: str | int | None = None,
     period: Any = None,
+    monotone: Directions = None,
     loc: ArrayLike | None = None,
     scale: ArrayLike | None = None,
     sparse: bool = True,
@@ -81,8 +86,9 @@ def SoftBART(
     ----------
     name : str
         Name of f. The forest itself is the free variable ``name + "_forest"``.
-    X : array, pandas or polars frame, or pm.Data
+    X : array, pandas or polars frame, pm.Data or any tensor
         Predictors, (n, P) or (n,). A frame may hold categories, dates and missing values.
+        A tensor may depend on random variables, if `reference` is given.
         With data of `pymc.dims`, rows come first, and f is a variable of `pymc.dims` too.
     Y : array or Series, optional
         The outcome on the scale of f, used only for the defaults of `loc` and `scale`.
@@ -90,6 +96,9 @@ def SoftBART(
         Number of soft trees; 20 by default. Giving it also turns the default of `rough` off.
     alpha, beta : float or None
         A node at depth d splits with probability ``alpha / (1 + d)**beta``.
+    reference : array or frame, optional
+        Rows that fix the scaling and the names of the predictors, in the place of X. Beyond their
+        range f is level. With a tensor X the term then has no rough part.
     rough : bool or int, optional
         Whether to add a rough part, which is many weak hard trees for fine detail, or how many.
         By default a term with 500 rows or more, and no `m`, gets one for each row, up to 2,400.
@@ -105,6 +114,9 @@ def SoftBART(
     period : float, str or timedelta, optional
         Makes f repeat along `smooth_over`, also beyond the training range. A number in that
         predictor's units; for times, a length such as "7D".
+    monotone : mapping, optional
+        From predictors, by name or position, to 1 if f must rise in them or -1 if it must fall,
+        whatever the other predictors are. f may also be flat. A category needs an order.
     loc, scale : float or one float per output, optional
         Prior centre and typical spread of f. By default the midrange and a quarter of the range
         of `Y`; for a binary `Y`, the probit of its mean and 3; 0 and 1 without one.
@@ -150,14 +162,23 @@ def SoftBART(
         X, dims = X.values, dims or X.dims[:1]
     Y = Y.values if has_dims(Y) else Y
     symbolic = isinstance(X, pt.TensorVariable)
-    table = current_value(X) if symbolic else X
-    if symbolic and not shared_inputs(X):  # PyMC would not notice that a constant has changed
-        X, symbolic = table, False
+    if symbolic and not (shared_inputs(X) or is_random(X)):
+        X, symbolic = current_value(X), False  # PyMC would not notice that a constant has changed
+    if symbolic and reference is None and is_random(X):
+        starting_value(model, X)  # which has a better error for what no reference would help
+        raise ValueError(NEEDS_REFERENCE)
+    table = starting_value(model, X) if symbolic else X
     names = column_names(model, as_given(X)) if symbolic else None
-    encoding = Encoding.learn(table, scaling, names=names)
-    codes = encoding.codes(table)
+    reference = _plain(reference, "`reference`")
+    if moves := symbolic and reference is not None:
+        check_settings(rough, centred, bandwidth)
+        encoding, reference = read_reference(reference, table, scaling, names)
+        codes, rough = np.resize(reference, (len(table), len(encoding.names))), False
+    else:
+        encoding = Encoding.learn(table if reference is None else reference, scaling, names=names)
+        codes = encoding.codes(table)
     if Y is not None:
-        Y = read_outcome(current_value(Y, "Y") if isinstance(Y, pt.TensorVariable) else Y, table)
+        Y = read_outcome(_plain(Y, "Y"), table)
     dims = read_dims(dims)
     outputs = output_count(model, dims, shape, len(codes))
     spec = make_spec(
@@ -172,6 +193,7 @@ def SoftBART(
         centred=centred,
         smooth_over=smooth_over,
         period=period,
+        monotone=monotone,
         alpha=alpha,
         beta=beta,
         loc=loc,
@@ -187,18 +209,23 @@ def SoftBART(
         bandwidth_mean=bandwidth_mean,
         max_leaves=max_leaves,
     )
-    for suffix in ("", FOREST_SUFFIX, SPEC_SUFFIX, *([] if symbolic else [DATA_SUFFIX])):
+    of_rows = [REFERENCE_SUFFIX] if moves else [] if symbolic else [DATA_SUFFIX]
+    for suffix in ("", FOREST_SUFFIX, SPEC_SUFFIX, *of_rows):
         if model.name_for(name + suffix) in model.named_vars:
             raise ValueError(f"The term {name!r} needs the name {name + suffix!r}, which is taken.")
 
     if outputs and dims and dims[0] not in model.dim_lengths:
         model.add_coord(dims[0], length=outputs)
     if dims:
-        add_row_dim(model, dims[-1], X, len(codes))
+        add_row_dim(model, dims[-1], None if moves else X, len(codes))
     if not symbolic:
         X = _add_data(model, name + DATA_SUFFIX, mark_gaps(codes), spec.row_dim)
+    if moves:
+        _add_data(model, name + REFERENCE_SUFFIX, mark_gaps(reference))
     used_Y = Y if (loc is None and not centred) or scale is None else None
-    f = _add_term(model, name, spec, outputs is not None, X, used_Y, dims)
+    rows = table if symbolic else current_value(X)
+    term = Term(model.name_for(name), spec, outputs is not None, X, rows, used_Y, moves)
+    f = _add_term(model, name, term, X, dims)
     if with_dims:
         from pytensor.xtensor import as_xtensor  # loaded already, by the user's X
 
@@ -212,6 +239,10 @@ def declare(model: pm.Model, name: str, known: Known) -> None:
     assert term is not None
     offsets = {model.rvs_to_values[model[rv]].name: is_one for rv, is_one in known.offsets.items()}
     term.known = replace(known, offsets=offsets)
+
+
+def _plain(given: Any, label: str) -> Any:
+    return current_value(given, label) if isinstance(given, pt.TensorVariable) else given
 
 
 def _refuse(foreign: dict[str, Any]) -> None:
@@ -231,19 +262,19 @@ def _add_data(model: pm.Model, name: str, array: NDArray[Any], row_dim: str | No
 
 
 def _add_term(
-    model: pm.Model, name: str, spec: Spec, batched: bool, X: Any, Y: Any, dims: tuple[str, ...]
+    model: pm.Model, name: str, term: Term, X: Any, dims: tuple[str, ...]
 ) -> pt.TensorVariable:
     """Add the description, the forest and f."""
     patches.warn_of_losses()
-    _add_data(model, name + SPEC_SUFFIX, spec.to_bytes())
-    term, forest_dims = Term(model.name_for(name), spec, batched, X, current_value(X), Y), None
+    _add_data(model, name + SPEC_SUFFIX, term.spec.to_bytes())
+    forest_dims = None
     for data in shared_inputs(X):
         watch_columns(model, term, data)
-    if batched and dims:
+    if term.batched and dims:
         forest_dims = (dims[0], f"{term.name}{FOREST_SUFFIX}_entry")
         model.add_coord(forest_dims[1], length=term.length)
     forest = model.register_rv(
-        compat.new_random_variable(ForestRV(term), float(spec.priors[0].m)),
+        compat.new_random_variable(ForestRV(term), float(term.spec.priors[0].m)),
         name + FOREST_SUFFIX,
         dims=forest_dims,
         default_transform=WithFit(term, X),

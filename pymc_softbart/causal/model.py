@@ -63,6 +63,9 @@ class CausalForest(ReadyMade, Checks):
         however much it varies.
     effect_forest : mapping, optional
         Settings of `SoftBART` for the effect.
+    monotone : mapping, optional
+        From the `dose` to 1 if every row's mean must rise with it, or -1 if it must fall. The
+        effect is then a monotone term in the dose and the moderators, and no slope.
     family, link, trials, event, offset, weights, min_sigma, noise_prior
         As for `Regression`.
     progressbar : bool
@@ -93,6 +96,7 @@ class CausalForest(ReadyMade, Checks):
         survey_weights: str | None = None,
         effect_prior: str = "adaptive",
         effect_forest: Mapping[str, Any] | None = None,
+        monotone: Mapping[str, int] | None = None,
         family: str | None = None,
         link: str | None = None,
         trials: str | int | None = None,
@@ -110,6 +114,7 @@ class CausalForest(ReadyMade, Checks):
         response, frame = Response(reader, family, link, **columns), reader.frame
         make = Assembly(reader, response, forest)
         assigned, score = _read_treatment(reader, response, treatment, control, dose, propensity)
+        rising = _read_monotone(monotone, assigned)
         make.names("prognostic", *_OF_A_FOREST)
         names = {
             ending: (
@@ -151,7 +156,7 @@ class CausalForest(ReadyMade, Checks):
             groupings,
             given_out.clusters,
         )
-        self.centre = tuple(prior.centres)
+        self.centre = (0.0,) if rising else tuple(prior.centres)
         prognostic = make.forest("prognostic", confounders, **prior.prognostic)
         prognostic.table = score.table
 
@@ -161,8 +166,12 @@ class CausalForest(ReadyMade, Checks):
             multiplier = column, assigned.coding()[ending]
             if not shaping:
                 return ConstantTerm(name, prior.constant_sd, multiplier, centre)
-            settings = forest_prior(frame, name, prior.effect(at, given), given)
             table = partial(to_table, shaping)
+            if rising:
+                return ForestTerm(
+                    name, table, forest_prior(frame, name, prior.curve, given | rising)
+                )
+            settings = forest_prior(frame, name, prior.effect(at, given), given)
             return ForestTerm(name, table, settings, multiplier=multiplier, centre=centre)
 
         effects = [
@@ -182,7 +191,7 @@ class CausalForest(ReadyMade, Checks):
         )
         own: dict[str, Any] = {"treatment": treatment, "dose": dose, "moderators": moderators}
         own |= {"control": None if control is None else assigned.levels[0]}
-        own |= {"effect_prior": prior.name}
+        own |= {"effect_prior": prior.name, **rising}
         others = {
             "family": family,
             "link": link,
@@ -219,6 +228,19 @@ def _read_treatment(
         raise ValueError("A dose has no `control`. Name two doses in an effect's `contrast`.")
     amounts = Dose(reader.column(dose, "dose"), reader.frame, response.shares)
     return amounts, DosePropensity(amounts, reader, propensity)
+
+
+def _read_monotone(monotone: Any, treatment: Treatment) -> dict[str, Any]:
+    """The setting for the effect's forest, if there is a direction."""
+    if monotone is None:
+        return {}
+    name = treatment.variable.name
+    if treatment.levels or not isinstance(monotone, Mapping) or set(monotone) != {name}:
+        raise ValueError(
+            "In a causal model only a `dose` can be monotone, as in dose='mg', monotone={'mg': 1}. "
+            "A confounder also acts through the propensity score, which has no direction."
+        )
+    return forest_settings({"monotone": monotone}) if monotone[name] != 0 else {}
 
 
 def _read_moderators(

@@ -24,6 +24,7 @@ EFFECT_PRIORS = ("adaptive", "fixed")
 
 _FREE = {"m": 40, "leaf_scale_df": 30.0}
 _SHRUNK = {"m": 50, "alpha": 0.25, "beta": 3.0, "sparse": False}  # most trees are constants
+_NO_SPLITS = {"m": 2, "alpha": 1e-9, "rough": False}  # the prognostic forest does their work
 _FLAT = 0.3  # noise sds: an effect whose sd over rows is below that gets the shrunk prior
 
 
@@ -95,6 +96,7 @@ class CausalPrior:
         self._common = {
             "scaling": frame.settle("scaling", lambda: "both" if is_adaptive else "smooth")
         }
+        self.curve = self._common | _NO_SPLITS | {"scale": 2 * step * self._scale}  # if monotone
         self.prognostic: dict[str, Any] = dict(self._common)
         if is_adaptive and family.link.name == "identity" and isinstance(family, Gaussian):
             # From a skewed outcome's midrange, leaves grow large enough to fit single outliers.

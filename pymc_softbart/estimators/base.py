@@ -49,6 +49,7 @@ class SoftBARTEstimator(BaseEstimator):
         *,
         rough: bool | int | None = None,
         sparse: bool = True,
+        monotone: Mapping[Any, int] | None = None,
         prior: Mapping[str, Any] | None = None,
         draws: int = 1000,
         tune: int = 1000,
@@ -61,6 +62,7 @@ class SoftBARTEstimator(BaseEstimator):
         self.beta = beta
         self.rough = rough
         self.sparse = sparse
+        self.monotone = monotone
         self.prior = prior
         self.draws = draws
         self.tune = tune

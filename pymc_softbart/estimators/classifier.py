@@ -12,6 +12,7 @@ from sklearn.utils.multiclass import check_classification_targets
 
 from ..models.gibbs import run_chains, sample_forest
 from ..models.likelihoods import general_sweeps, softmax
+from ..models.monotone import NO_DIRECTION
 from ..models.priors import class_prior
 from ..predictors.column import Floats
 from ..predictors.levels import preview
@@ -26,6 +27,8 @@ class SoftBARTClassifier(ClassifierMixin, SoftBARTEstimator):
     ----------
     m, alpha, beta, rough, sparse, prior, draws, tune, chains, random_state, progressbar
         As for `SoftBARTRegressor`.
+    monotone : mapping, optional
+        As for `SoftBART`, of the probability of the second of two classes.
 
     Attributes
     ----------
@@ -49,6 +52,8 @@ class SoftBARTClassifier(ClassifierMixin, SoftBARTEstimator):
         if len(classes) == 2:
             y = codes.astype(np.float64)
             return self._keep(sample_forest(X, y, binary=True, counts=counts, **options))
+        if options["monotone"]:
+            raise ValueError(NO_DIRECTION)
         prior = class_prior(codes, counts)
         sweeps = partial(general_sweeps, softmax, codes, counts, self.tune)
         options = prior | options

@@ -18,7 +18,7 @@ class SoftBARTRegressor(RegressorMixin, SoftBARTEstimator):
 
     Parameters
     ----------
-    m, alpha, beta, rough, sparse
+    m, alpha, beta, rough, sparse, monotone
         As for `SoftBART`.
     prior : mapping, optional
         Further settings of `SoftBART`, such as `loc` or `split_prior`.
@@ -47,6 +47,7 @@ class SoftBARTRegressor(RegressorMixin, SoftBARTEstimator):
         *,
         rough: bool | int | None = None,
         sparse: bool = True,
+        monotone: Mapping[Any, int] | None = None,
         prior: Mapping[str, Any] | None = None,
         noise_prior: str | None = None,
         draws: int = 1000,
@@ -56,7 +57,7 @@ class SoftBARTRegressor(RegressorMixin, SoftBARTEstimator):
         progressbar: bool = True,
     ) -> None:
         run = {"draws": draws, "tune": tune, "chains": chains, "random_state": random_state}
-        run["progressbar"] = progressbar
+        run |= {"progressbar": progressbar, "monotone": monotone}
         super().__init__(m, alpha, beta, rough=rough, sparse=sparse, prior=prior, **run)
         self.noise_prior = noise_prior
 

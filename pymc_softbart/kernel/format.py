@@ -85,7 +85,7 @@ def read_forest(packed: Vector, prior: Prior, fingerprint: int) -> ForestState:
     forest = {name: part.state(prior) for name, part in parts.items()}
     if set(forest) != {kind.name for kind in kinds_of(prior)} or not all(forest.values()):
         raise ValueError(
-            "This forest was drawn with another `m`, `max_leaves`, `rough` or `smooth_over` than "
-            "the term's."
+            "This forest was drawn with another `m`, `max_leaves`, `rough`, `monotone` or "
+            "`smooth_over` than the term's."
         )
     return forest

@@ -10,6 +10,9 @@ from .boxes import packing as box_packing
 from .boxes import part as box_part
 from .boxes.stored import read_boxes
 from .part import AddedPart, Level
+from .ramps import table as ramp_table
+from .ramps.part import Monotone
+from .ramps.stored import read_ramps
 from .reading import StoredPart
 from .settings import Prior
 from .soft import packing as tree_packing
@@ -50,10 +53,22 @@ ROUGH = Kind(
     read_boxes,
     {"rough_scale": 0.0},
 )
-KINDS = (SOFT, ROUGH)
+MONOTONE = Kind(
+    "monotone",
+    3,
+    ramp_table.block_length,
+    ramp_table.blank,
+    ramp_table.draw,
+    ramp_table.pack_ramps,
+    read_ramps,
+)
+KINDS = (SOFT, ROUGH, MONOTONE)
 
 # How each added kind is put on (columns, rows) points, beside the soft trees.
-ADDED: dict[str, Callable[[Any, Prior, Vector, Level], AddedPart]] = {ROUGH.name: box_part.Rough}
+ADDED: dict[str, Callable[[Any, Prior, Vector, Level], AddedPart]] = {
+    ROUGH.name: box_part.Rough,
+    MONOTONE.name: Monotone,
+}
 
 
 def kinds_of(prior: Prior) -> list[Kind]:

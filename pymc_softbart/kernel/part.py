@@ -80,6 +80,9 @@ class Part(Sweepable, Protocol):
     @property
     def is_blank(self) -> bool: ...
 
+    def move_rows(self, X: Vector) -> None:
+        """Put it on as many other (columns, rows) points."""
+
     def stretch(self, factor: float) -> None:
         """Multiply its values and their scale by a factor."""
 
@@ -88,6 +91,10 @@ class Part(Sweepable, Protocol):
 
 
 class AddedPart(Part, Protocol):
+    # Whether the soft trees could do its work. Then it starts late, and is swept as far as the data
+    # have a use for it.
+    is_optional: bool
+
     def start(self, size: float) -> None:
         """Set the scale of a blank part, so that the sum of its values has this prior sd."""
 

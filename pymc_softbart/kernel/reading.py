@@ -55,6 +55,9 @@ class StoredPart(Protocol):
     def slopes(self, points: Points, column: int) -> Vector:
         """(draws, points) derivatives in one column."""
 
+    def gradient(self, points: Points, weights: Vector) -> Vector:
+        """(columns, points) gradient of the sum of `values` times `weights`. A step has none."""
+
     def on_grid(self, draw: int, crossing: Crossing) -> Vector:
         """(rows, points) values of one draw."""
 

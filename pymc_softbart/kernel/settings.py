@@ -45,6 +45,9 @@ class Prior:
     centred: bool = False  # f has a mean of 0 over the training rows
     idle: tuple[int, ...] = ()  # columns that are never split on
     keep: tuple[int, ...] = ()  # groups that every forest splits on
+    monotone: tuple[int, ...] = ()  # of each column: 1 if f rises in it, -1 if it falls, or 0
+    monotone_weight: tuple[float, ...] = ()  # of each column, in the ramps' later gates
+    monotone_keep: tuple[int, ...] = ()  # monotone groups in which f is never flat
 
     def __post_init__(self) -> None:
         check_count("m", self.m, 1, MAX_TREES)
@@ -68,13 +71,20 @@ class Prior:
             )
         if self.smooth is not None:
             check_count("smooth", self.smooth, 0, len(self.group) - 1)
+        if self.monotone and not (
+            len(self.monotone) == len(self.monotone_weight) == len(self.group)
+            and {0} != set(self.monotone) <= {-1, 0, 1}
+            and all(0 <= weight < math.inf for weight in self.monotone_weight)
+            and any(self.monotone_weight)
+        ):
+            raise ValueError("The monotone part needs a direction and a weight for each column.")
         check_number("loc", self.loc, -math.inf, math.inf)
         check_number("scale", self.scale, 0, math.inf)
         check_number("leaf_scale_df", self.leaf_scale_df, 1, 1000, closed=True)
         for name in ("alpha", "beta", "leaf_scale", "bandwidth", "bandwidth_mean"):
             if getattr(self, name) is not None:
                 high = 1 if name == "alpha" else math.inf
-                closed = name in ("beta", "bandwidth") or (name == "alpha" and self.has_only_waves)
+                closed = name in ("beta", "bandwidth") or (name == "alpha" and self.cannot_split)
                 check_number(name, getattr(self, name), 0, high, closed=closed)
         if self.concentration not in (None, math.inf):
             check_number("concentration", self.concentration, 0, math.inf)
@@ -97,6 +107,19 @@ class Prior:
         return np.where(np.isin(np.arange(len(self.weight)), self.keep), np.ceil(self.m / 4), 0.0)
 
     @property
-    def has_only_waves(self) -> bool:
-        """Whether no other column can be split on. `alpha` is 0 then."""
-        return self.smooth is not None and self.weight[self.group[self.smooth]] > 0
+    def has_steps(self) -> bool:
+        return self.rough > 0 or self.bandwidth == 0
+
+    @property
+    def monotone_groups(self) -> list[int]:
+        return sorted({self.group[column] for column in np.flatnonzero(self.monotone)})
+
+    @property
+    def barred(self) -> list[int]:
+        """The groups that enter in other ways than by splits and boxes."""
+        return self.monotone_groups + ([] if self.smooth is None else [self.group[self.smooth]])
+
+    @property
+    def cannot_split(self) -> bool:
+        """Whether all groups that have a weight are `barred`. `alpha` is 0 then."""
+        return any(self.weight[group] > 0 for group in self.barred)

@@ -37,6 +37,10 @@ class StoredForests:
     def slopes(self, points: Points, column: int) -> Vector:
         return self.scale[:, None] * sum(p.slopes(points, column) for p in self.parts.values())
 
+    def gradient(self, points: Points, weights: Vector) -> Vector:
+        weights = weights * self.scale[:, None]
+        return np.sum([part.gradient(points, weights) for part in self.parts.values()], axis=0)
+
     def on_grid(self, crossing: Crossing) -> Iterator[Vector]:
         rows = crossing.rows.count if crossing.summed else 1
         for draw, (loc, scale) in enumerate(zip(self.loc, self.scale, strict=True)):

@@ -19,6 +19,7 @@ from ..predictors.column import Floats
 from ..sampler.known import Known
 from ..support.numbers import check_number
 from .families import MEAN, NOISE
+from .monotone import NO_DIRECTION, check_monotone
 from .noise import (
     NOISE_PRIORS,
     PILOT_ROWS,
@@ -89,6 +90,7 @@ class Model:
             shifts = self._declare()
             graph = Graph(self.model, self.frame)
             response.observe(graph, ModelLaw(self, graph))
+        self._check_monotone(reader)
         self._tell_sampler(shifts)
         self.frame = self.frame.detached()
 
@@ -147,6 +149,19 @@ class Model:
             check_number("min_sigma", lowest, 0, np.inf)
         if (lowest, prior) != (None, None) and self.noise_parameter != "sigma":
             raise ValueError("This model has no noise sd `sigma` for `min_sigma` or `noise_prior`.")
+
+    def _check_monotone(self, reader: Reader) -> None:
+        """The main forest's constraint is meant for the predictions; so is that of a dose."""
+        forests = [
+            each for each in _plain_terms(self.predictors[MEAN]) if isinstance(each, ForestTerm)
+        ]
+        for forest in (each for each in forests if each.multiplier is None):
+            if monotone := forest.settings.get("monotone"):
+                if self.link == "softmax":
+                    raise ValueError(NO_DIRECTION)
+                others = (each.table(self.frame) for each in forests if each is not forest)
+                role = "formula" if forest is forests[0] else "dose"
+                check_monotone(monotone, reader, role, {name for X in others for name in X})
 
     def _declare(self) -> dict[str, str]:
         """Add all priors. Return the linear predictor of each variable that shifts one."""

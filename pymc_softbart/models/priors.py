@@ -20,7 +20,7 @@ from .saving.storage import FORESTS
 _CLASS_TAIL = 8.0  # `leaf_scale_df` where classes may be separated
 _SETTINGS = sorted(
     set(inspect.signature(SoftBART).parameters)
-    - {"name", "X", "Y", "dims", "shape", "foreign", "centred"}
+    - {"name", "X", "Y", "dims", "shape", "foreign", "centred", "reference"}
 )
 _STORED = (
     "m",

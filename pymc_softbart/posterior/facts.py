@@ -18,7 +18,7 @@ from ..term.spec import FOREST_SUFFIX
 from .misfit import other_parts
 from .noise import Noise, outcome_of, read_noise
 from .trace import StoredTerm, by_chain, chains_of, group, term_names
-from .training import spread_rows, training_rows
+from .training import reference_rows, spread_rows, training_rows
 from .wording import BY_HAND, CALLER, ESTIMATOR, READY_MADE, Wording
 
 TYPICAL_ROWS = 1_000
@@ -113,6 +113,8 @@ def read_rows(
         read_table(X, f"`{argument}`")
         codes = term.spec.encoding.codes(facts_of(source).table(term.name, X))
         return codes, row_coords(term, X, len(codes))
+    if (found := reference_rows(source, term.name)) is not None:
+        return found, {"reference_row": np.arange(len(found))}
     found = training_rows(source, term.name)
     if found is None:
         raise ValueError(

@@ -40,6 +40,7 @@ def hyperparameters(idata: Any, var_name: str | None = None) -> xr.Dataset:
         group); `leaf_scale`, in the units of f; the `bandwidth` of each `tree`, on predictors
         scaled to [0, 1]; `concentration`, infinite without sparsity; `alpha`; `beta`;
         `bandwidth_mean`; and `rough_scale`, the prior sd of a box's value, 0 with no rough part.
+        With `monotone` also `monotone_scale`, the scale of a ramp's value.
         With `smooth_over` also `length_scale`, in that predictor's units (seconds for times).
 
     Notes

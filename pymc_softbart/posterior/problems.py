@@ -119,7 +119,8 @@ def sampler_problems(
         if name in failed and accept < _LOW_ACCEPTANCE:
             yield (
                 f"Only {accept:.0%} of the sweeps of {name!r} are accepted. Look for hard "
-                "constraints or jumps in the log-density, and for sums over the rows of the term."
+                "constraints or jumps in the log-density, and for sums over the rows of the term. "
+                "For a curve that must rise or fall, give the term `monotone=` in place of those."
             )
     if "diverging" in stats and (count := int(stats["diverging"].sum())):
         was_careful = "acceptance_rate" in stats and stats["acceptance_rate"].mean() > 0.98

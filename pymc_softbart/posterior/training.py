@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..predictors import Encoding
-from ..term.spec import DATA_SUFFIX, SPEC_SUFFIX, STATE_NAME, Spec, unmark_gaps
+from ..term.spec import DATA_SUFFIX, REFERENCE_SUFFIX, SPEC_SUFFIX, STATE_NAME, Spec, unmark_gaps
 from .trace import StoredTerm, by_chain, group, values_at
 
 
@@ -24,11 +24,21 @@ def _taught(encoding: Encoding, codes: NDArray[Any]) -> bool:
     )
 
 
+def reference_rows(idata: Any, name: str) -> NDArray[np.float64] | None:
+    """Those of a term whose X may be random. It has no `training_rows`."""
+    data = group(idata, "constant_data")
+    if name + REFERENCE_SUFFIX not in data or name + DATA_SUFFIX in data:
+        return None
+    return unmark_gaps(data[name + REFERENCE_SUFFIX].values)
+
+
 def training_rows(idata: Any, name: str) -> NDArray[np.float64] | None:
     """X of the term `name`, (rows, predictors), if `constant_data` has it under any name."""
     data = group(idata, "constant_data")
     if name + DATA_SUFFIX in data:
         return unmark_gaps(data[name + DATA_SUFFIX].values)
+    if name + REFERENCE_SUFFIX in data:
+        return None
     encoding = Spec.from_bytes(data[name + SPEC_SUFFIX].values).encoding
     for values in data.drop_vars(STATE_NAME, errors="ignore").data_vars.values():
         if values.ndim in (1, 2) and values.size and values.dtype.kind in "biuf":

@@ -31,11 +31,13 @@ class Predictor:
     curve : Curve or None
         The map onto [0, 1]; None if categorical.
     order : tuple
-        The levels from low to high, if the dtype ordered them. Only results depend on it.
+        The levels from low to high, if the dtype ordered them. Results list them so.
     period : float or None
         If given, the map is the share of a period since the first knot, in place of `curve`.
     has_line : bool
         Whether a second column holds the value on a straight line from the first knot to the last.
+    is_ranked : bool
+        Whether the levels take one column, at equal steps in their `order`, in place of dummies.
     """
 
     name: str
@@ -46,6 +48,7 @@ class Predictor:
     order: tuple[Level, ...] = ()
     period: float | None = None
     has_line: bool = False
+    is_ranked: bool = False
 
     @property
     def curves(self) -> tuple[Curve, ...]:
@@ -60,6 +63,8 @@ class Predictor:
         """The number of unit columns."""
         if self.curve is not None:
             return len(self.curves) + self.has_missing
+        if self.is_ranked:
+            return 1 + self.has_missing
         if len(self.levels) == 2 and not self.has_missing:
             return 1
         return len(self.levels) + self.has_missing
@@ -122,8 +127,8 @@ class Predictor:
         missing = np.isnan(values)
         if self.curve is not None and self.period is not None:
             return ((values - self.curve.knots[0]) / self.period % 1.0)[None]
-        if self.curve is not None:
-            scaled = [np.where(missing, 0.5, curve(values)) for curve in self.curves]
+        if self.curve is not None or self.is_ranked:
+            scaled = [np.where(missing, 0.5, each) for each in self._scaled(values)]
             return np.stack([*scaled, missing] if self.has_missing else scaled)
         if self.width < len(self.levels):  # two levels share one column
             return values[None].copy()
@@ -145,6 +150,12 @@ class Predictor:
         if self.period is not None:
             return np.full((1, len(values)), 1 / self.period)
         return np.stack([curve.slope(values) for curve in self.curves])
+
+    def _scaled(self, values: Floats) -> list[Floats]:
+        if not self.is_ranked:
+            return [curve(values) for curve in self.curves]
+        ranks = np.argsort(self.level_codes) / (len(self.levels) - 1)
+        return [ranks[np.nan_to_num(values).astype(np.intp)]]
 
     def _accepts(self, column: Column) -> bool:
         if column.kind == self.kind:

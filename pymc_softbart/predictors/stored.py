@@ -45,7 +45,8 @@ def fingerprint(predictors: Sequence[Predictor]) -> int:
     entries = [_write_predictor(predictor) for predictor in predictors]
     for entry in entries:
         del entry["kind"]  # booleans and the numbers 0 and 1 are the same data
-        entry.pop("order", None)
+        if "is_ranked" not in entry:
+            entry.pop("order", None)
     text = json.dumps(entries, sort_keys=True, separators=(",", ":"))
     return int.from_bytes(hashlib.sha256(text.encode("ascii")).digest()[:6], "big")
 
@@ -55,7 +56,8 @@ def _write_predictor(predictor: Predictor) -> dict[str, Any]:
     curve = predictor.curve
     if curve is None:
         order = {"order": list(predictor.order)} if predictor.order else {}
-        return {**entry, "levels": list(predictor.levels), **order}
+        ranked = {"is_ranked": True} if predictor.is_ranked else {}
+        return {**entry, "levels": list(predictor.levels), **order, **ranked}
     return {
         **entry,
         "knots": list(curve.knots),
@@ -72,7 +74,10 @@ def _read_predictor(entry: Any) -> Predictor:
     _require(kind in get_args(Kind), f"column {name!r} has the unknown kind {kind!r}")
     if kind == "categorical":
         levels = _read_levels(entry, name)
-        return Predictor(name, kind, has_missing, levels, order=_read_order(entry, levels))
+        order = _read_order(entry, levels)
+        is_ranked = "is_ranked" in entry and _field(entry, "is_ranked", bool)
+        _require(not is_ranked or len(order) > 1, f"column {name!r} has no order to be ranked by")
+        return Predictor(name, kind, has_missing, levels, order=order, is_ranked=is_ranked)
     period = _field(entry, "period", float) if "period" in entry else None
     _require(
         period is None or (0 < period <= MAX_MAGNITUDE and not has_missing),

@@ -73,7 +73,7 @@ class Planner:
         """The surrogate is the likelihood itself, so the test only confirms that."""
         (sweeps, dial), added = self.soft_sweeps(site), []
         if isinstance(site, Site) and dial and site.trees.prior.smooth is None:
-            added = site.forest.added  # these cannot cover for waves
+            added = [part for part in site.forest.added if part.is_optional]  # no cover for waves
         rounds = math.ceil(sweeps / tuning.ROUND)
 
         def each_round() -> float:
@@ -108,7 +108,7 @@ class Planner:
         # With separated classes a few stretches are vast, and would spoil the anchor being learned.
         if site.forest.trees.learns_scale and (stage.anchors_fixed or site.is_gaussian):
             yield self._stretch([(site, site.forest.trees)])
-        for part in site.forest.added if stage.added_parts else ():
+        for part in (p for p in site.forest.added if stage.added_parts or not p.is_optional):
             dial = self.memory.dial(tuning.BLOCKS, site.key, part.name)
             sweeps = partial(self._added_sweeps, site, part, stage.least_added)
             sweep = Sweep(site, part, sweeps, round(dial.value), brake=dial)
@@ -118,7 +118,7 @@ class Planner:
     def _is_busy(self, site: BaseSite, part: AddedPart) -> bool:
         """Then its sweeps update its scale too, and their number is that for its usual scale."""
         stiffness = site.anchor.scales.get(part.name, 0.0) * math.sqrt(site.anchor.curvature.sum())
-        return site.is_gaussian and stiffness > tuning.BUSY
+        return part.is_optional and site.is_gaussian and stiffness > tuning.BUSY
 
     def _added_sweeps(self, site: BaseSite, part: AddedPart, least: float = 0.0) -> float:
         """They may follow the part's scale, even after warm-up, if they leave that alone."""
@@ -127,6 +127,8 @@ class Planner:
         blocks = round(self.memory.dial(tuning.BLOCKS, site.key, part.name).value)
         stiffness, rows = scale * math.sqrt(curvature), site.forest.size
         usual = tuning.added_sweeps(rows, stiffness, blocks, self.given.get("all", 0.0))
+        if not part.is_optional:
+            usual = tuning.NEEDED * self.soft_sweeps(site)[0] / math.sqrt(blocks)
         return self.given.get(part.name) or max(usual, min(least, tuning.most_added_sweeps(rows)))
 
     def _joint_moves(self, stage: Stage) -> Iterator[Move]:

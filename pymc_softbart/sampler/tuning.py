@@ -43,6 +43,7 @@ STRAINED = 0.3  # the damping beyond which the surrogate is a poor guide
 STRAINED_MORE, STRAINED_MOST = 3, 12  # damped sweeps are short, so they are multiplied
 ROUND = 6  # Gaussian sweeps between updates of the hyperparameters
 PACE = 0.16  # sweeps of an added part in a draw, for each unit of its stiffness
+NEEDED = 0.5  # sweeps of a part that is not optional, for each sweep of the soft trees
 BUSY = 0.5  # the stiffness beyond which the data clearly have a use for an added part
 BUSY_SHARE = 0.2  # of the soft sweeps that remain beside a busy added part, which covers for them
 PATH_LENGTH, PATH_STEPS = 1.8, 12  # a little over a quarter of a period
@@ -74,3 +75,10 @@ def added_sweeps(rows: int, stiffness: float, blocks: int, given: float = 0.0) -
     most = max(most_added_sweeps(rows), given)
     overhead = math.sqrt(blocks)  # blocks are dearer, and often rejected
     return min(PACE * max(most / 6, 1.0) * stiffness * overhead, most / overhead)
+
+
+# Jumps of latent predictors, in a cycle. Their sizes, in sds of the values over the rows, run from
+# the width of a mode to the distance between modes.
+JUMP_ROUNDS, JUMP_SIZES = 3, (0.1, 1.5)
+JUMP_CYCLES = 4  # of sweeps and jumps: each pins the other, and NUTS costs far more than both
+JUMP_SURVEYS = (20, 60, 200)  # the cycles of warm-up at which their independence is probed

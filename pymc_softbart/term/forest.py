@@ -16,7 +16,7 @@ from ..sampler.sampler import Sampler
 from ..sampler.site import Site
 from ..support.numbers import check_count, check_number
 from ..support.options import check_options, keywords
-from .spec import make_spec, split_weights, without_group
+from .spec import make_spec, split_weights, without_groups
 
 _WARM_UP = 100  # sweeps
 _SETTINGS = (
@@ -58,7 +58,7 @@ class Forest:
     **prior
         `SoftBART`'s other settings of the prior: `rough`, `loc`, `scale`, `sparse`, `keep`,
         `split_prior`, `groups`, `concentration`, `leaf_scale`, `leaf_scale_df`, `bandwidth`,
-        `bandwidth_mean`, `max_leaves`, `smooth_over`, `period`, `centred`.
+        `bandwidth_mean`, `max_leaves`, `smooth_over`, `period`, `monotone`, `centred`.
     """
 
     def __init__(
@@ -113,8 +113,10 @@ class Forest:
     @s.setter
     def s(self, value: ArrayLike) -> None:
         weight = split_weights(value, self._spec.groups, "s")
-        if (prior := self._live.prior).smooth is not None:
-            weight = without_group(weight, prior.group[prior.smooth])
+        if barred := self._live.prior.barred:
+            weight = without_groups(weight, barred)
+            if any(weight[group] for group in barred) and not self._live.prior.cannot_split:
+                raise ValueError("`s` must be above 0 for a predictor that trees can split on.")
         if np.any((np.array(weight) == 0) & (self.split_counts > 0)):
             raise ValueError("`s` cannot be 0 for a predictor that the forest now splits on.")
         self._live.fix_split_probabilities(weight)

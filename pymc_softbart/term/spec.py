@@ -15,12 +15,14 @@ from scipy.special import ndtri
 from ..kernel.ring import FORMAT_VERSION
 from ..kernel.settings import Prior, default_max_leaves
 from ..predictors import Encoding
+from .monotone import Directions, monotone_settings, ranked, read_directions
 from .smoothing import check_period, smoothed
 
 # A term named f adds these to its model, and so to a trace.
 FOREST_SUFFIX = "_forest"
 SPEC_SUFFIX = "_spec"
 DATA_SUFFIX = "_X"
+REFERENCE_SUFFIX = "_reference"  # in the place of that, if X may change while sampling
 STATE_NAME = "softbart_state"  # sampling adds this to `constant_data`, once for all terms
 
 # A missing predictor in the model's data. PyMC 5 would take data that hold NaN for changed, and
@@ -49,12 +51,18 @@ _COMMON_FIELDS = (
     "centred",
     "idle",
     "keep",
+    "monotone",
+    "monotone_weight",
+    "monotone_keep",
 )
 # What earlier formats leave unsaid.
 _UNSAID = {
     "centred": False,
     "idle": (),
     "keep": (),
+    "monotone": (),
+    "monotone_weight": (),
+    "monotone_keep": (),
     "leaf_scale_df": 1.0,
     "rough": 0,
     "rough_weight": (),
@@ -146,10 +154,7 @@ class Spec:
         encoding, names = Encoding.from_dict(stored["encoding"]), tuple(stored["groups"])
         fields = _UNSAID | stored["prior"]
         common = {name: fields[name] for name in _COMMON_FIELDS}
-        common |= {
-            name: tuple(common[name])
-            for name in ("group", "weight", "rough_weight", "idle", "keep")
-        }
+        common |= {name: tuple(each) for name, each in common.items() if isinstance(each, list)}
         if common["concentration"] == 0:
             common["concentration"] = math.inf
         outputs = zip(stored["prior"]["loc"], stored["prior"]["scale"], strict=True)
@@ -273,31 +278,31 @@ def split_weights(split_prior: Weights, names: Sequence[str], label: str) -> tup
     return tuple((weights / weights.sum()).tolist())
 
 
-def without_group(weight: Sequence[float], group: int) -> tuple[float, ...]:
-    """Split probabilities with none for the smoothed predictor's group, unless no other has any."""
-    others = np.where(np.arange(len(weight)) == group, 0.0, weight)
+def without_groups(weight: Sequence[float], barred: Sequence[int]) -> tuple[float, ...]:
+    """Split probabilities with none for some groups, unless no other has any."""
+    others = np.where(np.isin(np.arange(len(weight)), barred), 0.0, weight)
     return tuple((others / others.sum()).tolist() if others.any() else weight)
 
 
-def _smoothing_settings(
-    encoding: Encoding, position: int, labels: list[str], split_prior: Weights
+def _split_settings(
+    encoding: Encoding, barred: dict[int, str], labels: list[str], split_prior: Weights
 ) -> dict[str, Any]:
-    """The smoothed predictor enters through waves alone, so no split and no box is on it."""
-    label, names = labels[position], list(dict.fromkeys(labels))
-    if labels.count(label) > 1:
-        raise ValueError(
-            f"{encoding.names[position]!r} is smoothed over and never split on, so it cannot be "
-            "in a group. Take it out of `groups`."
-        )
+    """No split and no box is on the predictors that are `barred`, each for the reason given."""
+    names = list(dict.fromkeys(labels))
+    if not barred:
+        return {"weight": split_weights(split_prior, names, "split_prior")}
+    for position, reason in barred.items():
+        if labels.count(labels[position]) > 1:
+            raise ValueError(
+                f"{encoding.names[position]!r} is {reason} and never split on, so it cannot be "
+                "in a group. Take it out of `groups`."
+            )
     if isinstance(split_prior, Mapping):
-        split_prior = {label: 0.0, **split_prior}
-    weight = without_group(split_weights(split_prior, names, "split_prior"), names.index(label))
-    only_waves = {"alpha": 0.0, "rough": 0} if weight[names.index(label)] else {}
-    return only_waves | {
-        "weight": weight,
-        "smooth": int(np.searchsorted(encoding.owner, position)),
-        "periodic": encoding.predictors[position].period is not None,
-    }
+        split_prior = {**{labels[position]: 0.0 for position in barred}, **split_prior}
+    groups = [names.index(labels[position]) for position in barred]
+    weight = without_groups(split_weights(split_prior, names, "split_prior"), groups)
+    no_splits = {"alpha": 0.0, "rough": 0} if any(weight[group] for group in groups) else {}
+    return no_splits | {"weight": weight}
 
 
 def _box_count(rough: bool | int | None, m: int | None, rows: int) -> int:
@@ -312,7 +317,7 @@ def _empty_levels(encoding: Encoding, codes: NDArray[np.float64]) -> tuple[int, 
     """The dummies of declared levels that no row has."""
     columns: list[int] = []
     for position, predictor in enumerate(encoding.predictors):
-        if predictor.levels and predictor.width > 1:
+        if predictor.levels and predictor.width > 1 and not predictor.is_ranked:
             empty = np.setdiff1d(np.arange(len(predictor.levels)), codes[:, position])
             columns += (np.searchsorted(encoding.owner, position) + empty).tolist()
     return tuple(columns)
@@ -346,6 +351,7 @@ def make_spec(
     centred: bool = False,
     smooth_over: str | int | None = None,
     period: Any = None,
+    monotone: Directions = None,
     loc: ArrayLike | None = None,
     scale: ArrayLike | None = None,
     sparse: bool = True,
@@ -359,7 +365,7 @@ def make_spec(
 ) -> Spec:
     """Check the arguments of `SoftBART`, and fill in their defaults.
 
-    Use the result's encoding from here on: `smooth_over` changes how codes become unit columns.
+    Use the result's encoding from here on: `smooth_over` and `monotone` change its unit columns.
     """
     for name, flag in {"shared": shared, "centred": centred}.items():
         if not isinstance(flag, bool | np.bool_):
@@ -372,7 +378,8 @@ def make_spec(
             "`shared=True` needs several outputs to share the trees. Give the term "
             "`shape=(k, n)` or two `dims`, or leave `shared` out."
         )
-    encoding, labels = smoothed(encoding, smooth_over, period), _group_labels(groups, encoding)
+    directions, labels = read_directions(monotone, encoding), _group_labels(groups, encoding)
+    encoding = ranked(smoothed(encoding, smooth_over, period), directions)
     group_of = {label: position for position, label in enumerate(dict.fromkeys(labels))}
     if not sparse and concentration is not None:
         warnings.warn("`concentration` has no effect with `sparse=False`.", stacklevel=3)
@@ -389,11 +396,28 @@ def make_spec(
         "keep": _kept_groups(keep, encoding, labels, smooth_over),
         **hyperparameters,
     }
-    if smooth_over is None:
-        common["weight"] = split_weights(split_prior, list(group_of), "split_prior")
-    else:
-        check_period(encoding, codes, encoding.index(smooth_over))
-        common |= _smoothing_settings(encoding, encoding.index(smooth_over), labels, split_prior)
+    barred = dict.fromkeys(directions, "monotone")
+    if smooth_over is not None:
+        if (position := encoding.index(smooth_over)) in barred:
+            raise ValueError(
+                f"{encoding.names[position]!r} cannot be both monotone and smoothed over, since "
+                "waves rise and fall. A monotone curve is smooth already: leave `smooth_over` out."
+            )
+        check_period(encoding, codes, position)
+        barred[position] = "smoothed over"
+        common["smooth"] = int(np.searchsorted(encoding.owner, position))
+        common["periodic"] = encoding.predictors[position].period is not None
+    common |= _split_settings(encoding, barred, labels, split_prior)
+    if directions:
+        kept, own = set(common["keep"]), {group_of[labels[position]] for position in directions}
+        common |= {"keep": tuple(sorted(kept - own)), "monotone_keep": tuple(sorted(kept & own))}
+        is_active = ~np.isin(np.arange(len(encoding.owner)), common["idle"])
+        weight = np.multiply(common["weight"], not any(common["weight"][g] for g in own))
+        if smooth_over is not None:
+            weight[common["group"][common["smooth"]]] = 0.0
+        common |= monotone_settings(
+            encoding, directions, common["group"], is_active, weight.tolist()
+        )
     if common["rough"]:
         soft: dict[str, Any] = common | {"rough": 0}
         common["rough_weight"] = _rough_weights(encoding, codes, Prior(**soft))

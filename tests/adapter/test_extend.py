@@ -48,7 +48,8 @@ def learned(idata, chain):
     """What no draw after warm-up may change."""
     steps = tuned.read_tuned(idata)[chain].steps
     states = {key.partition("(")[0]: plain.loads(each).values for key, each in steps.items()}
-    memory = plain.loads(states["SoftBARTStep"]["learned"])[0]
+    (bridge,) = plain.loads(states["SoftBARTStep"]["learned"])
+    memory = plain.loads(bridge)[0]
     memory.reversed.clear()
     mass = states["NUTS"]["potential"].values["_var"]
     return plain.dumps([memory, mass, states["Metropolis"]["scaling"]])

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pymc_softbart as psb
 from benchmarks.measure import regression, sample
-from pymc_softbart.adapter import ops
+from pymc_softbart.adapter import evaluator
 from pymc_softbart.kernel.format import unpack
 from pymc_softbart.kernel.ring import FINGERPRINT, MARK
 
@@ -38,8 +38,8 @@ def test_statistics_describe_the_stored_forests(fit, data):
 
 
 def test_nuts_and_the_trace_walk_no_tree(model, sample, monkeypatch):
-    calls, real = [], ops.unpack
-    monkeypatch.setattr(ops, "unpack", lambda *given: calls.append(1) or real(*given))
+    calls, real = [], evaluator.unpack
+    monkeypatch.setattr(evaluator, "unpack", lambda *given: calls.append(1) or real(*given))
     counts = []
     sample(model, 10, tune=10, callback=lambda **_: counts.append(len(calls)))
     assert 0 < counts[0] == counts[-1] < 10

@@ -13,7 +13,8 @@ from pymc_softbart.kernel.reading import Crossing, Points
 from pymc_softbart.kernel.ring import HEADER, sign
 from tests.reference import LIMIT, discrepancy, forest_values, make_prior, used_nodes
 
-PRIOR = make_prior(m=2, beta=1.5, loc=0.6, scale=0.7, leaf_scale_df=4.0, rough=5)
+RAMPS = {"monotone": (-1, 0), "monotone_weight": (1.0, 2.0), "monotone_keep": (0,)}
+PRIOR = make_prior(m=2, beta=1.5, loc=0.6, scale=0.7, leaf_scale_df=4.0, rough=5, **RAMPS)
 X = np.random.default_rng(0).random((2, 5))
 each_kind = pytest.mark.parametrize("name", [kind.name for kind in KINDS])
 

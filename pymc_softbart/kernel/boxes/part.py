@@ -58,7 +58,7 @@ def _column_search(chances: Vector) -> dict[str, Any]:
 class Rough:
     """An `AddedPart`. It changes `boxes` in place, and moves the `level` of f with them."""
 
-    name, takes_links, learns_scale = "rough", False, True
+    name, takes_links, learns_scale, is_optional = "rough", False, True, True
 
     def __init__(self, boxes: Boxes, prior: Prior, X: Vector, level: Level) -> None:
         self.state, self.count = boxes, len(boxes.values)
@@ -97,6 +97,9 @@ class Rough:
 
     def start(self, size: float) -> None:
         self.state.units[SCALE] = size / self._unit / math.sqrt(self.count)
+
+    def move_rows(self, X: Vector) -> None:
+        raise NotImplementedError("Boxes are sorted by their rows, which therefore cannot move.")
 
     def power(self, weight: Vector) -> float:
         return 1.0

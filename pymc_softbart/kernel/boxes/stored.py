@@ -42,6 +42,9 @@ class StoredBoxes:
         low, high, width = points.made(_window, column)
         return (sum_boxes(self.draws, high) - sum_boxes(self.draws, low))[:, : points.count] / width
 
+    def gradient(self, points: Points, weights: Vector) -> Vector:
+        return np.zeros(points.X.shape)
+
     def on_grid(self, draw: int, crossing: Crossing) -> Vector:
         return boxes_on_grid(self._one(draw), crossing)
 

@@ -42,7 +42,7 @@ def _power_of_two(_context: Any, _exponent: Any) -> Any:
 
 
 @inner
-def _apply_logistic(x: Array, cut: float, bandwidth: float, reach: Array, left: Array) -> None:
+def apply_logistic(x: Array, cut: float, bandwidth: float, reach: Array, left: Array) -> None:
     """Set ``left = reach / (1 + exp((x - cut) / bandwidth))``, a step at bandwidth 0."""
     use_widest_vectors()
     if bandwidth == 0.0:
@@ -62,7 +62,7 @@ def _apply_logistic(x: Array, cut: float, bandwidth: float, reach: Array, left: 
 
 
 @inner
-def _apply_wave(t: Array, frequency: float, phase: float, reach: Array, left: Array) -> None:
+def apply_wave(t: Array, frequency: float, phase: float, reach: Array, left: Array) -> None:
     use_widest_vectors()
     c8, c7, c6, c5, c4, c3, c2, c1, c0 = _COSINE
     for row in range(len(left)):
@@ -77,6 +77,6 @@ def _apply_wave(t: Array, frequency: float, phase: float, reach: Array, left: Ar
 def apply_gate(x: Array, split: Array, bandwidth: float, reach: Array, left: Array) -> None:
     """Set `left` to the part of `reach` that the NODE `split` sends left, given its column `x`."""
     if split.frequency > 0.0:
-        _apply_wave(x, split.frequency, split.cut, reach, left)
+        apply_wave(x, split.frequency, split.cut, reach, left)
     else:
-        _apply_logistic(x, split.cut, bandwidth, reach, left)
+        apply_logistic(x, split.cut, bandwidth, reach, left)

@@ -11,6 +11,7 @@ from ..ring import other_predictors
 from ..settings import Prior
 from .evaluate import evaluate
 from .factors import Leaves, leaf_factors, leaf_slopes
+from .gradient import gradient
 from .packing import TreeDraws, unpack_trees
 from .shares import add_shares
 from .simulate import draw_dirichlet
@@ -49,6 +50,9 @@ class StoredTrees:
     def slopes(self, points: Points, column: int) -> Vector:
         each = map(self._leaves, range(len(self.draws.nodes)))
         return np.array([trees.values @ leaf_slopes(trees, points.X, column) for trees in each])
+
+    def gradient(self, points: Points, weights: Vector) -> Vector:
+        return gradient(self.draws, points.made(pad_rows), pad_rows(weights))[:, : points.count]
 
     def on_grid(self, draw: int, crossing: Crossing) -> Vector:
         """A leaf is its value, times its gates on the chosen columns, times its other gates."""

@@ -158,6 +158,11 @@ class Sweeper:
         else:
             sum_trees(self._outputs, self._rows)
 
+    def move_rows(self, X: Vector) -> None:
+        """Put the same trees on other (columns, rows) points."""
+        self._rows.X[:, : self._width] = X
+        self.rebuild()
+
     def power(self, weight: Vector) -> float:
         """Below 1 where the prior would vanish in the rounding of the normal equations."""
         units = self.scales[:, 0] * self._outputs.hyper[:, LEAF_SCALE]
