@@ -1,6 +1,6 @@
 """The model's log-density and its gradient, as a function of the forests' values."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -19,7 +19,7 @@ from pytensor.graph.utils import MethodNotDefined
 
 from ..kernel.arrays import Vector
 from .distribution import term_of
-from .graph import current_value, evaluations, feeding, term_data
+from .graph import current_value, evaluations, feeding, made_by, term_data
 from .mixtures import find_mixtures
 from .ops import FOREST_START, LogPrior, Term
 
@@ -27,10 +27,6 @@ _OTHER_ROWS = (
     "The model evaluates {!r} at rows other than its own X. Stack all rows in X and index f, or "
     "use psb.predict after sampling."
 )
-
-
-def _made_by(op_type: type, graphs: list[Any]) -> Iterator[Any]:
-    return (v for v in ancestors(graphs) if isinstance(getattr(v.owner, "op", None), op_type))
 
 
 def _is_at_own_rows(model: pm.Model, evaluated: Any) -> bool:
@@ -49,7 +45,7 @@ def _are_close(found: NDArray[Any], expected: NDArray[Any]) -> bool:
 
 def _with_fits_as_inputs(model: pm.Model, fits: dict[Term, Any], graphs: list[Any]) -> list[Any]:
     """Graphs of the model's values without the forests' priors, and with `fits` for the terms."""
-    replacements = {v: pt.constant(0.0, dtype="float64") for v in _made_by(LogPrior, graphs)}
+    replacements = {v: pt.constant(0.0, dtype="float64") for v in made_by(LogPrior, graphs)}
     in_density = [v for v in evaluations(graphs) if v.owner.op.term in fits]
     taken_for_own = [
         v

@@ -23,9 +23,13 @@ def shared_inputs(variable: Any) -> list[Any]:
     return [v for v in roots if hasattr(v, "get_value") and not isinstance(v.type, RandomType)]
 
 
+def made_by(op_type: type, graphs: list[Any]) -> list[Any]:
+    return [v for v in ancestors(graphs) if isinstance(getattr(v.owner, "op", None), op_type)]
+
+
 def evaluations(graphs: list[Any]) -> list[Any]:
     """The values of forests that some graphs use."""
-    return [v for v in ancestors(graphs) if isinstance(getattr(v.owner, "op", None), Evaluate)]
+    return made_by(Evaluate, graphs)
 
 
 def has_dims(variable: Any) -> bool:

@@ -12,9 +12,8 @@ from numpy.random import Generator
 from ..kernel.arrays import Indices, Vector
 from ..sampler.latent import Jumps, find_jumps
 from ..sampler.tuning import JUMP_ROUNDS, JUMP_SURVEYS
+from .bridge import Point
 from .plain import dumps, loads
-
-Point = dict[str, Any]
 
 
 def _sets(shape: tuple[int, ...]) -> list[Indices]:

@@ -66,11 +66,11 @@ class Monitor:
             progress.append(sum(info.progress for info in own))
         added, outputs = dict.fromkeys(ADDED, 0.0), len(self.sites)
         for part in (part for site in self.sites for part in site.forest.added):
-            added[part.name] += sum(info.sweeps for info in infos if info.part is part) / outputs
-            if tried := sum(info.sweeps for info in infos if info.part is part) * (not tuning):
-                self._added[part] += np.array(
-                    [tried, sum(i.accepted for i in infos if i.part is part)]
-                )
+            own = [info for info in infos if info.part is part]
+            made = sum(info.sweeps for info in own)
+            added[part.name] += made / outputs
+            if not tuning:
+                self._added[part] += np.array([made, sum(info.accepted for info in own)])
         each = (site.forest.trees.sizes() for site in self.sites)
         sizes = [sum(size) / outputs for size in zip(*each, strict=True)]
         proposed = tally[PROPOSED].tolist()

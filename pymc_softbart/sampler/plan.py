@@ -122,12 +122,14 @@ class Planner:
 
     def _added_sweeps(self, site: BaseSite, part: AddedPart, least: float = 0.0) -> float:
         """They may follow the part's scale, even after warm-up, if they leave that alone."""
-        scale = site.anchor.scales[part.name] if self._is_busy(site, part) else part.scale
-        curvature = site.surrogate.quadratic.weight.sum() + site.target.scale**-2
         blocks = round(self.memory.dial(tuning.BLOCKS, site.key, part.name).value)
-        stiffness, rows = scale * math.sqrt(curvature), site.forest.size
-        usual = tuning.added_sweeps(rows, stiffness, blocks, self.given.get("all", 0.0))
-        if not part.is_optional:
+        rows = site.forest.size
+        if part.is_optional:
+            scale = site.anchor.scales[part.name] if self._is_busy(site, part) else part.scale
+            curvature = site.surrogate.quadratic.weight.sum() + site.target.scale**-2
+            stiffness = scale * math.sqrt(curvature)
+            usual = tuning.added_sweeps(rows, stiffness, blocks, self.given.get("all", 0.0))
+        else:
             usual = tuning.NEEDED * self.soft_sweeps(site)[0] / math.sqrt(blocks)
         return self.given.get(part.name) or max(usual, min(least, tuning.most_added_sweeps(rows)))
 

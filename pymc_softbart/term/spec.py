@@ -412,9 +412,8 @@ def make_spec(
         kept, own = set(common["keep"]), {group_of[labels[position]] for position in directions}
         common |= {"keep": tuple(sorted(kept - own)), "monotone_keep": tuple(sorted(kept & own))}
         is_active = ~np.isin(np.arange(len(encoding.owner)), common["idle"])
-        weight = np.multiply(common["weight"], not any(common["weight"][g] for g in own))
-        if smooth_over is not None:
-            weight[common["group"][common["smooth"]]] = 0.0
+        weight = np.array(common["weight"])
+        weight[[group_of[labels[position]] for position in barred]] = 0.0
         common |= monotone_settings(
             encoding, directions, common["group"], is_active, weight.tolist()
         )

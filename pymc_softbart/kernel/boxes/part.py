@@ -9,6 +9,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from ..arrays import Vector
+from ..level import level_terms, redraw_level
 from ..part import Level, Likelihood, Piece, Swept
 from ..settings import Prior
 from ..stream import new_stream
@@ -144,8 +145,7 @@ class Rough:
         weight, gradient = likelihood.weight * unit**2, likelihood.gradient * unit
         run = min(RUN, self.count // 2) if piece.rescales and is_whole else 0
         common, work = self._load(weight, gradient, run > 0), self.work
-        score, precision = (0.0, 0.0) if likelihood.flat else self._level.level_prior()
-        work.level[:] = gradient.sum() + score * unit, weight.sum() + precision * unit**2
+        work.level[:] = level_terms(self._level, weight, gradient, unit, likelihood.flat)
         for _ in range(int(piece.passes)):
             sweep_boxes(new_stream(rng), boxes, order, work, common, MOMENTUM, run)
         self._is_rounded = False
@@ -165,10 +165,7 @@ class Rough:
             self._widen()
             undo()
             return None
-        score, precision = work.level
-        level = (score + math.sqrt(precision) * rng.standard_normal()) / precision
-        level *= 0.0 if likelihood.flat else unit
-        self._level.shift(level)
+        level = redraw_level(rng, self._level, work.level, unit, likelihood.flat)
         return Swept(partial(undo, level))
 
     def settle(self) -> bool:

@@ -8,6 +8,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from ..arrays import Indices, Vector, aligned_zeros, pad_rows
+from ..level import level_terms, redraw_level
 from ..part import Level, Likelihood, Piece, Swept
 from ..settings import Prior
 from ..stream import Stream, new_stream
@@ -35,6 +36,10 @@ class Monotone:
 
     def move_rows(self, X: Vector) -> None:
         self._work.X[:, : self._rows] = X
+        self._refit()
+
+    def _refit(self) -> None:
+        """A sweep that visits no ramp only sums them."""
         self._sweep(np.zeros(1, np.uint64), np.arange(0), 0)
 
     def _sweep(self, stream: Stream, order: Indices, passes: int) -> None:
@@ -68,8 +73,7 @@ class Monotone:
         old = [field.copy() for field in self.state]
         work.weight[: self._rows] = likelihood.weight * unit**2
         work.gradient[: self._rows] = likelihood.gradient * unit
-        score, precision = (0.0, 0.0) if likelihood.flat else self._level.level_prior()
-        work.level[:] = work.gradient.sum() + score * unit, work.weight.sum() + precision * unit**2
+        work.level[:] = level_terms(self._level, work.weight, work.gradient, unit, likelihood.flat)
         if not np.isfinite(work.level).all():
             return None
         self._sweep(new_stream(rng), piece.order, int(piece.passes))
@@ -80,10 +84,7 @@ class Monotone:
             self.fit = before
             self._level.shift(-level)
 
-        score, precision = work.level
-        level = (score + math.sqrt(precision) * rng.standard_normal()) / precision
-        level *= 0.0 if likelihood.flat else unit
-        self._level.shift(level)
+        level = redraw_level(rng, self._level, work.level, unit, likelihood.flat)
         return Swept(partial(undo, level))
 
     def settle(self) -> bool:
@@ -96,7 +97,7 @@ class Monotone:
         sums = (np.diff(prior.cumulative[-1], prepend=0.0) * ~columns).cumsum()
         prior.cumulative[-1] = sums / sums[-1]
         gates["column"][np.append(False, columns)[np.abs(gates["column"]).astype(int)]] = 0.0
-        self._sweep(np.zeros(1, np.uint64), np.arange(0), 0)
+        self._refit()
 
     def stretch(self, factor: float) -> None:
         self.state.values[:] *= factor
