@@ -46,8 +46,8 @@ READY_MADE = Wording(
 )
 ESTIMATOR = READY_MADE._replace(
     again="Fit again after set_params({}).",
-    go_on="Raise `thin` or `draws`, and fit again.",
-    sweeps="Raise `tune`, and fit again after set_params(thin={}).",
+    go_on="Raise `draws` with set_params, and fit again.",
+    sweeps="Raise `tune` and `draws` with set_params, and fit again.",
     setting="add {setting} to the estimator's `prior`",
     student='psb.Regression(..., family="student")',
     bound="use psb.Regression(..., min_sigma={:.2g}).",

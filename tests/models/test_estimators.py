@@ -1,5 +1,7 @@
 """The scikit-learn faces, and the Gibbs samplers behind them."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,6 +16,7 @@ from sklearn.utils.estimator_checks import check_estimator
 import pymc_softbart as psb
 from pymc_softbart import SoftBARTClassifier, SoftBARTRegressor
 from pymc_softbart.posterior.trace import read_term
+from pymc_softbart.posterior.wording import ESTIMATOR
 
 SHORT = {"draws": 100, "tune": 150, "random_state": 0}
 
@@ -100,6 +103,11 @@ def test_chains_are_compared(train):
     assert psb.diagnose(regressor.fit(X, noise).idata_).convergence.loc["f", "entries"] == 60
     with pytest.warns(ConvergenceWarning, match="chains disagree about 'f'.*set_params"):
         regressor.set_params(draws=50, tune=0, chains=4).fit(X, np.sin(20 * X["x"]))
+
+
+def test_advice_names_only_parameters_that_an_estimator_has():
+    named = re.findall(r"(?:`|set_params\()(\w+)", " ".join(ESTIMATOR))
+    assert {"draws", "tune"} <= set(named) <= set(SoftBARTRegressor().get_params())
 
 
 def test_pipelines_and_cross_validation(train):
