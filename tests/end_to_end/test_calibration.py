@@ -23,7 +23,6 @@ from benchmarks.calibration import (
 pytestmark = pytest.mark.statistical
 
 COMPILED = "normal"  # it asks for so many gradients that compiling pays
-SLOW_TO_SETTLE = {"default": ["f rough_scale: location"]}  # see docs/performance.md
 
 
 @pytest.fixture(
@@ -40,8 +39,8 @@ def replicates(name, interpreter):
         return simulate(CASES[name])
 
 
-def test_the_truth_is_like_a_draw_from_the_posterior(name, replicates):
-    p = p_values(scores(replicates)).drop(SLOW_TO_SETTLE.get(name, []))
+def test_the_truth_is_like_a_draw_from_the_posterior(replicates):
+    p = p_values(scores(replicates))
     assert (p > FALSE_ALARMS).all(), p.sort_values().to_string()
 
 
