@@ -133,13 +133,6 @@ class Evaluate(_TermOp):
         return (*input_shapes[0][:-1], input_shapes[1][0])
 
     def gradients(self, inputs: list[Any], cotangent: Any) -> list[Any]:
-        if self.term.spec.priors[0].has_steps:
-            warnings.warn(
-                f"{self.term.name!r} has steps (a rough part, or `bandwidth=0`), which its "
-                "gradient in X cannot see. Fit with rough=False and soft trees, or use "
-                "psb.derivative, which averages over a rough part's steps.",
-                stacklevel=2,
-            )
         return [super().gradients(inputs, cotangent)[0], InX(self.term)(*inputs, cotangent)]
 
 
@@ -159,6 +152,14 @@ class InX(_TermOp):
         return Apply(self, [forest, X, weights], [X.type.clone(dtype=dtype)()])
 
     def compute(self, *inputs: Any) -> NDArray[Any]:
+        # Not when the graph is built: PyMC asks for gradients that it then leaves unused.
+        if self.term.spec.priors[0].has_steps:
+            warnings.warn(
+                f"{self.term.name!r} has steps (a rough part, or `bandwidth=0`), which its "
+                "gradient in X cannot see. Fit with rough=False and soft trees, or use "
+                "psb.derivative, which averages over a rough part's steps.",
+                stacklevel=2,
+            )
         dtype = inputs[1].dtype if inputs[1].dtype.kind == "f" else pytensor.config.floatX
         return self.term.evaluator.gradient(*inputs).astype(dtype, copy=False)
 

@@ -68,7 +68,12 @@ def test_steps_are_said_to_have_no_gradient(data, options):
         X = pm.Data("X", data.X)
         f = psb.SoftBART("f", X, **options)
     with pytest.warns(UserWarning, match=r"gradient in X cannot see.*psb\.derivative"):
-        pytensor.grad(f.sum(), X)
+        pm.draw(pytensor.grad(f.sum(), X))
+
+
+@pytest.mark.filterwarnings("error:.*gradient in X")
+def test_sampling_with_fixed_rows_says_nothing_of_steps(data, build, sample):
+    assert "f" in sample(build(data.X, data.y, rough=True), draws=5, tune=5).posterior
 
 
 def test_all_draws_in_one_graph_give_predict_and_derivative(model, fit, data):
