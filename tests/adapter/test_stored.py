@@ -62,6 +62,16 @@ def boxes_as_documented(block, unit):
     return total
 
 
+def ramps_as_documented(block, unit):
+    total = 0
+    for value, sign, *gates in block[1:].reshape(-1, 11):
+        for column, cut, bandwidth in np.reshape(gates, (3, 3)):
+            gate = 0.5 + 0.5 * np.tanh((unit[int(abs(column)) - 1] - cut) / (2 * bandwidth))
+            value = value * (1 if column == 0 else gate if column > 0 else 1 - gate)
+        total += sign * value
+    return total
+
+
 def evaluate_as_documented(ring, unit):
     if ring[1] < 3:
         waves, boxes = ring[-2:].astype(int) * (ring[1] == 2)
@@ -80,7 +90,7 @@ def evaluate_as_documented(ring, unit):
             m = int(block[0])
             total += trees_as_documented(m, *np.split(block[7:], [m * (block[6] > 0)]), unit)
         else:
-            total += boxes_as_documented(block, unit)
+            total += (boxes_as_documented if tag == 2 else ramps_as_documented)(block, unit)
     return ring[4] + ring[5] * total
 
 

@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..jit import entry, inner, use_widest_vectors
 from ..soft.gates import apply_logistic
 from ..stream import Stream, exponential, log_uniform_step, normal, uniform
-from .table import BANDWIDTH_MEAN, GATES, PRESENT, SLOTS, RampPrior, Ramps
+from .table import BANDWIDTH_MEAN, GATES, ONE_MORE, PRESENT, SLOTS, RampPrior, Ramps
 
 # Expected counts in a visit, added up: redraw all, change a gate, shift a cut, widen, turn over.
 _REDRAW, _CHANGE, _CUT, _WIDEN, _ALL = 1.0, 2.5, 4.0, 5.0, 5.5
@@ -164,7 +164,7 @@ def _visit(stream: Stream, ramps: Ramps, ramp: int, prior: RampPrior, work: Ramp
     ramps.values[ramp], others = 0.0, 0
     for each in range(predictor * SLOTS, (predictor + 1) * SLOTS):
         others += ramps.values[each] > 0.0
-    absent = math.log((SLOTS - others) / (others + 1))  # the prior log odds
+    absent = math.log((SLOTS - others) / (others + 1) / ONE_MORE)  # the prior log odds
     if others == 0 and prior.is_kept[predictor]:
         absent = -math.inf
     z, root = _conditional(heights, sign, scale, work)

@@ -14,7 +14,8 @@ from numpy.random import Generator
 from ..arrays import Array, Vector
 from ..settings import Prior
 
-SLOTS = 16  # ramps that each monotone predictor can have. How many it has is uniform a priori
+SLOTS = 16  # ramps that each monotone predictor can have
+ONE_MORE = 0.6  # the prior odds of one ramp more
 GATES = 3
 PRESENT = (1.0, 0.4, 0.15)  # the chance that a ramp has each gate
 BANDWIDTH_MEAN = 0.1
@@ -56,9 +57,9 @@ def scale_log_prior(log_scale: float) -> float:
 def draw(rng: Generator, prior: Prior) -> Ramps:
     direction, cumulative, is_kept = ramp_prior(prior)
     shape, scale = (SLOTS * len(is_kept), GATES), SCALE_SPREAD * abs(rng.standard_t(SCALE_DF, 1))
-    is_in = np.ravel(
-        [rng.permutation(SLOTS) < rng.integers(kept, SLOTS + 1) for kept in 1 * is_kept]
-    )
+    odds = ONE_MORE ** np.arange(SLOTS + 1) * (np.arange(SLOTS + 1) >= is_kept[:, None])
+    counts = [rng.choice(SLOTS + 1, p=each / each.sum()) for each in odds]
+    is_in = np.ravel([rng.permutation(SLOTS) < count for count in counts])
     signs, picks = rng.choice([-1.0, 1.0], shape[0]), rng.random(shape)
     columns = cumulative[-1].searchsorted(picks, "right")
     columns[:, 0] = (cumulative[:-1].repeat(SLOTS, axis=0) <= picks[:, :1]).sum(axis=1)
