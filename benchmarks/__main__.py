@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import inspect
 import re
 from pathlib import Path
 
@@ -22,6 +23,11 @@ TABLES = (
     "families.beside_augmentation",
     "likelihoods.run",
     "hard.run",
+    "hazards.real",
+    "hazards.crossing",
+    "densities.small",
+    "densities.large",
+    "densities.normal_noise",
     "verdicts.run",
     "sharing.two_outcomes",
     "sharing.likelihoods",
@@ -38,6 +44,8 @@ TABLES = (
     "causal.simulated",
     "causal.coverage",
     "causal.families",
+    "panels.simulated",
+    "panels.castle",
     "multilevel.coverage",
     "multilevel.lme4",
     "multilevel.beside_bambi",
@@ -78,11 +86,11 @@ def main():
         parser.error(f"no such table: {', '.join(sorted(unknown))}")
     for name in arguments.tables or TABLES:
         module, function = name.split(".")
-        needs_data = module in ("large", "real_data") or name == "causal.acic"
+        run = getattr(importlib.import_module(f"benchmarks.{module}"), function)
+        needs_data = "folder" in inspect.signature(run).parameters
         if needs_data and arguments.data is None:
             print(f"{name}: skipped, since --data is not given")
             continue
-        run = getattr(importlib.import_module(f"benchmarks.{module}"), function)
         text = markdown(run(arguments.data) if needs_data else run())
         print(name, text, sep="\n", flush=True)
         place = re.compile(rf"(?<=<!-- {name} -->\n)(\|.*\n)*")

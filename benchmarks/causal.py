@@ -9,18 +9,13 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from pytensor.compile.mode import Mode
 from threadpoolctl import threadpool_limits
 
 import pymc_softbart as psb
 from pymc_softbart.models.families import FAMILIES
 
 from . import causal_cases as cases
-from .measure import accuracy, mixing
-
-QUIET = {"cores": 1, "quiet": True, "compute_convergence_checks": False, "var_names": []}
-# Numba would compile each replicate's graph anew, which takes longer than sampling it.
-REUSABLE = {"mode": Mode("cvm", "fast_run").excluding("fusion", "numba")}
+from .measure import QUIET, REUSABLE, accuracy, mixing
 
 
 def causal_forest(case, seed, draws, chains):

@@ -8,8 +8,13 @@ import arviz as az
 import numpy as np
 import pymc as pm
 import xarray as xr
+from pytensor.compile.mode import Mode
 
 import pymc_softbart as psb
+
+QUIET = {"cores": 1, "quiet": True, "compute_convergence_checks": False, "var_names": []}
+# Numba would compile each replicate's graph anew, which takes longer than sampling it.
+REUSABLE = {"mode": Mode("cvm", "fast_run").excluding("fusion", "numba")}
 
 
 def sample(**options):
@@ -22,6 +27,15 @@ def sample(**options):
     quiet = {"cores": 1, "progressbar": False, "quiet": True, "compute_convergence_checks": False}
     idata = pm.sample(callback=tick, **quiet | options)
     return idata, clock[-1] - clock[0]
+
+
+def timed_fit(model, **options):
+    """A ready-made model's fit, and its CPU seconds from the first draw to the last."""
+    clock = []
+    fit = model.fit(
+        callback=lambda trace, draw: clock.append(time.process_time()), **QUIET | options
+    )
+    return fit, clock[-1] - clock[0]
 
 
 def regression(X, y, **term):

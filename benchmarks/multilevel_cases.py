@@ -71,6 +71,15 @@ def outcome(family, eta, size, rng):
             return censored(mu * rng.weibull(2, n), rng), mu * np.pi**0.5 / 2, {"shape": 2}
         case "lognormal":
             return censored(rng.lognormal(eta, 0.6), rng), mu * np.exp(0.18), {"sigma": 0.6}
+        case "hazard":
+            return censored(rng.exponential(1 / mu), rng), 1 / mu, {}
+        case "mixture":
+            return {"y": eta + 0.25 * (rng.gamma(4, size=n) - 4)}, eta, {"noise_sd": 0.5}
+    base = family.removeprefix("zero_inflated_").removeprefix("hurdle_")
+    kept = expit(1 + eta / 2)
+    columns, mean, parameters = outcome(base, eta, size, rng)
+    y = rng.lognormal(eta, 0.6) if base == "lognormal" else columns["y"]
+    return {"y": y * (rng.random(n) < kept)}, kept * mean, parameters
 
 
 def family_case(family, data, rng):
@@ -134,7 +143,8 @@ OTHERS = {
     case.__name__: case
     for case in (categorical, slopes, nested_and_crossed, varying_and_offset, sd_and_weights)
 }
-CASES = (*FAMILIES, *OTHERS)
+SHAPED = ("hazard", "mixture", "hurdle_gamma", "hurdle_lognormal", "zero_inflated_poisson")
+CASES = (*FAMILIES, *OTHERS, *SHAPED, "zero_inflated_negative_binomial")
 
 
 def simulate(name, rows, seed):

@@ -11,6 +11,7 @@ from .adapter.data import set_data
 from .adapter.step import SoftBARTStep
 from .adapter.term import SoftBART
 from .causal.model import CausalForest
+from .causal.panel.model import EventStudy
 from .explain.effects import effect_importance, interaction_strength
 from .explain.plots import plot_effect_importance, plot_shapley_values
 from .explain.shapley import shapley_values, to_shap
@@ -46,6 +47,7 @@ __version__ = version("pymc-softbart")
 
 __all__ = [
     "CausalForest",
+    "EventStudy",
     "Forest",
     "PartialLinear",
     "Pool",

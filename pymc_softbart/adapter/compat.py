@@ -10,6 +10,7 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 from pymc.distributions.distribution import _support_point
+from pymc.distributions.shape_utils import _change_dist_size
 from pymc.initial_point import make_initial_point_fn
 from pymc.logprob.abstract import MeasurableOp, _logprob
 from pymc.sampling import mcmc
@@ -25,6 +26,7 @@ from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 IS_PYMC_5 = pm.__version__.startswith("5.")
 
 register_logprob = _logprob.register
+register_resize = _change_dist_size.register
 register_vectorize = _vectorize_node.register
 register_support_point = _support_point.register
 

@@ -129,8 +129,12 @@ class Density:
         self.epsilon = float(np.finfo(pytensor.config.floatX).eps)
 
         fits = {term: term.tensor("float64") for term in self.value_names}
-        mixtures = list(find_mixtures(model))
-        logp = rewrite_pregrad(sum((each.log_density for each in mixtures), model.logp()))
+        found = dict(find_mixtures(model))
+        mixtures, replaced = list(found.values()), [y for y in found if found[y].is_joint]
+        rest = model.logp(
+            [each for each in model.basic_RVs + model.potentials if each not in replaced]
+        )
+        logp = rewrite_pregrad(sum((each.log_density for each in mixtures), rest))
         conditionals = [parameter for each in mixtures for parameter in each.parameters]
         graphs = [logp, *conditionals]
         logp, *conditionals = _with_fits_as_inputs(model, fits, graphs)

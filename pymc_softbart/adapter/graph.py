@@ -60,12 +60,18 @@ def depends_on_forest(variable: Any) -> bool:
     return bool(evaluations([variable]))
 
 
-def predicts_classes(model: pm.Model, term: Term) -> bool:
-    """Whether the term reaches an observed variable whose values are classes, or counts of them."""
+def _reaches(model: pm.Model, term: Term, kinds: Any) -> bool:
     return any(
-        isinstance(observed.owner.op, _OF_CLASSES) and model[term.name] in ancestors([observed])
+        isinstance(observed.owner.op, kinds) and model[term.name] in ancestors([observed])
         for observed in model.observed_RVs
     )
+
+
+def outcome_flags(model: pm.Model, term: Term) -> dict[str, bool]:
+    """Statistics that say what a term predicts: classes or counts of them, and any quantile."""
+    flags = {f"{term.name}_classes": _reaches(model, term, _OF_CLASSES)}
+    is_quantile = _reaches(model, term, pm.AsymmetricLaplace)
+    return flags | ({f"{term.name}_quantile": True} if is_quantile else {})
 
 
 def feeding(model: pm.Model, X: Any) -> list[str]:

@@ -21,10 +21,11 @@ from .graph import depends_on_forest
 class Mixture(NamedTuple):
     """The precisions of one observed variable."""
 
-    precisions: Any  # a symbolic input, in the shape of the last parameter
-    log_density: Any  # theirs, given all else
+    precisions: Any  # a symbolic input in the outcome's shape; or labels that stand for them
+    log_density: Any  # theirs, given all else; if `is_joint`, that of them and the outcome
     parameters: list[Any]  # of that distribution
     draw: Callable[..., Vector]  # from a generator and the parameters' values
+    is_joint: bool = False
 
 
 def _student(precisions: Any, y: Any, nu: Any, mu: Any, sigma: Any) -> Mixture:
@@ -56,15 +57,19 @@ def _asymmetric_laplace(precisions: Any, y: Any, b: Any, kappa: Any, mu: Any) ->
 
 
 # The distribution, the position of its location among its parameters, and its mixture.
-_KINDS: tuple[tuple[Any, int, Callable[..., Mixture]], ...] = (
+_KINDS: list[tuple[Any, int, Callable[..., Mixture]]] = [
     (pm.StudentT, 1, _student),
     (pm.Laplace, 0, _laplace),
     (pm.AsymmetricLaplace, 2, _asymmetric_laplace),
-)
+]
 
 
-def find_mixtures(model: pm.Model) -> Iterator[Mixture]:
-    """One for each observed variable of these kinds whose location depends on a forest."""
+def register_kind(kind: Any, location: int, make: Callable[..., Mixture]) -> None:
+    _KINDS.append((kind, location, make))
+
+
+def find_mixtures(model: pm.Model) -> Iterator[tuple[Any, Mixture]]:
+    """Each observed variable of these kinds whose location depends on a forest, and its mixture."""
     for observed in model.observed_RVs:
         for kind, location, make in _KINDS:
             if isinstance(observed.owner.op, kind):
@@ -72,4 +77,4 @@ def find_mixtures(model: pm.Model) -> Iterator[Mixture]:
                 if depends_on_forest(parameters[location]):
                     precisions = pt.tensor(dtype="float64", shape=(None,) * observed.ndim)
                     values = model.replace_rvs_by_values(parameters)
-                    yield make(precisions, model.rvs_to_values[observed], *values)
+                    yield observed, make(precisions, model.rvs_to_values[observed], *values)

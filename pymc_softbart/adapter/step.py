@@ -18,7 +18,7 @@ from . import compat, patches, probit  # noqa: F401  (importing probit registers
 from .bridge import Bridge, Point
 from .checks import check_trace_fits
 from .distribution import term_of
-from .graph import current_value, evaluations, feeding, predicts_classes, term_data
+from .graph import current_value, evaluations, feeding, outcome_flags, term_data
 from .latent import Latents
 from .ops import Term
 from .plain import dumps, loads
@@ -83,8 +83,8 @@ class SoftBARTStep(compat.ChainAwareStep):
         self.vars = [model.rvs_to_values[rv] for rv in model.free_RVs if term_of(rv) in self._data]
         self.sweeps, self.tune, self.rng = sweeps, True, get_random_generator(rng)
         types = {f"{term.name}_{k}": v for term in self._data for k, v in STAT_TYPES.items()}
-        self._classes = {f"{t.name}_classes": predicts_classes(model, t) for t in self._data}
-        types |= dict.fromkeys(self._classes, bool)
+        self._flags = {k: v for t in self._data for k, v in outcome_flags(model, t).items()}
+        types |= dict.fromkeys(self._flags, bool)
         self.stats_dtypes = [types | {"warning": SamplerWarning}]
         self.stats_dtypes_shapes: dict[str, Any] = {k: (v, []) for k, v in types.items()}
         self.stats_dtypes_shapes["warning"] = (SamplerWarning, None)
@@ -181,7 +181,7 @@ class SoftBARTStep(compat.ChainAwareStep):
         if not (self.tune or self._has_reported):
             steps, self._has_reported = patches.running_steps() or [self], True
             warning = report(steps, point, self._bridges[0].log_density(point))
-        return point, [stats | self._classes | {"warning": warning}]
+        return point, [stats | self._flags | {"warning": warning}]
 
     @staticmethod
     def competence(var: Any, has_grad: bool) -> Competence:

@@ -15,6 +15,7 @@ from .study import Study
 from .treatment import Pair
 
 POPULATIONS = ("all", "treated", "untreated", "overlap")
+LEAST_CHANCE = 0.005  # in an inverse weight
 
 
 def target_weights(
@@ -40,6 +41,11 @@ def target_weights(
     return weights * study.propensity.overlaps(frame, compared) if trim else weights
 
 
+def tilt(over: str, before: Floats, after: Floats) -> Any:
+    """The expectation of a population's weights, from the chances of the two arms compared."""
+    return {"treated": after, "untreated": before}.get(over, 1.0)
+
+
 class Averages:
     """The keywords are those of `average_effect`; the other `options` go to `Outcomes`."""
 
@@ -56,23 +62,35 @@ class Averages:
     ) -> None:
         self.outcomes = Outcomes(study, idata, frame, **options)
         self.study, self.frame = study, frame
-        self._over, self._trim, self._population = over, trim, population
+        self.over, self._trim, self.population = over, trim, population
         self._seed = self.outcomes.rng.integers(2**63)  # all pairs see the same populations
 
     def weights(self, pair: Pair) -> Floats:
         """Each row's weight in the sample: (n,)."""
         study, compared = self.study, self.outcomes.compared
-        target = target_weights(study, self.frame, self._over, self._trim, pair, compared)
+        target = target_weights(study, self.frame, self.over, self._trim, pair, compared)
         if not (weights := target * study.sizes(self.frame)).any():
-            kind = f"{self._over} " if self._over in ("treated", "untreated") else ""
-            overlap = " with overlap" if self._trim or self._over == "overlap" else ""
+            kind = f"{self.over} " if self.over in ("treated", "untreated") else ""
+            overlap = " with overlap" if self._trim or self.over == "overlap" else ""
             raise ValueError(f"`data` has no {kind}row{overlap} to average over.")
         return weights
+
+    def inverse_weights(self, pair: Pair) -> Floats:
+        """For each arm of the pair, what makes its rows resemble the population: (2, n)."""
+        chances = self.study.propensity.chances(self.frame, pair).T
+        return self.expected_weights(pair) / chances.clip(LEAST_CHANCE)
+
+    def expected_weights(self, pair: Pair) -> Floats:
+        """`weights`, with the chance of a row's arm in the place of that arm."""
+        study, frame, over = self.study, self.frame, self.over
+        own = over if over == "overlap" else "all"
+        target = target_weights(study, frame, own, self._trim, pair, self.outcomes.compared)
+        return target * study.sizes(frame) * tilt(over, *study.propensity.chances(frame, pair).T)
 
     def chunks(self, pair: Pair, *, whole: bool = False) -> Iterator[tuple[slice, Under, Floats]]:
         """Rows, their outcomes, and their weights in each draw: (chain or 1, draw or 1, row)."""
         weights = self.weights(pair)
-        resample = self._bootstrap() if self._population else lambda _: np.ones((1, 1, 1))
+        resample = self.bootstrap() if self.population else lambda _: np.ones((1, 1, 1))
         for rows, under in self.outcomes.chunks(whole=whole):
             yield rows, under, weights[rows] * resample(rows)
 
@@ -95,7 +113,7 @@ class Averages:
     def curve(self, values: Sequence[Any]) -> Floats:
         """The mean outcome under each value, on the last axis."""
         pair, *others = self.outcomes.pairs
-        if others and self._over == "treated":
+        if others and self.over == "treated":
             raise ValueError(
                 "Several arms are treated. Choose one by `contrast`, or pass its rows."
             )
@@ -106,7 +124,7 @@ class Averages:
         everyone = np.ones((len(self.frame.index), 1))
         return np.concatenate(self.means(pair, values, everyone, whole=True), axis=-1)
 
-    def _bootstrap(self) -> Callable[[slice], Floats]:
+    def bootstrap(self) -> Callable[[slice], Floats]:
         """Rubin's (1981) random factors on the rows' weights. Groups are resampled whole.
 
         Crossed groupings multiply their factors (Owen and Eckles 2012), and a nested one follows

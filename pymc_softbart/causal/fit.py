@@ -17,8 +17,11 @@ from . import moderation, plots, tables
 from .averages import Averages
 from .checks import Checks, lacking_overlap
 from .outcomes import Outcomes
+from .robust import Correction
+from .sensitivity import Sensitivity, sensitivity
 
 _PLOTTED_ROWS = 1_000
+_FEW_LACKING = 0.25  # of the treated rows
 
 
 class CausalFit(Fit, Checks):
@@ -34,6 +37,7 @@ class CausalFit(Fit, Checks):
         *,
         scale: str = "difference",
         horizon: Any = None,
+        times: Any = None,
         contrast: Any = None,
         groups: Groups = True,
         new_groups: bool = False,
@@ -51,6 +55,8 @@ class CausalFit(Fit, Checks):
         horizon : float or duration, optional
             For survival, the time up to which the mean is taken. With censoring, by default the
             longest time for which every arm was followed.
+        times : sequence, optional
+            For survival, compare the risk of the event, or of each cause, by these times instead.
         contrast : pair, optional
             Two values of the treatment, from and to. By default the control and each other arm,
             or the quartiles of the dose.
@@ -63,6 +69,7 @@ class CausalFit(Fit, Checks):
             self.definition.rows(data),
             scale=scale,
             horizon=horizon,
+            times=times,
             contrast=contrast,
             groups=groups,
             new_groups=new_groups,
@@ -106,6 +113,47 @@ class CausalFit(Fit, Checks):
         effect = effect.assign_attrs(long_name=f"average {effect.attrs['long_name']}")
         name = "average_effect" if over == "all" else f"average_effect_{over}"
         return averages.outcomes.as_given(effect.rename(name))
+
+    def doubly_robust(self, data: Any = None, **options: Any) -> xr.DataArray:
+        """Draws of `average_effect`, corrected by the propensity. It takes the same arguments.
+
+        The result is right in large samples if either the outcome's model or the propensity is, and
+        its interval does not rest on the family's noise. `data` needs the treatment and the
+        outcome.
+        """
+        check_options(self.doubly_robust, options, Averages, Outcomes)
+        averages = self._averages(data, **options)
+        effect = averages.outcomes.by_pair(Correction(averages).effect, {})
+        effect = effect.assign_attrs(long_name=f"doubly robust average {effect.attrs['long_name']}")
+        return averages.outcomes.as_given(effect.rename("doubly_robust"))
+
+    def sensitivity(
+        self, benchmarks: Any = None, *, prob: float = PROB, **options: Any
+    ) -> Sensitivity:
+        """How strong an unmeasured confounder would have to be to explain the average effect away.
+
+        Parameters
+        ----------
+        benchmarks : list, optional
+            Confounders to compare it with, each a name or a list of names that count together. By
+            default five that matter to the outcome or the treatment. Each takes two short fits.
+        prob : float
+            The probability of the equal-tailed interval.
+        **options
+            Those of `average_effect`. The table is always of a difference; ``scale="ratio"`` adds
+            the E-value under the identity link too.
+
+        Returns
+        -------
+        Sensitivity
+            Print it, or use its `table`, `plot`, `robustness` and `e_value`.
+        """
+        check_options(self.sensitivity, options, Averages, Outcomes)
+        if is_ratio := options.get("scale") == "ratio":
+            del options["scale"]
+        own = {name: options[name] for name in ("horizon", "times") if name in options}
+        averages = self._averages(None, **options)
+        return sensitivity(averages, self.idata, benchmarks, prob, is_ratio, **own)
 
     def average_outcome(self, data: Any = None, grid: Any = None, **options: Any) -> xr.DataArray:
         """Draws of the rows' mean outcome if all got one arm or dose: the dose-response curve.
@@ -251,6 +299,14 @@ class CausalFit(Fit, Checks):
         curve = self._curve(self._averages(data, **options), grid)
         return plots.draw_dose_response(self.study, curve, prob, ax)
 
+    def plot_survival(self, by: Any = None, data: Any = None, **options: Any) -> Any:
+        """As for any fit, and by default by arm. It checks the fit to the rows that each arm has.
+
+        For the curves if all rows got one arm, use ``average_outcome(times=...)``.
+        """
+        by = self.study.treatment.variable.name if by is None else by
+        return super().plot_survival(by, data, **options)
+
     def _averages(self, data: Any, **options: Any) -> Averages:
         return Averages(self.study, self.idata, self.definition.rows(data), **options)
 
@@ -266,10 +322,23 @@ class CausalFit(Fit, Checks):
         return curve.rename("average_outcome").assign_attrs(long_name=outcomes.quantity)
 
     def _effects(self) -> dict[str, Floats]:
-        return self._by_name({"average_effect": {}})
+        return self._by_name(self._leading())
+
+    def _leading(self) -> dict[str, dict[str, Any]]:
+        """The average over all rows; or where most lack overlap, one that the data can support."""
+        study, frame = self.study, self.definition.frame
+        lacking, sizes = lacking_overlap(study), study.people(frame)
+        if np.average(lacking, weights=sizes) <= 0.5:
+            return {"average_effect": {}}
+        treated = sizes * study.treatment.read(frame)
+        if len(study.treatment.levels) == 2 and lacking @ treated < _FEW_LACKING * treated.sum():
+            return {"average_effect_treated": {"over": "treated"}}
+        if study.propensity.overlap_weights(frame, study.treatment.compared()).any():
+            return {"average_effect_overlap": {"over": "overlap"}}
+        return {"average_effect": {}}
 
     def _sections(self) -> Sections:
-        asked: dict[str, dict[str, Any]] = {"average_effect": {}}
+        asked: dict[str, dict[str, Any]] = self._leading() | {"average_effect": {}}
         if self.study.treatment.levels:
             asked["average_effect_treated"] = {"over": "treated"}
         if self.definition.link != "identity":
@@ -290,6 +359,6 @@ class CausalFit(Fit, Checks):
     def _notes(self) -> list[str]:
         description = self._averages(None).outcomes.description.removeprefix("effect of ")
         lacking = int(lacking_overlap(self.study).sum())
-        return [f" Effect: {description}"] + [f"Overlap: lacking in {lacking:,} row(s)"] * (
-            lacking > 0
-        )
+        notes, (leading,) = [f" Effect: {description}"], self._leading()
+        advice = f", so report {leading}" * (leading != "average_effect")
+        return notes + [f"Overlap: lacking in {lacking:,} row(s){advice}"] * (lacking > 0)

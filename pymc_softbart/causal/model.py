@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from ..formula.algebra import check_apart
+from ..formula.algebra import check_apart, distinct_variables
 from ..formula.expression import Variable, to_table
 from ..formula.frame import Frame
 from ..formula.groups import Grouping, split_groups
@@ -18,16 +18,16 @@ from ..models.priors import forest_prior, forest_settings
 from ..models.ready import ReadyMade
 from ..models.response import Response
 from ..models.roles import check_roles, narrow_dots
+from ..models.sides import Sides
 from ..models.terms import ConstantTerm, ForestTerm, ModelTerm
 from .assignment import is_assigned_to, read_assignment
 from .checks import Checks, warn_of_no_overlap
 from .fit import CausalFit
 from .priors import CausalPrior
 from .propensity import ArmPropensity, DosePropensity, Propensity
+from .sides import OF_A_FOREST, causal_sides
 from .study import Study
 from .treatment import Arms, Dose, Treatment
-
-_OF_A_FOREST = ("", "_forest", "_spec", "_X", "_standard")  # the endings of an effect's names
 
 
 class CausalForest(ReadyMade, Checks):
@@ -58,6 +58,9 @@ class CausalForest(ReadyMade, Checks):
     survey_weights : str, optional
         A column that says how much of the population each row stands for. It weighs the averages,
         and also the likelihood unless the formula names it among x.
+    missing_outcomes : bool
+        Keep rows whose outcome is missing. They count in the averages, which is right if the
+        outcome is missing at random given the confounders and the treatment.
     effect_prior : {"adaptive", "fixed"}
         "fixed" gives the priors of release 0.1, which shrink the effect hard towards a constant,
         however much it varies.
@@ -66,7 +69,13 @@ class CausalForest(ReadyMade, Checks):
     monotone : mapping, optional
         From the `dose` to 1 if every row's mean must rise with it, or -1 if it must fall. The
         effect is then a monotone term in the dose and the moderators, and no slope.
-    family, link, trials, event, offset, weights, min_sigma, noise_prior
+    linear : str, optional
+        Confounders that enter with one coefficient each, and not through the forests.
+    sd : str, optional
+        As for `Regression`, beside a noise of its own for each arm. "1" gives all rows one noise.
+    family, link, trials, event, entry, zero, time_varying, offset, weights, min_sigma, noise_prior
+        As for `Regression`. The treatment also acts on extra zeros and on how hazards change.
+    sd_forest, zero_forest, time_varying_forest
         As for `Regression`.
     progressbar : bool
         Show progress while the propensity score is estimated, on a terminal or in a notebook.
@@ -94,6 +103,7 @@ class CausalForest(ReadyMade, Checks):
         propensity: str | float | Mapping[Any, str | float] | None = None,
         moderators: str | None = None,
         survey_weights: str | None = None,
+        missing_outcomes: bool = False,
         effect_prior: str = "adaptive",
         effect_forest: Mapping[str, Any] | None = None,
         monotone: Mapping[str, int] | None = None,
@@ -101,29 +111,42 @@ class CausalForest(ReadyMade, Checks):
         link: str | None = None,
         trials: str | int | None = None,
         event: str | None = None,
+        entry: str | None = None,
+        linear: str | None = None,
+        sd: str | None = None,
+        zero: str | None = None,
+        time_varying: str | None = None,
         offset: str | None = None,
         weights: str | None = None,
         min_sigma: float | None = None,
         noise_prior: str | None = None,
+        sd_forest: Mapping[str, Any] | None = None,
+        zero_forest: Mapping[str, Any] | None = None,
+        time_varying_forest: Mapping[str, Any] | None = None,
         progressbar: bool = True,
         **forest: Any,
     ) -> None:
         reader, given = Reader(formula, data), forest_settings(effect_forest)
-        columns: dict[str, Any] = {"trials": trials, "event": event}
+        columns: dict[str, Any] = {"trials": trials, "event": event, "entry": entry}
         columns |= {"offset": offset, "weights": weights, "survey_weights": survey_weights}
+        columns |= {"missing_outcomes": missing_outcomes}
         response, frame = Response(reader, family, link, **columns), reader.frame
         make = Assembly(reader, response, forest)
         assigned, score = _read_treatment(reader, response, treatment, control, dose, propensity)
         rising = _read_monotone(monotone, assigned)
-        make.names("prognostic", *_OF_A_FOREST)
+        make.names("prognostic", *OF_A_FOREST)
         names = {
             ending: (
-                make.names(f"effect{ending}", *_OF_A_FOREST),
+                make.names(f"effect{ending}", *OF_A_FOREST),
                 make.names(f"treated{ending}", ""),
             )
             for ending in assigned.coding()
         }
         rest, groups = make.formula_groups()
+        fixed = [] if linear is None else [make.linear(linear)]
+        texts = {"sd": sd, "zero": zero, "time_varying": time_varying}
+        forests = {"sd": sd_forest, "zero": zero_forest, "time_varying": time_varying_forest}
+        sides = Sides(make, reader, response.family, texts, forests)
         x = reader.predictors(rest, "formula")
         if frame.settled.get("survey_is_confounder"):
             x += reader.roles["survey_weights"][0]
@@ -131,7 +154,8 @@ class CausalForest(ReadyMade, Checks):
         narrow_dots(reader)
         moderating = list(dict.fromkeys(_read_moderators(reader, moderators, x, assigned)))
         # Whatever changes the effect can change the mean, which must not pass for an effect.
-        confounders = list(dict.fromkeys(x + moderating))
+        x = list(dict.fromkeys(x + moderating))
+        confounders = list(dict.fromkeys(x + distinct_variables(reader.roles.get("linear", []))))
         check_apart(confounders, assigned.variable, assigned.role)
         sloped = _moving_groups(reader, response, groups, assigned)
 
@@ -151,18 +175,18 @@ class CausalForest(ReadyMade, Checks):
             frame,
             response,
             assigned,
-            score.table,
+            partial(score.table, confounders),
             shaping,
             groupings,
             given_out.clusters,
         )
         self.centre = (0.0,) if rising else tuple(prior.centres)
-        prognostic = make.forest("prognostic", confounders, **prior.prognostic)
-        prognostic.table = score.table
+        prognostic = make.forest("prognostic", x, **prior.prognostic)
+        prognostic.table = partial(score.table, x)
 
         def effect(at: int, ending: str, label: str) -> ModelTerm:
             (stem, column), centre = names[ending], self.centre[at]
-            name = make.names(stem + label, *_OF_A_FOREST) if label else stem
+            name = make.names(stem + label, *OF_A_FOREST) if label else stem
             multiplier = column, assigned.coding()[ending]
             if not shaping:
                 return ConstantTerm(name, prior.constant_sd, multiplier, centre)
@@ -178,6 +202,10 @@ class CausalForest(ReadyMade, Checks):
             make.by_class(names[ending][0], partial(effect, at, ending))
             for at, ending in enumerate(names)
         ]
+        data_names = {ending: column for ending, (_, column) in names.items()}
+        beside = causal_sides(
+            sides, make, response.family, assigned, score, prior, data_names, shaping
+        )
         self.treatment_levels = assigned.levels
         self.study = Study(
             self,
@@ -191,7 +219,8 @@ class CausalForest(ReadyMade, Checks):
         )
         own: dict[str, Any] = {"treatment": treatment, "dose": dose, "moderators": moderators}
         own |= {"control": None if control is None else assigned.levels[0]}
-        own |= {"effect_prior": prior.name, **rising}
+        own |= {"effect_prior": prior.name, "linear": linear, **texts, **rising}
+        own |= {f"{name}_forest": settings for name, settings in forests.items()}
         others = {
             "family": family,
             "link": link,
@@ -199,8 +228,14 @@ class CausalForest(ReadyMade, Checks):
             "noise_prior": noise_prior,
         }
         arguments = own | columns | others | {"propensity": score.argument, "effect_forest": given}
-        mean = [prognostic, *effects, *groups, *([response.offset] if response.offset else [])]
-        super().__init__(reader, response, {MEAN: mean}, arguments | forest)
+        mean = [
+            prognostic,
+            *effects,
+            *fixed,
+            *groups,
+            *([response.offset] if response.offset else []),
+        ]
+        super().__init__(reader, response, {MEAN: mean} | beside, arguments | forest)
 
     def fit(self, **sample_kwargs: Any) -> CausalFit:
         """Sample the posterior; the arguments are those of `Regression.fit`.

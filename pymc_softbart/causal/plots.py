@@ -59,7 +59,7 @@ def _draw_doses(study: Study, ax: Any) -> Any:
 
 def draw_sorted(effects: xr.DataArray, lacking: Any, null: float, prob: float, ax: Any) -> Any:
     """Each row's mean effect within its intervals, from the lowest to the highest."""
-    parts = _parts(effects)
+    parts = drawing.by_output(effects, 1)
     axes = drawing.panels(ax, list(parts))
     for panel, draws in zip(axes, parts.values(), strict=True):
         order = np.argsort(draws.mean(axis=0))
@@ -76,12 +76,12 @@ def draw_sorted(effects: xr.DataArray, lacking: Any, null: float, prob: float, a
 def draw_subgroups(
     effects: xr.DataArray, labels: pd.Index, null: float, prob: float, ax: Any
 ) -> Any:
-    parts = {title: (draws, labels) for title, draws in _parts(effects).items()}
+    parts = {title: (draws, labels) for title, draws in drawing.by_output(effects, 1).items()}
     return drawing.draw_lines(parts, effects.attrs["long_name"], null, prob, ax)
 
 
 def draw_dose_response(study: Study, means: xr.DataArray, prob: float, ax: Any) -> Any:
-    parts, grid = _parts(means), means[means.dims[-1]].values
+    parts, grid = drawing.by_output(means, 1), means[means.dims[-1]].values
     axes, name = drawing.panels(ax, list(parts)), study.treatment.variable.name
     for panel, draws in zip(axes, parts.values(), strict=True):
         drawing.label_axis(panel.xaxis, name, grid, discrete=bool(study.treatment.levels))
@@ -102,17 +102,6 @@ def draw_dose_response(study: Study, means: xr.DataArray, prob: float, ax: Any) 
             panel.fill_between(fine, 0, 1, where=is_thin, transform=across, label=label, **_SHADE)
             panel.legend(fontsize="small")
     return drawing.one_or_all(axes)
-
-
-def _parts(values: xr.DataArray) -> dict[str, Any]:
-    """From the title of each arm and category to its draws, (samples, points)."""
-    dims, flat = values.dims[2:-1], values.values.reshape(-1, *values.shape[2:])
-    return {
-        ", ".join(f"{dim} {values[dim].values[at]}" for dim, at in zip(dims, cell, strict=True)): (
-            flat[:, *cell]
-        )
-        for cell in np.ndindex(*flat.shape[1:-1])
-    }
 
 
 def _label(values: xr.DataArray) -> str:

@@ -69,14 +69,16 @@ class CausalPrior:
         Z = np.array([read(frame) for read in treatment.coding().values()])
         means, sds = mean_and_spread(Z.T, response.shares)
         step = 1.0 if treatment.levels else 2 * float(sds[0])  # a typical change of treatment
-        self._scale = float(np.mean(family.prior(seen)["scale"])) / 2 / step
+        self.step, self._scale = step, float(np.mean(family.prior(seen)["scale"])) / 2 / step
         # A probability's prior leaves room for separated classes. A flat effect needs none.
         self._flat_scale = min(self._scale, latent.std() / step) if latent else self._scale
+        self.even = even = (
+            [1 / len(treatment.levels)] * len(Z) if treatment.levels else means.tolist()
+        )
 
         def choose() -> tuple[list[float], list[bool]]:
             """Each effect's centre, and whether it is flat."""
-            even = [1 / len(treatment.levels)] * len(Z) if treatment.levels else means.tolist()
-            if self.name == "fixed" or not shaping or family.link.name == "softmax":
+            if self.name == "fixed" or not shaping or family.outputs:
                 return even, [True] * len(Z)
             X = prognostic(frame)
             rows, y, weights, noise_left = stand_in(response, frame, X, Z, groupings, clusters)
@@ -103,6 +105,15 @@ class CausalPrior:
             self.prognostic["loc"] = float(
                 np.average(family.linearised(seen), weights=seen.counts * capped(seen.precisions))
             )
+
+    def beside(self, scale: float) -> dict[str, Any]:
+        """The defaults of an effect's forest in another linear predictor than the mean's."""
+        leaf_scale = scale / self.step / _SHRUNK["m"] ** 0.5
+        return (
+            self._common
+            | _SHRUNK
+            | {"scale": scale / self.step, "leaf_scale": leaf_scale, "rough": False}
+        )
 
     def effect(self, position: int, given: Mapping[str, Any]) -> dict[str, Any]:
         """The defaults of one effect's forest, to suit the settings that the user has `given`."""

@@ -94,9 +94,9 @@ class Propensity(ABC):
         draws = (values_at(self._term, part).reshape(*shape, len(part)) for part in parts)
         return np.concatenate([self._from_draws(each).T for each in draws])
 
-    def table(self, frame: Frame) -> pd.DataFrame:
-        """The confounders, and the scores that differ between rows."""
-        X = to_table(self._confounders, frame)
+    def table(self, variables: list[Variable], frame: Frame) -> pd.DataFrame:
+        """Some of the confounders, and the scores that differ between rows."""
+        X = to_table(variables, frame)
         for at, (ending, score) in enumerate(
             zip(self._treatment.coding(), self.scores(frame).T, strict=True)
         ):

@@ -46,8 +46,8 @@ def subgroups(averages: Averages, by: Any) -> tuple[xr.DataArray, pd.Index, Floa
     outcomes, coords = averages.outcomes, {"cell": np.arange(len(labels))}
     draws = outcomes.by_pair(lambda pair: averages.effect(pair, cells), coords)
     counts = np.array([(averages.weights(pair) > 0) @ (1.0 * cells) for pair in outcomes.pairs])
-    categories = draws.sizes.get("category", 1)
-    return draws, labels, counts.repeat(categories, axis=0).ravel().astype(int)
+    outputs = draws[0, 0].size // counts.size
+    return draws, labels, counts.repeat(outputs, axis=0).ravel().astype(int)
 
 
 def projection(averages: Averages, text: Any) -> tuple[xr.DataArray, pd.Index]:

@@ -6,6 +6,7 @@ from os import PathLike
 from typing import Any
 
 from ..causal.model import CausalForest
+from ..causal.panel.model import EventStudy
 from ..models.fit import Fit
 from ..models.presets import PartialLinear, Probit, VaryingCoefficient
 from ..models.priors import stored_settings
@@ -16,7 +17,7 @@ from .older import converted
 
 _MODELS: dict[str, Any] = {
     model.__name__: model
-    for model in (CausalForest, PartialLinear, Probit, Regression, VaryingCoefficient)
+    for model in (CausalForest, EventStudy, PartialLinear, Probit, Regression, VaryingCoefficient)
 }
 
 
@@ -38,7 +39,7 @@ def load(path: str | PathLike[str]) -> Fit:
     saved = read(path)
     try:
         fit = _rebuild(converted(saved))
-        fit.predict(next(saved.data.chunks(1)), kind="outcome")  # checks every forest
+        fit.predict(next(fit.definition.frame.chunks(1)), kind="outcome")  # checks every forest
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise ValueError(f"{path} is damaged: it describes no valid fit. {error}") from error
     return fit

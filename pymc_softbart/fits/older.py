@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..formula.reader import Reader
+from ..models.families import find_family
 from ..models.saving.storage import Saved
 
 # A half-Cauchy on sigma, scaled by a pilot that ignores groups, whose effects are standardised.
@@ -20,6 +21,9 @@ def converted(saved: Saved) -> Saved:
         settled |= _UP_TO_FORMAT_2
         if arguments.get("survey_weights") is not None:
             settled["survey_is_confounder"] = True
+    if saved.model == "CausalForest" and "sd" not in arguments:
+        family = find_family(arguments.get("family") or "gaussian", None)[0]
+        arguments["sd"] = "1" if family.dispersion else None
     if saved.data.version == 1:
         settled |= _FORMAT_1
         if saved.model == "CausalForest":

@@ -36,20 +36,34 @@ _FAR_FROM_ZERO = 5  # standard deviations
 
 
 class Assembly:
-    """Makes the terms of one model. Whatever a dot should leave out must be read before it."""
+    """Makes the terms of one model. Whatever a dot should leave out must be read before it.
+
+    Attributes
+    ----------
+    names : Names
+    given : dict
+        The user's settings of the main forest.
+    dims : tuple of str
+        Those of a forest that begins a linear predictor.
+    groupings : list of Grouping
+        Those of the formula, once they have been read.
+    """
 
     def __init__(self, reader: Reader, response: Response, forest: Mapping[str, Any]) -> None:
-        self._reader, self.names, self._given = reader, Names(), forest_settings(forest)
+        family, sides = response.family, [side.name for side in response.family.sides.values()]
+        self._reader, self.given = reader, forest_settings(forest)
+        self.names, self._other_terms = Names([*family.names, *sides]), (*_OTHER_TERMS, *sides)
         self._response = response
         self._has_sigma = response.family.dispersion == "sigma"
         self._dims: dict[str, str] = {}  # of each grouping
-        is_softmax = response.family.link.name == "softmax"
-        self._classes = (response.family.levels or ())[1:] if is_softmax else ()
+        self._outputs = family.outputs
+        self.dims = (self._outputs.dim, "row") if self._outputs else ("row",)
+        self.groupings: list[Grouping] = []
 
     def formula_groups(self) -> tuple[str, list[ModelTerm]]:
         """The formula's right side without its group terms, and those."""
-        rest, groupings = self._reader.groupings(self._reader.right_side, "formula")
-        return rest, [self._groups(grouping) for grouping in groupings]
+        rest, self.groupings = self._reader.groupings(self._reader.right_side, "formula")
+        return rest, [self.groups(grouping) for grouping in self.groupings]
 
     def predictors(self, text: str, *, optional: bool = False) -> list[Variable]:
         """Those of the formula, for a model that reads no further ones for its mean."""
@@ -62,7 +76,7 @@ class Assembly:
         response = self._response
         response.meet(self._reader)
         rows = response.counted[response.typical.y != response.seen.y]
-        if len(rows) >= _SEVERAL_OUTLIERS and self._given.get("scale") is None:
+        if len(rows) >= _SEVERAL_OUTLIERS and self.given.get("scale") is None:
             warnings.warn(
                 f"The outcome {response.variable.name!r} lies very far from the rest in "
                 f"{len(rows):,} rows, which the default priors take for outliers: "
@@ -74,26 +88,22 @@ class Assembly:
 
     def forest(self, name: str, variables: list[Variable], **defaults: Any) -> ForestTerm:
         """The main forest. `defaults` come before the family's, and after the user's settings."""
-        settings = forest_prior(self._reader.frame, name, defaults, self._given)
-        dims = ("category", "row") if self._classes else ("row",)
-        return ForestTerm(name, partial(to_table, variables), settings, dims)
+        settings = forest_prior(self._reader.frame, name, defaults, self.given)
+        return ForestTerm(name, partial(to_table, variables), settings, self.dims)
 
     def level(self, variables: list[Variable]) -> ModelTerm:
         """The forest f, or with no predictors an intercept."""
         if variables:
             return self.forest("f", variables)
-        classes = (self._response.family.levels or ()) if self._classes else ()
-        return self._intercept("Intercept", self._given, "The formula", classes)
+        return self.intercept("Intercept", self.given, "The formula")
 
-    def _intercept(
-        self, name: str, given: Mapping[str, Any], place: str, classes: tuple[Any, ...] = ()
-    ) -> ModelTerm:
+    def intercept(self, name: str, given: Mapping[str, Any], place: str) -> ModelTerm:
         if odd := [key for key in given if key not in ("loc", "scale")]:
             raise ValueError(
                 f"{place} names no predictor, so it has no forest for `{odd[0]}` to set. Leave "
                 "that out."
             )
-        return Intercept(self.names(name, "", "_standard"), dict(given), classes)
+        return Intercept(self.names(name, "", "_standard"), dict(given), self._outputs)
 
     def linear(self, text: Any) -> ModelTerm:
         design = self._reader.design(text, "linear", "linear term")
@@ -134,25 +144,12 @@ class Assembly:
         spread = mean_and_spread(z, self._response.shares)[1]
         scale = self._response.family.prior(self._response.typical)["scale"]
         defaults = {"scale": float(scale / spread)}
-        defaults |= {key: self._given[key] for key in ["rough"] if key in self._given}
+        defaults |= {key: self.given[key] for key in ["rough"] if key in self.given}
         settings = forest_prior(self._reader.frame, name, defaults, given)
         return ForestTerm(name, partial(to_table, variables), settings, multiplier=multiplier)
 
-    def noise(self, text: Any, given: Mapping[str, Any]) -> Callable[[], list[ModelTerm]]:
-        """Read the groups of `sd`; return what makes its terms once the formula has been read."""
-        rest, groupings = self._reader.groupings(text, "sd")
-        groups = [self._groups(grouping, "log_sd_") for grouping in groupings]
-
-        def terms() -> list[ModelTerm]:
-            if not (variables := self._reader.predictors(rest, "sd", optional=bool(groups))):
-                return [self._intercept("log_sd_Intercept", given, "`sd`"), *groups]
-            table = partial(to_table, variables)
-            return [ForestTerm("log_sd", table, {"rough": False, **given}), *groups]
-
-        return terms
-
-    def _groups(self, grouping: Grouping, prefix: str = "") -> ModelTerm:
-        name = str(free_name(prefix + grouping.name, _OTHER_TERMS))
+    def groups(self, grouping: Grouping, prefix: str = "") -> ModelTerm:
+        name = str(free_name(prefix + grouping.name, self._other_terms))
         if grouping.name not in self._dims:
             self._dims[grouping.name] = self.names(grouping.name, "")
         dim, frame = self._dims[grouping.name], self._reader.frame
@@ -175,10 +172,11 @@ class Assembly:
         return self.by_class(name, make)
 
     def by_class(self, name: str, make: Callable[[str], ModelTerm]) -> ModelTerm:
-        """One term, or under a softmax one for each class; `make` gets the ending of its name."""
-        if not self._classes:
+        """One term, or one for each class or cause; `make` gets the ending of its name."""
+        if self._outputs is None:
             return make("")
-        return ByClass(name, [make(f"_{level}") for level in self._classes])
+        _, labels, are_relative = self._outputs
+        return ByClass(name, [make(f"_{label}") for label in labels[are_relative:]], are_relative)
 
 
 def _column(design: Design, position: int, frame: Frame) -> Floats:

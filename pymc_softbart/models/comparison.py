@@ -31,7 +31,7 @@ def log_jacobian(model: Model, frame: Frame) -> Any:
     if len(names) == 1 and ((slopes > 0).all() or (slopes < 0).all()):
         with np.errstate(divide="ignore"):
             logs = np.log(np.abs(_slope(variable, frame, names[0])))
-        counts = response.counts(frame) * response.events(frame)
+        counts = response.counts(frame) * response.has_density(frame)
         return counts * np.where(counts > 0, logs, 0.0)
     cause = "uses several columns" if len(names) > 1 else "is not smooth and monotone at every row"
     warnings.warn(

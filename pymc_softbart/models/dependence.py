@@ -20,7 +20,7 @@ from .questions.walk import Scenario
 from .roles import columns_of
 from .source import Table
 
-_NOT_PREDICTING = ("outcome", "event", "weights", "survey_weights", "group_intercepts")
+_NOT_PREDICTING = ("outcome", "event", "entry", "weights", "survey_weights", "group_intercepts")
 _DEFAULT_ROWS = 1_000
 
 

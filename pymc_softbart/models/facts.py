@@ -17,6 +17,7 @@ from ..predictors.column import Floats
 from ..predictors.table import read_table
 from ..support.weighted import representative_rows
 from . import plots
+from .checks.misfit import misfit
 from .families import MEAN
 from .model import Model, ModelLaw
 from .source import StoredDraws
@@ -91,7 +92,7 @@ class FitFacts(Facts):
         if not (self._is_main(name) and model.noise_parameter == "sigma"):
             return None
         y = model.response.read(model.frame)
-        return np.where(model.response.units(model.frame) > 0, y, np.nan)
+        return np.where(model.response.evidence(model.frame) > 0, y, np.nan)
 
     def noise(self, name: str, y: Floats | None) -> Noise | None:
         model, response = self._model, self._model.response
@@ -105,9 +106,12 @@ class FitFacts(Facts):
             groups | {"constant_data": group(self.source, "constant_data")}
         )
         source = StoredDraws(trace, model.frame.take(rows))
-        roots = np.sqrt(response.weights(source.frame))
-        f, mean = model.term(name).value(source), ModelLaw(model, source).eta
+        f, law = model.term(name).value(source), ModelLaw(model, source)
+        roots, mean = source.scalar("sigma") / law.dispersion, law.eta
         return measure_noise("sigma", source["sigma"], f * roots, (y[rows] - mean) * roots)
+
+    def misfit(self) -> list[str]:
+        return misfit(self._model, self.source.idata)
 
     def mean(self) -> xr.DataArray:
         return self.source.predict()

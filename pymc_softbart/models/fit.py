@@ -41,7 +41,7 @@ class Fit(Questions):
 
     Attributes
     ----------
-    definition : Regression, Probit, VaryingCoefficient, PartialLinear or CausalForest
+    definition : Regression, Probit, VaryingCoefficient, PartialLinear, CausalForest or EventStudy
         What was fitted.
     idata : DataTree or InferenceData
         The result of `pm.sample`. It may be replaced by a thinned one.
@@ -68,6 +68,8 @@ class Fit(Questions):
         kind: str = "mean",
         term: str | None = None,
         times: Any = None,
+        q: Any = None,
+        outcomes: Any = None,
         horizon: Any = None,
         groups: Groups = True,
         new_groups: bool = False,
@@ -79,14 +81,20 @@ class Fit(Questions):
         ----------
         data : pandas or polars frame, optional
             Its columns are matched by name. By default the training rows.
-        kind : {"mean", "outcome", "link", "probability", "survival", "median"}
-            The expected outcome, which for classes is their probability; new outcomes, with 1 for
-            a binary event; the predictor; the probability of a success or of each class; that
-            of outlasting each of `times`; or the median survival time.
+        kind : str
+            "mean" is the expected outcome, which for classes is their probability. "outcome" gives
+            new outcomes, with 1 for a binary event; "link" the predictor; "probability" that of a
+            success or of each class; "quantile" the quantiles `q`; and "density" the density or
+            probability of `outcomes`. A time also has a "median", and at `times` its "survival",
+            "hazard" and cumulative "incidence".
         term : str, optional
             One of `fit.definition.terms`, for what it alone adds to the predictor.
         times : sequence, optional
             Numbers in the outcome's unit, or durations if the outcome is one.
+        q : float or sequence, optional
+            Shares above 0 and below 1.
+        outcomes : sequence, optional
+            Values of the outcome, as the formula writes it.
         horizon : float or duration, optional
             For survival, the time up to which the mean is taken. Without it, a mean that lies
             largely beyond follow-up brings a warning.
@@ -101,12 +109,14 @@ class Fit(Questions):
         Returns
         -------
         DataArray
-            (chain, draw[, category or time], row), with the rows labelled by a pandas index. For
-            a binary outcome, the attributes `event` and `long_name` name the event.
+            (chain, draw[, category or cause][, time, q or outcome], row), with the rows labelled by
+            a pandas index. For a binary outcome, the attributes `event` and `long_name` name the
+            event.
         """
         rng = np.random.default_rng(random_seed)
         source = self._draws(data, groups, rng if new_groups else None)
-        request = Request(self.definition, kind=kind, term=term, times=times, horizon=horizon)
+        points = {"times": times, "q": q, "outcomes": outcomes, "horizon": horizon}
+        request = Request(self.definition, kind=kind, term=term, **points)
         values = request.draws(source, rng)
         request.warn()
         return with_rows(values, source)
@@ -231,6 +241,37 @@ class Fit(Questions):
         options: dict[str, Any] = {"groups": groups, "new_groups": new_groups, "random_seed": rng}
         return draw_check(Walk(model, self.idata, model.rows(data), **options), rng, prob, ax)
 
+    def plot_density(
+        self, data: Any, outcomes: Any = None, *, prob: float = PROB, ax: Any = None, **options: Any
+    ) -> Any:
+        """Plot the distribution of the outcome at up to 12 rows, with intervals; return the axes.
+
+        `outcomes` are the values to show. `options` are `groups`, `new_groups` and `random_seed`.
+        """
+        check_options(self.plot_density, options, Walk)
+        walk = Walk(self.definition, self.idata, self.definition.rows(data), **options)
+        refuse_population(walk.groups, "plot of single rows")
+        return plots.draw_density(walk, outcomes, prob, ax)
+
+    def plot_survival(
+        self,
+        by: Any = None,
+        data: Any = None,
+        *,
+        prob: float = PROB,
+        ax: Any = None,
+        **options: Any,
+    ) -> Any:
+        """Plot the mean survival curve of each subgroup over Kaplan-Meier's; return the axes.
+
+        Several causes get their cumulative incidences, over Aalen-Johansen's. `by` is as for
+        `average`, and `options` are `groups`, `new_groups` and `random_seed`.
+        """
+        check_options(self.plot_survival, options, Walk)
+        walk = Walk(self.definition, self.idata, self.definition.rows(data), **options)
+        refuse_population(walk.groups, "curves of the rows that were followed")
+        return plots.draw_survival(walk, by, prob, ax)
+
     def predictors(self, data: Any = None) -> pd.DataFrame:
         """The table that the forests see, for `psb.predict` and `psb.partial_dependence`.
 
@@ -282,8 +323,8 @@ class Fit(Questions):
 
         A file that is already there is replaced only once the new one is whole.
         """
-        model, name = self.definition, self.definition.package_class.__name__
-        write(path, Saved(name, model.formula, model.arguments, model.frame, self.idata))
+        model = self.definition
+        write(path, Saved(model.package_class.__name__, *model.recipe(), self.idata))
 
     def _draws(self, data: Any, groups: Groups, rng: np.random.Generator | None) -> StoredDraws:
         return StoredDraws(

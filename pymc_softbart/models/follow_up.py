@@ -11,7 +11,7 @@ from .families import Law, Survival
 from .response import Response
 
 _WELL_BEYOND = 1.25  # times the follow-up
-_MOST_UNSEEN = 0.2  # of a mean, or of the draws of a median
+_MOST_UNSEEN = 0.2  # of a mean, or of the draws of a quantile
 
 
 def read_horizon(response: Response, horizon: Any) -> float:
@@ -40,7 +40,7 @@ class FollowUp:
     def _family(self) -> Survival:
         if not isinstance(family := self._response.family, Survival):
             raise ValueError(
-                'A question about survival needs the family "weibull" or "lognormal", '
+                'A question about survival needs the family "hazard", "weibull" or "lognormal", '
                 f"not {family.name!r}."
             )
         return family
@@ -54,15 +54,19 @@ class FollowUp:
             self._note(1 - self._family.restricted_mean(law, self._end) / mean)
         return mean
 
-    def median(self, law: Law) -> Floats:
-        median = self._family.scipy(law).median()
-        self._note(median > _WELL_BEYOND * self._end)
-        return median
+    def quantile(self, law: Law, share: float) -> Floats:
+        times = self._family.quantile(law, share)
+        self._note(times > _WELL_BEYOND * self._end)
+        return times
 
-    def survival(self, law: Law, times: Floats) -> Floats:
-        """(chain, draw, time, row)."""
-        distribution, self._latest = self._family.scipy(law), float(times.max())
-        return np.stack([distribution.sf(time) for time in times], axis=-2)
+    def curve(self, law: Law, kind: str, times: Floats) -> Floats:
+        """The survival, hazard or incidence: (chain, draw[, cause], time, row)."""
+        family, self._latest = self._family, float(times.max())
+        if kind == "survival":
+            distribution = family.scipy(law)
+            return np.stack([distribution.sf(time) for time in times], axis=-2)
+        values = (family.hazards if kind == "hazard" else family.incidence)(law, times)
+        return values if family.causes else values[:, :, 0]
 
     def warn(self, stacklevel: int = 3) -> None:
         if self._unseen > _MOST_UNSEEN * self._count or self._latest > _WELL_BEYOND * self._end:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property, reduce
-from operator import add
+from operator import add, mul
 from typing import Any, Self
 
 import cloudpickle
@@ -45,7 +45,7 @@ class Model:
     response : Response
     predictors : mapping
         The terms of some of the family's linear predictors, by name. Each begins with a forest,
-        or else an intercept.
+        or else an intercept, unless another parameter holds its level.
     arguments : dict
         Those of the class, which a saved fit holds. `min_sigma` and `noise_prior` are read here.
 
@@ -77,11 +77,6 @@ class Model:
         self.predictors, self.response = dict(predictors), response
         self.frame, self.roles, self.levels = reader.frame, reader.roles, family.levels
         self.terms = tuple(term.name for terms in predictors.values() for term in terms)
-        if odd := [name for name in predictors if name not in family.predictors]:
-            raise ValueError(
-                f"The {self.family} family has no {odd[0]} of its own. Leave "
-                f"{'`sd`' if odd[0] == NOISE else 'those terms'} out."
-            )
         check_roles(reader)
         warn_of_shared_terms(reader)
         self._check_noise(arguments.get("min_sigma"), arguments.get("noise_prior"))
@@ -117,6 +112,10 @@ class Model:
         package = __name__.partition(".")[0]
         return next(each for each in type(self).__mro__ if each.__module__.startswith(package))
 
+    def recipe(self) -> tuple[str, dict[str, Any], Frame]:
+        """The formula, arguments and rows from which its class makes it again."""
+        return self.formula, self.arguments, self.frame
+
     def rows(self, data: Any) -> Frame:
         """The user's rows, or the training rows."""
         return self.frame if data is None else self.frame.new_rows(data)
@@ -140,8 +139,10 @@ class Model:
 
     @property
     def noise_parameter(self) -> str | None:
-        """The variable that sets the noise, where one number does."""
-        return None if NOISE in self.predictors else self.response.family.dispersion
+        """The variable that sets the noise. Terms of `NOISE` with no level only multiply it."""
+        first: Any = self.predictors.get(NOISE, [None])[0]
+        is_level = _is_level(first) and not first.settings.get("centred")
+        return None if is_level else self.response.family.dispersion
 
     def _check_noise(self, lowest: Any, prior: Any) -> None:
         check_noise_prior(prior)
@@ -170,14 +171,16 @@ class Model:
         shifts: dict[str, str] = {}
         if family.dispersion is not None:
             guess = frame.settle("noise", lambda: family.noise(response.typical, self._pilot))
-        family.declare(self.model, response.typical)
+        if family.outputs:
+            self.model.add_coord(family.outputs.dim, storable_labels(family.outputs.labels))
+        family.declare(self.model, response.typical, guess, frame.settle)
         for name in self.predictors:
             shifts |= dict.fromkeys(self._declare_predictor(name, guess), name)
         if self.noise_parameter == "sigma":
             asked = self.arguments.get("noise_prior") or NOISE_PRIORS[0]
             prior = frame.settle("noise_prior", lambda: asked)
             declare_sigma(guess, prior, self.arguments.get("min_sigma"))
-        elif self.noise_parameter is not None:  # the noise is within a factor of e of the guess
+        elif self.noise_parameter not in (None, *self.model.named_vars):  # within a factor of e
             pm.LogNormal(self.noise_parameter, family.power * np.log(guess), abs(family.power))
         return shifts
 
@@ -186,11 +189,12 @@ class Model:
         response, information = self.response, np.zeros(len(self.frame.index))
         defaults, each = response.family.expect(name, response.typical, noise)
         information[response.counted] = each * response.seen.counts
-        forest, *others = self.predictors[name]
-        assert isinstance(forest, ForestTerm | Intercept)
-        forest.settings = forest_prior(self.frame, forest.name, defaults, forest.settings)
-        spread, linear = forest.settings["scale"], []
-        forest.declare(self.model, self.frame, Scale(spread, information, response.shares))
+        others, spread, linear = self.predictors[name], defaults["scale"], []
+        if _is_level(others[0]):
+            level: Any = others[0]
+            level.settings = forest_prior(self.frame, level.name, defaults, level.settings)
+            others, spread = others[1:], level.settings["scale"]
+            level.declare(self.model, self.frame, Scale(spread, information, response.shares))
         scale = Scale(float(np.mean(spread)), information, response.shares)  # checked by now
         for term in _plain_terms(others):
             before = len(self.model.free_RVs)
@@ -205,13 +209,15 @@ class Model:
         for one of several classes, is left to probing.
         """
         others = [each.name for each in self.model.free_RVs if term_of(each) is None]
+        sides = self.response.family.sides
         for name, terms in self.predictors.items():
             for forest in (each for each in _plain_terms(terms) if isinstance(each, ForestTerm)):
                 offsets = {each: shifts.get(each) == name for each in others}
                 if forest.multiplier or len(forest.dims) > 1:
                     offsets = {each: False for each in others if not offsets[each]}
                 gaussian = None if self.link == "softmax" else self.response.is_quadratic(name)
-                declare(self.model, forest.name, Known(gaussian, offsets))
+                effort = sides[name].effort if name in sides else 1.0
+                declare(self.model, forest.name, Known(gaussian, offsets, effort))
 
     def _pilot(self, values: Floats) -> float:
         """The residual sd of a linear fit to values at the counted rows."""
@@ -228,6 +234,10 @@ class Model:
         return noise_guess(X, values[some], weights, linear=linear, rows=rows)
 
 
+def _is_level(term: Any) -> bool:
+    return isinstance(term, Intercept) or (isinstance(term, ForestTerm) and not term.multiplier)
+
+
 def _plain_terms(terms: list[ModelTerm]) -> list[ModelTerm]:
     return [part for term in terms for part in term.parts()]
 
@@ -241,6 +251,9 @@ class ModelLaw:
     def __getitem__(self, predictor: str) -> Any:
         return reduce(add, (term.value(self._source) for term in self._model.predictors[predictor]))
 
+    def __contains__(self, predictor: str) -> bool:
+        return predictor in self._model.predictors
+
     @cached_property
     def eta(self) -> Any:
         return self[MEAN]
@@ -250,11 +263,10 @@ class ModelLaw:
         response, source = self._model.response, self._source
         if response.family.dispersion is None:
             return None
-        if NOISE in self._model.predictors:
-            value = source.math.exp(response.family.power * self[NOISE])
-        else:
-            value = source.scalar(response.family.dispersion)
-        return response.weighted(source, value)
+        factors = [source.scalar(name) for name in [self._model.noise_parameter] if name]
+        if NOISE in self:
+            factors.append(source.math.exp(response.family.power * self[NOISE]))
+        return response.weighted(source, reduce(mul, factors))
 
     @cached_property
     def extra(self) -> Any:

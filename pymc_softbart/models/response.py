@@ -13,8 +13,9 @@ from ..predictors.column import Floats, read_column
 from ..predictors.convert import in_days
 from ..predictors.roles import RoleColumn, check_varies
 from .distributions import Counted
+from .events import Events
 from .exposure import warn_of_raw_exposure
-from .families import FAMILIES, Law, Observed, Survival, find_family
+from .families import FAMILIES, Followed, Law, Observed, Survival, find_family
 from .roles import columns_of, predicting
 from .source import NUMPY, PYTENSOR, Source
 from .survey import Survey
@@ -29,10 +30,12 @@ class Response:
     variable : Variable
     family : Family
     offset : Offset or None
+    endings : Events
     is_duration : bool
         Whether the outcome is a duration, which the model counts in days.
     counted : ndarray
-        The positions of the training rows whose weight and trials are not 0.
+        The positions of the training rows that have an outcome, and whose weight and trials are
+        not 0.
     seen : Observed
         Those rows.
     typical : Observed
@@ -49,26 +52,34 @@ class Response:
         *,
         trials: str | int | None = None,
         event: str | None = None,
+        entry: str | None = None,
         offset: str | None = None,
         weights: str | None = None,
         survey_weights: str | None = None,
+        missing_outcomes: bool = False,
     ) -> None:
         kind, link = find_family("gaussian" if family is None else family, link)
         self.family, self.variable, frame = kind(link), reader.outcome, reader.frame
-        self._check_arguments({"trials": trials, "event": event}, offset)
+        if missing_outcomes and isinstance(self.family, Survival):
+            raise ValueError(
+                "A time that is missing is a censored one. Give the last time at which the row was "
+                "seen, with 0 as its `event`, and leave `missing_outcomes` out."
+            )
+        self._check_arguments({"trials": trials, "event": event, "entry": entry}, offset)
         is_column = trials is not None and not isinstance(trials, Integral)
         self._trials: Any = reader.column(trials, "trials") if is_column else trials
-        self._event = None if event is None else reader.column(event, "event")
+        self.endings = Events(reader, self.family, event, entry)
         self._weights = None if weights is None else reader.column(weights, "weights")
         self.offset = None if offset is None else Offset(reader.column(offset, "offset"))
 
-        column = self.variable.read_as("outcome", frame)
+        self._keeps_missing = missing_outcomes
+        column = self._column(frame)
         self.is_duration = column.column.kind == "duration" and kind.takes_durations
         self.family.learn(column)
         if "levels" in frame.settled:
             self.family.levels = tuple(frame.settled["levels"])
         shifts = self.offset.read(frame) if self.offset else np.zeros(len(frame.index))
-        y, self.counted = self.read(frame), np.flatnonzero(self.units(frame))
+        y, self.counted = self.read(frame), np.flatnonzero(self.units(frame) * self.known(frame))
         reader.counted = self.counted
         if not len(self.counted):
             raise ValueError(
@@ -76,9 +87,10 @@ class Response:
                 "be positive in some row."
             )
         precisions = self.weights(frame) if kind.has_precision_weights else np.ones(len(y))
-        columns = y, self.trials(frame), self.events(frame), shifts, self.counts(frame), precisions
+        _, cause, since = self.followed(frame)
+        columns = y, self.trials(frame), cause, since, shifts, self.counts(frame), precisions
         self._has_all_rows = len(self.counted) == len(y)
-        self._sample = Observed(*(each[self.counted] for each in columns))
+        self._sample = Observed(*columns).take(self.counted)
         self._survey: Survey | None = None
         if survey_weights is not None:
             variable = reader.column(survey_weights, "survey_weights")
@@ -115,7 +127,7 @@ class Response:
 
     def read(self, frame: Frame) -> Floats:
         """The outcome at some rows, as numbers or codes."""
-        column = self.variable.read_as("outcome", frame)
+        column = self._column(frame)
         if self.is_duration:
             column = replace(column, column=in_days(column.column, str(column)))
         try:
@@ -125,12 +137,26 @@ class Response:
                 raise
             advice = 'Classes need family="bernoulli", "ordinal" or "categorical" in `Regression`.'
             raise TypeError(f"{error} {advice}") from None
+        y = y if self._trials is None else y * self.known(frame)
         if self._trials is not None and (over := y > self.trials(frame)).any():
             raise ValueError(
                 f"{column} exceeds the trials at row position {over.argmax()}. `trials` counts "
                 "successes and failures together."
             )
         return y
+
+    def known(self, frame: Frame) -> Floats:
+        """1 at each row, but 0 where an outcome that may be missing is."""
+        if not self._keeps_missing:
+            return np.ones(len(frame.index))
+        return (~np.isnan(self.variable.read(frame).values)).astype(np.float64)
+
+    def _column(self, frame: Frame) -> RoleColumn:
+        """A missing outcome, which never counts, reads as one of the others."""
+        if (known := self.known(frame)).all() or not known.any():
+            return self.variable.read_as("outcome", frame)
+        rows = np.where(known, np.arange(len(known)), known.argmax())
+        return self.variable.read_as("outcome", frame.take(rows))
 
     def times(self, given: Any, name: str) -> Floats:
         """An argument that holds times, shape (n,), in the unit of the model's outcome."""
@@ -151,11 +177,14 @@ class Response:
 
     def events(self, frame: Frame) -> Floats:
         """1 where the time was seen, and 0 where it is only a lower bound."""
-        if self._event is None:
-            return np.ones(len(frame.index))
-        column = self._event.read_as("event", frame)
-        rule = '1 for an event and 0 for a censored time; or compare it, as in event="status == 2"'
-        return column.checked(np.isin(column.numbers(), (0, 1)), rule)
+        return np.sign(self.endings.cause(frame))
+
+    def has_density(self, frame: Frame) -> Floats:
+        """1 where a row's likelihood is a density, and 0 where it is a probability."""
+        return self.events(frame) * self.family.has_density(self.read(frame))
+
+    def followed(self, frame: Frame) -> Followed:
+        return self.endings.followed(frame, self.read(frame), self.is_duration)
 
     def weights(self, frame: Frame) -> Floats:
         if self._weights is None:
@@ -174,6 +203,12 @@ class Response:
     def sizes(self, frame: Frame) -> Floats:
         """How much of the population each row stands for."""
         return self.units(frame) * self.survey_weights(frame)
+
+    def evidence(self, frame: Frame) -> Floats:
+        """How many observed outcomes each row stands for in the fit."""
+        return (
+            self.counts(frame) * self.sampling(frame) * self.known(frame) * (self.trials(frame) > 0)
+        )
 
     def survey_weights(self, frame: Frame) -> Any:
         return self._survey.weights(frame) if self._survey else 1.0
@@ -196,15 +231,28 @@ class Response:
         return dispersion / (weights + (weights <= 0)) ** 0.5
 
     @property
+    def _timed(self) -> Survival | None:
+        """The family, if the likelihood is that of rows that were followed."""
+        family = self.family
+        if isinstance(family, Survival) and (self.endings.is_given or family.has_causes):
+            return family
+        return None
+
+    @property
     def _is_plain(self) -> bool:
         """Whether the family's own distribution is the likelihood."""
-        if self._event is not None or self._weighing is not None:
+        if self._timed or self._weighing is not None:
+            return False
+        if not self._has_all_rows and self._keeps_missing:
             return False
         return self._weights is None or (self.family.has_precision_weights and self._has_all_rows)
 
     def is_quadratic(self, predictor: str) -> bool | None:
         """Whether the sampler finds the log-density quadratic in a linear predictor, if known."""
-        if not (self.family.is_quadratic(predictor) and self.seen.event.all()):
+        if (
+            not (self.family.is_quadratic(predictor) and self.seen.event.all())
+            or self.seen.entry.any()
+        ):
             return False
         return True if self._is_plain else None
 
@@ -216,14 +264,24 @@ class Response:
             kind("y", **arguments, observed=y, dims="row")
             return
 
-        event, tail, power, shift = 1, 0.0, 1.0, 0.0
-        if self._event is not None and isinstance(family, Survival):
-            event, tail = (
-                source.data("event", self.events(source.frame)),
-                family.log_survival(law, y),
-            )
+        power = 1.0
         if self._weights is not None:
             power = self._power(source.data("weights", self.weights(source.frame)))
+        if self._keeps_missing:
+            power = power * source.data("outcome_known", self.known(source.frame))
+        if family.weighs_itself:
+            if self._weighing is not None:
+                raise ValueError(
+                    f"Survey weights cannot weigh the likelihood of the {family.name} family. Name "
+                    "their column in the formula too; they then weigh only the averages."
+                )
+            kind("y", **arguments, counted=power, observed=y, dims="row")
+            return
+
+        event, tail, shift = 1, 0.0, 0.0
+        if timed := self._timed:
+            given = source.data("event", self.events(source.frame))
+            event, tail, shift = timed.counted(law, self.followed(source.frame), given)
         if self._weighing is not None:
             power = power * source.data("survey_power", self._weighing.power(source.frame, y))
             if family.levels:
@@ -232,14 +290,14 @@ class Response:
 
     def log_density(self, frame: Frame, law: Law) -> Floats:
         """That of one copy of each row, at draws. Of a censored time, that of outlasting it."""
-        density = self.family.log_density(law, y := self.read(frame))
-        if self._event is None:
-            return density
-        return np.where(self.events(frame), density, self.family.scipy(law).logsf(y))
+        if timed := self._timed:
+            return timed.log_followed(law, self.followed(frame))
+        return self.family.log_density(law, self.read(frame))
 
     def log_likelihood(self, frame: Frame, law: Law) -> Floats:
         """What each row adds to the model's log-density, at draws."""
         y, power, density = self.read(frame), self.counts(frame), self.log_density(frame, law)
+        power = power * self.known(frame)
         if self._weighing is not None:
             power = power * self._weighing.power(frame, y)
             if self.family.levels:
@@ -253,10 +311,10 @@ class Response:
     def _check_arguments(self, given: dict[str, Any], offset: str | None) -> None:
         family, trials = self.family, given["trials"]
         for name, value in given.items():
-            if value is not None and family.takes != name:
-                takers = " or ".join(repr(k) for k, v in FAMILIES.items() if v.takes == name)
+            if value is not None and name not in family.takes:
+                takers = " or ".join(repr(k) for k, v in FAMILIES.items() if name in v.takes)
                 raise ValueError(f"`{name}` needs the family {takers}, not {family.name!r}.")
-        if family.takes == "trials" and (
+        if "trials" in family.takes and (
             trials is None or (isinstance(trials, Integral) and int(trials) < 1)
         ):
             raise ValueError(

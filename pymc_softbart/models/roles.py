@@ -9,7 +9,7 @@ from ..formula.expression import QUOTED, Variable
 from ..formula.reader import Reader
 from ..predictors.levels import preview
 
-OF_THE_OUTCOME = ("outcome", "event", "trials", "weights", "survey_weights")  # they enter no term
+OF_THE_OUTCOME = ("outcome", "event", "entry", "trials", "weights", "survey_weights")  # in no term
 _LABELLING = ("groups in", "group_intercepts", "treatment")
 
 

@@ -20,7 +20,7 @@ from ..posterior.trace import by_chain, chains_of, read_term
 
 Table = Callable[[Frame], pd.DataFrame]  # the predictors of a forest at some rows
 
-_SHARED = ("concatenate", "exp", "expm1", "log", "stack", "zeros_like")
+_SHARED = ("concatenate", "cumsum", "exp", "expm1", "log", "stack", "zeros_like")
 NUMPY = SimpleNamespace(
     **{name: getattr(np, name) for name in _SHARED},
     expit=special.expit,

@@ -23,7 +23,7 @@ from .convergence import (
 )
 from .facts import facts_of
 from .noise_problems import noise_findings
-from .problems import chain_problems, far_remedy, is_within_reach, sampler_problems
+from .problems import chain_problems, far_remedy, is_within_reach, quantile_remedy, sampler_problems
 from .sizes import by_chain_text
 from .trace import chains_of, group, read_term
 from .training import fitted_values
@@ -38,7 +38,9 @@ class Diagnosis:
     Attributes
     ----------
     problems : tuple of str
-        What is wrong, each with what to do.
+        What is wrong with the draws, each with what to do.
+    misfit : tuple of str
+        For a ready-made fit: how its outcomes contradict its family, and which one to try.
     convergence : DataFrame
         For each variable: the `entries` checked, `rhat_median`, `rhat_max`, `ess_median`,
         `ess_min`, and whether these are `ok`.
@@ -52,10 +54,11 @@ class Diagnosis:
     convergence: pd.DataFrame
     sampler: pd.DataFrame
     _lead: str = ""
+    misfit: tuple[str, ...] = ()
 
     @property
     def ok(self) -> bool:
-        """Whether no problem was found."""
+        """Whether the draws stand for the model's posterior. See `misfit` for the model."""
         return not self.problems
 
     def __repr__(self) -> str:
@@ -64,6 +67,7 @@ class Diagnosis:
         if self.problems:
             lines = ["Do not rely on this fit yet."]
             lines += [textwrap.fill(f"- {p}", 88, subsequent_indent="  ") for p in self.problems]
+        lines += [line for text in self.misfit for line in ["", *textwrap.wrap(text, 88)]]
         rounded = {"rhat_median": "{:.3f}", "rhat_max": "{:.3f}"}
         rounded |= {"ess_median": "{:.0f}", "ess_min": "{:.0f}"}
         if len(self.convergence):
@@ -155,11 +159,12 @@ def mixing_of(idata: Any) -> list[Convergence]:
 def alarms(idata: Any) -> tuple[str, ...]:
     """What is said unasked: the problems of `diagnose`. One chain is not compared with itself."""
     if chains_of(idata).sizes["chain"] > 1:
-        return diagnose(idata).problems
+        verdict = diagnose(idata)
+        return verdict.problems + verdict.misfit
     stats, facts = _sample_stats(idata), facts_of(idata)
     sampler = _sampler_table(stats, facts_of(idata).forests())
     stuck = _stuck(idata, _terms(idata))
-    return (*stuck, *sampler_problems(stats, sampler, set(), facts.wording))
+    return (*stuck, *sampler_problems(stats, sampler, set(), facts.wording), *facts.misfit())
 
 
 def diagnose(idata: Any) -> Diagnosis:
@@ -194,7 +199,9 @@ def diagnose(idata: Any) -> Diagnosis:
     copies, cause, remedy = noise_findings(facts, variables, summaries)
     if is_within_reach(summaries, posterior.sizes["chain"]) and not copies:
         remedy, failed = wording.go_on, set()
-    remedy = cause + (remedy or far_remedy(stats, sampler, failed, wording))
+    remedy = (
+        cause + (remedy or far_remedy(stats, sampler, failed, wording)) + quantile_remedy(stats)
+    )
     problems = [
         *_stuck(idata, variables),
         *copies,
@@ -208,4 +215,4 @@ def diagnose(idata: Any) -> Diagnosis:
         )
     if lead := _lead(posterior, variables, summaries, terms):
         problems[:1] = [f"{lead} {first}" for first in problems[:1]]
-    return Diagnosis(tuple(problems), convergence, sampler, lead)
+    return Diagnosis(tuple(problems), convergence, sampler, lead, tuple(facts.misfit()))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .intervals import bounds, percent
 from .link import Transform
-from .trace import output_dim
+from .trace import output_dims
 
 _INNER = 0.5  # the probability of the inner of two intervals
 _WIDTHS = (1.2, 4)  # of their bars
@@ -21,13 +21,13 @@ _LETTERS_PER_INCH = 14
 
 def by_output(values: xr.DataArray, trailing: int) -> dict[str, NDArray[Any]]:
     """From each output's title to its draws, (samples, ...), keeping the `trailing` dims."""
-    dim, shape = output_dim(values, trailing), values.shape[values.ndim - trailing :]
-    if dim is None:
-        return {"": values.values.reshape(-1, *shape)}
-    return {
-        f"{dim} {label}": values.isel({dim: position}).values.reshape(-1, *shape)
-        for position, label in enumerate(values[dim].values)
-    }
+    dims = output_dims(values, trailing)
+    shape, parts = values.shape[values.ndim - trailing :], {}
+    for cell in np.ndindex(*(values.sizes[dim] for dim in dims)):
+        part = values.isel(dict(zip(dims, cell, strict=True)))
+        title = ", ".join(f"{dim} {part[dim].values[()]}" for dim in dims)
+        parts[title] = part.values.reshape(-1, *shape)
+    return parts
 
 
 def tables_by_output(table: pd.DataFrame, levels: int) -> dict[str, pd.DataFrame]:

@@ -90,6 +90,10 @@ class Facts:
         sigma = posterior.get("sigma")
         return Noise("sigma") if sigma is not None and sigma.ndim == 2 and sigma.min() > 0 else None
 
+    def misfit(self) -> list[str]:
+        """How the outcomes contradict their distribution, where that is known."""
+        return []
+
     def mean(self) -> xr.DataArray | None:
         """Draws of the outcome's mean at the training rows, where they are known."""
         return None

@@ -62,6 +62,16 @@ def far_remedy(stats: xr.Dataset, sampler: pd.DataFrame, failed: set[str], wordi
     return wording.sweeps.format(_MANY_SWEEPS)
 
 
+def quantile_remedy(stats: xr.Dataset) -> str:
+    """A sentence to put after any other remedy."""
+    if not any(str(name).endswith("_quantile") for name in stats):
+        return ""
+    return (
+        " Few rows inform an extreme quantile. A model of the whole distribution uses all: fit "
+        'psb.Regression with family="mixture", and ask it for predict(kind="quantile").'
+    )
+
+
 def chain_problems(
     variables: Mapping[str, xr.DataArray],
     summaries: dict[str, Convergence],

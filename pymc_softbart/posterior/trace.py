@@ -153,13 +153,19 @@ def values_at(term: StoredTerm, codes: NDArray[np.float64]) -> NDArray[np.float6
     return values
 
 
+def output_dims(values: xr.DataArray, trailing: int) -> list[Hashable]:
+    """The dimensions of `values` other than those of the draws, and the `trailing` ones."""
+
+    def is_of_draws(dim: Hashable) -> bool:
+        stacked = values.indexes[dim].names if dim in values.indexes else ()
+        return bool({"chain", "draw"} & {dim, *stacked})
+
+    return [dim for dim in values.dims[: values.ndim - trailing] if not is_of_draws(dim)]
+
+
 def output_dim(values: xr.DataArray, trailing: int) -> Hashable | None:
-    """The dimension of a term's outputs in `values`, which has `trailing` more after it."""
-    for dim in values.dims[: values.ndim - trailing]:
-        stacked = dim in values.indexes and {"chain", "draw"} & set(values.indexes[dim].names)
-        if dim not in ("chain", "draw") and not stacked:
-            return dim
-    return None
+    """That of a term's outputs, if it has several."""
+    return next(iter(output_dims(values, trailing)), None)
 
 
 def read_term(idata: Any, var_name: str | None = None) -> StoredTerm:

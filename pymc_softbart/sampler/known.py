@@ -17,7 +17,10 @@ class Known:
         For other parameters by name: True if a change in one acts as a change in f, as with a
         linear term or a group effect, and False if it neither does so nor multiplies f. Those
         that are not named are probed.
+    effort : float
+        The share of the usual sweeps that it gets, where it has little to fit.
     """
 
     gaussian: bool | None = None
     offsets: Mapping[str, bool] = field(default_factory=dict)
+    effort: float = 1.0

@@ -58,7 +58,7 @@ class Planner:
         waits = site.is_gaussian and site in self._traders()  # for the other forests' trees
         rule = tuning.soft_sweeps(site.forest.size, site.is_gaussian and not waits)
         dial = self.memory.dial(rule, site.key)
-        sweeps = max(math.floor(dial.value), dial.rule.least) * (1 + waits)
+        sweeps = max(math.floor(dial.value), dial.rule.least) * (1 + waits) * site.known.effort
         return (sweeps, dial) if site.trees.moves_trees else (1.0, None)
 
     def moved_entries(self) -> tuple[list[int], list[int]]:

@@ -59,6 +59,8 @@ class BaseSite:
         None  # likewise: how other variables would bend f, if it could follow them
     )
 
+    known = Known()
+
     def __init__(self, forest: LiveForest | SharedForests, target: Target) -> None:
         self.forest, self.trees, self.target = forest, forest.trees, target
         self.key, rows = (target.rows.start, target.rows.stop), self.trees.size

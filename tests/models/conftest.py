@@ -10,6 +10,7 @@ from scipy.special import ndtr
 
 import pymc_softbart as psb
 from benchmarks import multilevel_cases
+from pymc_softbart.models.families import FAMILIES
 from pymc_softbart.posterior.trace import group
 from tests.prior_fit import fit_from_prior
 
@@ -112,7 +113,10 @@ def drawn(from_prior):
     def run(name, **changes):
         case, tame = multilevel_cases.simulate(name, 80, 0), {"m": 3, "leaf_scale": 0.2}
         arguments = case.arguments | changes
-        arguments |= {f"{role}_forest": tame for role in ("sd", "varying") if role in arguments}
+        roles = [role for role in ("sd", "varying") if role in arguments]
+        family = FAMILIES[arguments.get("family", "gaussian")]
+        roles += [side.argument for side in family(family.links[0]).sides.values() if side.follows]
+        arguments |= {f"{role}_forest": tame for role in roles}
         model = psb.Regression(case.formula, case.data, **arguments, **tame, scale=0.3)
         return case, from_prior(model)
 

@@ -19,7 +19,7 @@ from pymc_softbart.term.spec import Spec
 
 
 class Skewed(Gaussian):
-    name, predictors = "skewed", (MEAN, NOISE, "skew")
+    name = "skewed"
 
     def expect(self, predictor, seen, noise):
         own = Expected({"loc": 0.5, "scale": 2.0}, 0.1)

@@ -96,7 +96,7 @@ DATA = pd.DataFrame({"x": np.arange(6.0), "y": [0, 1, 2, 3, 1, 2], "n": 2, "text
         ("y", {"family": "binomial", "trials": "n"}, "exceeds the trials at row position 3"),
         ("y", {"family": "binomial", "trials": "n * 1.75"}, "must be a whole number"),
         ("y", {"trials": "n"}, "`trials` needs the family 'binomial'"),
-        ("y", {"event": "n"}, "`event` needs the family 'weibull' or 'lognormal'"),
+        ("y", {"event": "n"}, "`event` needs the family 'weibull' or 'lognormal' or 'hazard'"),
         ("y", {"family": "weibull"}, "must be positive"),
         ("I(y + 1)", {"family": "weibull", "event": "n"}, "status == 2"),
         ("I(y + 1)", {"family": "lognormal", "event": "n > 5"}, "every time is censored"),

@@ -66,6 +66,7 @@ def cross_validate(
     rows["log_score"] += jacobian
     design = {"fold": fold_of[counted], "unit": units[counted], "weight": weights}
     rows = rows.assign(**design, followed=followed, y=response.seen.y, untransformed=untransformed)
+    rows["kind"] = (response.has_density(model.frame)[counted] * response.seen.cause).astype(int)
     disputed = tuple(int(at) for at, each in zip(numbers, done, strict=True) if not each.agrees)
     _warn(disputed, sorted({name for each in done for name in each.filled}))
     held = "" if by is None else f" in {rows['unit'].nunique():,} whole groups"

@@ -21,8 +21,8 @@ from ..terms import ForestTerm
 
 Positions = NDArray[np.intp]
 
-# What a fit of an earlier format has settled about its meaning. All else is derived anew in a fold.
-_MEANING = ("noise_prior", "survey_is_confounder", "wide_dots")
+# What a fit has settled about its meaning. All else is derived anew in a fold.
+_MEANING = ("causes", "noise_prior", "survey_is_confounder", "wide_dots")
 
 
 def deal(frame: Frame, folds: Any, by: Any) -> tuple[Positions, Positions]:

@@ -13,10 +13,12 @@ from ...predictors.column import Floats
 from ...predictors.levels import label_array
 from ...support.numbers import check_number
 from ...support.weighted import representative_rows
+from ..families import Survival
 from ..model import ModelLaw
 from ..over_groups import refuse_population
 from ..questions.walk import Walk
 from .censoring import follow_up_curve, kaplan_meier, share_at
+from .curves import draw_curves
 
 _ROWS, _DRAWS, _CURVES = 2_000, 400, 50  # the most that are used
 _BINS, _TIMES, _MOST_VALUES = 10, 100, 60
@@ -29,8 +31,10 @@ def draw_check(walk: Walk, rng: np.random.Generator, prob: float, ax: Any) -> An
     refuse_population(walk.groups, "new outcomes")
     model, response, frame = walk.model, walk.model.response, walk.frame
     family, name = response.family, response.variable.name
+    if response.endings.has_entry or (isinstance(family, Survival) and family.causes):
+        return draw_curves(walk, {"fitted": slice(None)}, prob, ax)
     response.log_density(frame, ModelLaw(model, walk.first_draw()))  # reads all that is needed
-    counts = response.counts(frame) * response.sampling(frame) * (response.trials(frame) > 0)
+    counts = response.evidence(frame)
     if not counts.any():
         raise ValueError("No row of `data` counts: each has a weight of 0, or no trials.")
     limit = min(max(math.ceil(counts.sum()), int(np.count_nonzero(counts))), _ROWS)

@@ -32,6 +32,8 @@ def row_scores(model: Model, idata: Any, frame: Frame, horizon: float, seed: int
         law, y = ModelLaw(model, source), response.read(source.frame)
         density = response.log_density(source.frame, law).reshape(-1, len(y))
         log_score = logsumexp(density, axis=0) - np.log(len(density))
+        if response.endings.has_entry:  # a row is a piece of a life, which has no time of its own
+            return np.array([log_score, *np.full((len(SCORES) - 1, len(y)), np.nan)])
         if family.levels:
             return np.array([log_score, *_class_scores(family.mean(law).mean(axis=(0, 1)), y)])
         new, y = (
@@ -43,7 +45,10 @@ def row_scores(model: Model, idata: Any, frame: Frame, horizon: float, seed: int
         return np.array([log_score, crps(new, y), (mean - y) ** 2, *shares])
 
     walk = Walk(model, idata, frame, new_groups=True, random_seed=rng)
-    parts = [scores() for _, scores in walk.chunks(measure, max(len(model.levels or ()), 4))]
+    parts = [
+        scores()
+        for _, scores in walk.chunks(measure, max(len(model.levels or ()), 2 * family.copies))
+    ]
     return pd.DataFrame(np.hstack(parts).T, columns=list(SCORES))
 
 
@@ -70,9 +75,9 @@ def censoring_weights(response: Response, horizon: Any, weights: Floats) -> tupl
     its chance to have been followed so long (Graf et al. 1999).
     """
     y, event = response.seen.y, response.seen.event
-    if event.all():
+    if event.all() or response.endings.has_entry:
         if horizon is not None:
-            raise ValueError("`horizon` is for censored times, and there are none. Leave it out.")
+            raise ValueError("`horizon` is for censored times with no `entry`. Leave it out.")
         return np.inf, np.ones(len(y))
     curve = follow_up_curve(y, event, weights)
     end = (

@@ -22,7 +22,8 @@ class Validation:
     rows : DataFrame
         For each row that counts: its `fold`, `unit` and `weight`; its `log_score`, `crps` and
         squared `error`; the predicted probabilities `below` and `at_or_below` of its outcome `y`;
-        and `followed`, by which censoring multiplies its weight in all but the log score.
+        `followed`, by which censoring multiplies its weight in all but the log score; and `kind`,
+        which is 0 where that is of a probability, and else numbers the cause whose density it is.
     title : str
     classes : int
         The number of classes; 0 for an outcome of numbers.
@@ -53,7 +54,8 @@ class Validation:
         -------
         DataFrame
             With the columns `estimate` and `se`. A higher `log_score` is better, and so is a lower
-            `crps`, and `rmse` or `error_rate`. Classes have no `coverage`.
+            `crps`, and `rmse` or `error_rate`. Classes have no `coverage`, and times with an
+            `entry` have only the log score.
         """
         return self._tabulated(self._estimates(prob), "estimate")
 
@@ -80,7 +82,7 @@ class Validation:
             if not np.array_equal(mine["untransformed"], theirs["untransformed"]):
                 raise ValueError("The two models have different outcomes, so no score compares.")
             names = [name for name in names if name in ("log_score", "coverage")]
-        if self.is_discrete != other.is_discrete:
+        if not mine["kind"].equals(theirs["kind"]):
             names.remove("log_score")
         paired = {k: (first[k][0] - second[k][0], first[k][1] - second[k][1]) for k in names}
         return self._tabulated(paired, "difference")
@@ -90,9 +92,8 @@ class Validation:
         text = table.apply(lambda row: row.map(rounding(row[["se"]])), axis=1).to_string(
             col_space=8
         )
-        notes = (
-            [] if self.classes else [f"Coverage is that of {percent(PROB)} predictive intervals."]
-        )
+        notes = [f"Coverage is that of {percent(PROB)} predictive intervals."]
+        notes *= "coverage" in table.index
         if self.horizon < np.inf:
             notes.append(f"All but the log score are of the time up to {self.horizon:.4g}.")
         if self.disputed:
@@ -105,10 +106,10 @@ class Validation:
         check_number("prob", prob, 0, 1)
         rows = self.rows
         weights = (rows["weight"] * rows["followed"]).to_numpy()
-        found = {
-            "log_score": _mean(rows["log_score"].to_numpy(), rows["weight"].to_numpy()),
-            "crps": _mean(rows["crps"].to_numpy(), weights),
-        }
+        found = {"log_score": _mean(rows["log_score"].to_numpy(), rows["weight"].to_numpy())}
+        if rows["crps"].isna().all():
+            return found
+        found["crps"] = _mean(rows["crps"].to_numpy(), weights)
         error, parts = _mean(rows["error"].to_numpy(), weights)
         if self.classes > 2:
             return found | {"error_rate": (error, parts)}

@@ -4,20 +4,35 @@ from typing import Any
 
 from ...predictors.levels import preview
 from ...predictors.text import suggestion
-from .base import MEAN, NOISE, Family, Law, Observed
+from .base import MEAN, NOISE, Family, Law, Observed, Side
 from .binary import Bernoulli, Binomial
 from .classes import Categorical, Ordinal
 from .continuous import Beta, Gamma, Gaussian, Student
 from .counts import NegativeBinomial, Poisson
-from .survival import LogNormal, Survival, Weibull
+from .hazard import Hazard
+from .mixture import NoiseMixture
+from .survival import Followed, LogNormal, Survival, Weibull
+from .zeros import HurdleGamma, HurdleLogNormal, ZeroInflatedNegativeBinomial, ZeroInflatedPoisson
 
-__all__ = ["FAMILIES", "MEAN", "NOISE", "Family", "Law", "Observed", "Survival", "find_family"]
+__all__ = [
+    "FAMILIES",
+    "MEAN",
+    "NOISE",
+    "Family",
+    "Followed",
+    "Law",
+    "Observed",
+    "Side",
+    "Survival",
+    "find_family",
+]
 
 FAMILIES: dict[str, type[Family]] = {
     family.name: family
     for family in (
         *(Gaussian, Student, Bernoulli, Binomial, Poisson, NegativeBinomial),
-        *(Gamma, Beta, Ordinal, Categorical, Weibull, LogNormal),
+        *(Gamma, Beta, Ordinal, Categorical, Weibull, LogNormal, Hazard, NoiseMixture),
+        *(ZeroInflatedPoisson, ZeroInflatedNegativeBinomial, HurdleGamma, HurdleLogNormal),
     )
 }
 

@@ -1,7 +1,7 @@
 """What every family does, with the defaults of a continuous one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
@@ -13,9 +13,11 @@ from ...predictors.levels import Level
 from ...predictors.roles import RoleColumn
 from ..priors import continuous_prior
 from ..source import NUMPY, PYTENSOR, Source
+from ..terms import Outputs
 from .links import LINKS
 
 Pilot = Callable[[Floats], float]  # the residual sd of a linear fit to values at the counted rows
+Settle = Callable[[str, Callable[[], Any]], Any]  # as `Frame.settle`
 
 MEAN, NOISE = "mean", "noise"  # the linear predictors of the location, and of the log noise size
 
@@ -37,18 +39,64 @@ class Expected(NamedTuple):
     information: Any
 
 
-class Observed(NamedTuple):
-    """The training rows that count, each array (n,). Absent columns are 1, or 0 for the offset.
+class Side(NamedTuple):
+    """A linear predictor beside that of the mean, and how a user sets it.
 
-    `counts` says how often a row occurs, and `precisions` divide its noise variance.
+    Attributes
+    ----------
+    argument : str
+        The one that names its predictors.
+    name : str
+        That of its forest, with which those of its other terms begin.
+    follows : tuple of str
+        The roles whose variables it sees if the argument is left out. With none it is absent.
+    is_centred : bool
+        Whether another parameter holds its level.
+    direction : int or None
+        How it inherits `monotone` from the main forest: times this, where 0 leaves those
+        predictors out. None if it does not move the mean.
+    treatment_sd : float or None
+        The prior sd of a treatment's constant effect on it. None gives that effect a forest.
+    effort : float
+        The share of the usual sweeps that its forest gets.
+    """
+
+    argument: str
+    name: str
+    follows: tuple[str, ...] = ()
+    is_centred: bool = False
+    direction: int | None = None
+    treatment_sd: float | None = None
+    effort: float = 1.0
+
+
+NOISE_SIDE = Side("sd", "log_sd", treatment_sd=0.5)
+OF_THE_FOREST = ("formula", "moderators")
+OF_THE_MEAN = (*OF_THE_FOREST, "linear", "varying")
+
+
+class Observed(NamedTuple):
+    """The training rows that count, each array (n,). Absent columns are 1, or else 0.
+
+    `counts` says how often a row occurs, and `precisions` divide its noise variance. `cause`
+    numbers the events from 1, and `entry` is the time from which a row was at risk.
     """
 
     y: Floats
     trials: Floats
-    event: Floats
+    cause: Floats
+    entry: Floats
     offset: Floats
     counts: Floats
     precisions: Floats
+
+    @property
+    def event(self) -> Floats:
+        """1 where the time was seen, and 0 where it is only a lower bound."""
+        return (self.cause > 0).astype(np.float64)
+
+    def take(self, rows: Any) -> "Observed":
+        return Observed(*(column[rows] for column in self))
 
     def mean(self, values: Floats) -> float:
         """Of a value at each row, as often as the row occurs."""
@@ -77,6 +125,9 @@ class Law(Protocol):
     def __getitem__(self, predictor: str) -> Any:
         """The sum of a linear predictor's terms."""
 
+    def __contains__(self, predictor: str) -> bool:
+        """Whether the model has that linear predictor."""
+
 
 class Family(ABC):
     """A distribution of the outcome, with its default priors.
@@ -88,14 +139,22 @@ class Family(ABC):
         The first is the default.
     dispersion : str or None
         The parameter that sets the noise. It is the noise's size to the `power`.
-    takes : str or None
-        An argument that only such a family has.
+    takes : tuple of str
+        Arguments that only such a family has.
+    names : tuple of str
+        Those of its variables and dimensions that no term may take, beside the usual ones.
+    instead : mapping
+        From a way in which outcomes can contradict it, to the family to try then.
     has_precision_weights : bool
         Whether a weight divides the noise variance, and does not multiply the log-likelihood.
+    weighs_itself : bool
+        Whether its distribution takes `counted`, which is 0 or 1, and allows no other power.
     takes_durations : bool
         Whether the outcome has a unit, and so may be a duration.
     is_discrete : bool
         Whether an outcome has a probability, and not a density.
+    copies : int
+        Roughly how many arrays of a prediction's size it holds at once.
     levels : tuple or None
         The outcome's values, in the order of their codes, if it is made of classes.
     """
@@ -104,22 +163,36 @@ class Family(ABC):
     links: ClassVar[tuple[str, ...]]
     dispersion: ClassVar[str | None] = None
     power: ClassVar[int] = 1
-    takes: ClassVar[str | None] = None
+    takes: ClassVar[tuple[str, ...]] = ()
+    names: ClassVar[tuple[str, ...]] = ()
+    instead: ClassVar[Mapping[str, str]] = {}
     has_precision_weights: ClassVar[bool] = False
+    weighs_itself: ClassVar[bool] = False
     takes_durations: ClassVar[bool] = False
     is_discrete: ClassVar[bool] = False
+    copies: ClassVar[int] = 2
     levels: tuple[Level, ...] | None = None
 
     def __init__(self, link: str) -> None:
         self.link = LINKS[link]
 
     @property
-    def predictors(self) -> tuple[str, ...]:
-        """The names of the linear predictors that it can have. A model needs only `MEAN`."""
-        return (MEAN, NOISE) if self.dispersion else (MEAN,)
+    def sides(self) -> dict[str, Side]:
+        """The linear predictors that it can have beside `MEAN`."""
+        return {NOISE: NOISE_SIDE} if self.dispersion else {}
+
+    @property
+    def outputs(self) -> Outputs | None:
+        """What the linear predictors' axis before the rows runs over, if they have one."""
+        return None
+
+    @property
+    def axis(self) -> tuple[str, tuple[Any, ...]]:
+        """The name and labels of that axis in a prediction."""
+        return self.outputs[:2] if self.outputs else ("category", self.levels or ())
 
     def expect(self, predictor: str, seen: Observed, noise: float) -> Expected:
-        """What the outcomes say of one of `predictors`, given the guess of the noise's size."""
+        """What the outcomes say of a linear predictor, given the guess of the noise's size."""
         if predictor == NOISE:
             return Expected({"loc": float(np.log(noise)), "scale": _LOG_SD_SCALE}, 2.0)
         return Expected(self.prior(seen), seen.precisions * self.information(seen, noise))
@@ -155,8 +228,8 @@ class Family(ABC):
         """Roughly each row's information on the predictor, at a weight of 1."""
         return seen.event / noise**2
 
-    def declare(self, model: pm.Model, seen: Observed) -> None:  # noqa: B027
-        """Add its parameters other than the `dispersion`."""
+    def declare(self, model: pm.Model, seen: Observed, noise: float, settle: Settle) -> None:  # noqa: B027
+        """Add its parameters. A `dispersion` that it does not add gets the usual prior."""
 
     def extra(self, source: Source) -> Any:
         """Those parameters."""
@@ -184,6 +257,14 @@ class Family(ABC):
 
     def log_density(self, law: Law, y: Floats) -> Floats:
         return self.scipy(law).logpdf(y)
+
+    def has_density(self, y: Floats) -> NDArray[np.bool_]:
+        """At which outcomes `log_density` is that of a density, and not of a probability."""
+        return np.full(len(y), not self.is_discrete)
+
+    def quantile(self, law: Law, share: float) -> NDArray[Any]:
+        """The least outcome up to which at least that share lies."""
+        return self.scipy(law).ppf(share)
 
     def signal_and_noise(self, law: Law) -> tuple[Floats, Any] | None:
         """The mean and the variance that R-squared compares; None if it has no meaning."""

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 from numpy.typing import NDArray
-from scipy import special
+from scipy import special, stats
 
 from ...predictors.column import Floats
 from ...predictors.roles import RoleColumn
@@ -40,6 +40,9 @@ class Bernoulli(Family):
     def probability(self, law: Law) -> Floats:
         return self.link.inverse(NUMPY, law.eta)
 
+    def scipy(self, law: Law) -> Any:
+        return stats.binom(1 if law.extra is None else law.extra, self.probability(law))
+
     def draw(self, law: Law, rng: np.random.Generator) -> NDArray[Any]:
         return (law.eta + self.link.noise.rvs(size=law.eta.shape, random_state=rng) > 0).astype(int)
 
@@ -54,7 +57,7 @@ class Bernoulli(Family):
 
 
 class Binomial(Bernoulli):
-    name, takes = "binomial", "trials"
+    name, takes = "binomial", ("trials",)
 
     def learn(self, column: RoleColumn) -> None:
         """A count has no levels."""
@@ -81,4 +84,5 @@ class Binomial(Bernoulli):
     def log_density(self, law: Law, y: Floats) -> Floats:
         failures, noise = law.extra - y, self.link.noise
         ways = -np.log1p(law.extra) - special.betaln(y + 1, failures + 1)
-        return ways + y * noise.logsf(-law.eta) + failures * noise.logcdf(-law.eta)
+        logs = ways + y * noise.logsf(-law.eta) + failures * noise.logcdf(-law.eta)
+        return np.where((y >= 0) & (failures >= 0), logs, -np.inf)

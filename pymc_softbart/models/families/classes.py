@@ -8,13 +8,13 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from ...predictors import storable_labels
 from ...predictors.column import Floats
 from ...predictors.levels import Level, label_array, preview
 from ...predictors.roles import RoleColumn
 from ..priors import class_prior, class_shares
 from ..source import NUMPY, PYTENSOR, Source
-from .base import Family, Law, Observed
+from ..terms import Outputs
+from .base import Family, Law, Observed, Settle
 
 _MAX_CLASSES = 50
 
@@ -66,14 +66,18 @@ class Categorical(Classes):
 
     name, links = "categorical", ("softmax",)
 
+    @property
+    def outputs(self) -> Outputs:
+        return Outputs("category", self.levels, are_relative=True)
+
     def prior(self, seen: Observed) -> dict[str, Any]:
         return class_prior(seen.y, seen.counts, len(self.levels))
 
     def information(self, seen: Observed, noise: float) -> Any:
         return 1 / len(self.levels) - 1 / len(self.levels) ** 2
 
-    def declare(self, model: pm.Model, seen: Observed) -> None:
-        model.add_coord("category", storable_labels(self.levels))
+    def quantile(self, law: Law, share: float) -> NDArray[Any]:
+        raise ValueError('Classes in no order have no quantile. Ask for kind="probability".')
 
     def signal_and_noise(self, law: Law) -> None:
         return None
@@ -103,7 +107,7 @@ class Ordinal(Classes):
     def information(self, seen: Observed, noise: float) -> Any:
         return 0.9 / self.link.noise.var()
 
-    def declare(self, model: pm.Model, seen: Observed) -> None:
+    def declare(self, model: pm.Model, seen: Observed, noise: float, settle: Settle) -> None:
         model.add_coord("cut", self._cut_names())
         gaps = pm.LogNormal("cutpoint_gap", np.log(1.5 * np.diff(self._cuts(seen))), 1)
         cuts = pt.concatenate([pt.zeros(1), pt.cumsum(gaps)])
@@ -115,6 +119,10 @@ class Ordinal(Classes):
     def quantities(self, source: Source) -> dict[str, Floats]:
         draws = source["cutpoint"]
         return {f"cutpoint[{name}]": draws[..., at] for at, name in enumerate(self._cut_names())}
+
+    def quantile(self, law: Law, share: float) -> NDArray[Any]:
+        below = np.cumsum(self.mean(law), axis=-2)[..., :-1, :]
+        return label_array(self.levels)[(below < share).sum(axis=-2)]
 
     def signal_and_noise(self, law: Law) -> tuple[Floats, Any]:
         return law.eta, self.link.noise.var()

@@ -1,7 +1,7 @@
 """Families for real numbers, positive numbers and proportions."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
@@ -12,12 +12,17 @@ from ...predictors.roles import RoleColumn
 from ...support.weighted import quantile
 from ..outliers import NEAR, far_fences, fences
 from ..source import NUMPY, Source
-from .base import MEAN, Family, Law, Observed, Pilot
+from .base import MEAN, Family, Law, Observed, Pilot, Settle
 
 
 class Gaussian(Family):
     name, links, dispersion = "gaussian", ("identity", "log"), "sigma"
     has_precision_weights = takes_durations = True
+    instead: ClassVar[Mapping[str, str]] = {
+        "zeros": "hurdle_gamma",
+        "skew": "mixture",
+        "tails": "mixture",
+    }
 
     def is_quadratic(self, predictor: str) -> bool:
         return predictor == MEAN and self.link.name == "identity"
@@ -63,10 +68,8 @@ class Gaussian(Family):
         return self.mean(law), law.dispersion**2
 
 
-class Student(Gaussian):
-    """Its log-density is quadratic once the step has drawn each row's precision."""
-
-    name = "student"
+class Robust(Gaussian):
+    """Noise whose tails can hold any outlier, so that no default follows those."""
 
     def _discounts(self, seen: Observed, values: Floats, low: float, high: float) -> Any:
         return True
@@ -74,7 +77,13 @@ class Student(Gaussian):
     def noise(self, seen: Observed, pilot: Pilot) -> float:
         return super().noise(seen, lambda values: pilot(values.clip(*fences(values, NEAR))))
 
-    def declare(self, model: pm.Model, seen: Observed) -> None:
+
+class Student(Robust):
+    """Its log-density is quadratic once the step has drawn each row's precision."""
+
+    name = "student"
+
+    def declare(self, model: pm.Model, seen: Observed, noise: float, settle: Settle) -> None:
         pm.Gamma("nu", 2, 0.1)  # Juarez and Steel (2010)
 
     def extra(self, source: Source) -> Any:
@@ -98,9 +107,10 @@ class Gamma(Family):
 
     name, links, dispersion, power = "gamma", ("log",), "shape", -2
     takes_durations = True
+    instead: ClassVar[Mapping[str, str]] = {"skew": "mixture", "tails": "mixture"}
 
     def read(self, column: RoleColumn) -> Floats:
-        rule = "positive for the gamma family. Model zeros apart, or choose another family"
+        rule = 'positive for the gamma family. For zeros, use "hurdle_gamma"'
         return column.checked(column.numbers() > 0, rule)
 
     def prior(self, seen: Observed) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Families for counts."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
@@ -15,6 +16,10 @@ from .base import Family, Law, Observed, Pilot
 class Poisson(Family):
     name, links = "poisson", ("log",)
     is_discrete = True
+    instead: ClassVar[Mapping[str, str]] = {
+        "tails": "negative_binomial",
+        "zeros": "zero_inflated_poisson",
+    }
 
     def read(self, column: RoleColumn) -> Floats:
         rule = f'a count for the {self.name} family. Model a rate by offset="log(exposure)"'
@@ -57,6 +62,7 @@ class NegativeBinomial(Poisson):
     """The variance is ``mu + mu**2 / alpha``; the noise's size is ``alpha**-0.5``."""
 
     name, dispersion, power = "negative_binomial", "alpha", -2
+    instead: ClassVar[Mapping[str, str]] = {"zeros": "zero_inflated_negative_binomial"}
 
     def noise(self, seen: Observed, pilot: Pilot) -> float:
         return min(pilot(self.linearised(seen)), 1.0)

@@ -5,6 +5,7 @@ Every mean over rows is made here: the questions, partial dependence and the cau
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -85,6 +86,12 @@ class Walk:
         sizes = chains_of(self.idata).sizes
         return sizes["chain"], sizes["draw"]
 
+    def at(self, frame: Frame) -> "Walk":
+        """The same at other rows."""
+        other = copy(self)
+        other.frame = frame
+        return other
+
     def first_draw(self) -> Scenario:
         """One draw at all rows. Ask it first: that reads, and so checks, the columns needed."""
         return self.some_draws(1)
@@ -151,6 +158,8 @@ def cell_means(parts: Iterable[tuple[slice, Iterable[Floats], Floats]], cells: A
     mass: Any = 0.0
     for rows, quantities, weights in parts:
         for at, values in enumerate(quantities):
+            if values.dtype.kind not in "biuf":
+                raise ValueError('Labels have no mean. Ask for kind="probability".')
             weights = like(weights, values)
             totals[at] = totals.get(at, 0.0) + _sums(values * weights, cells[rows])
         mass = mass + _sums(weights, cells[rows])

@@ -1,6 +1,6 @@
 """The parts that add up to a model's predictor."""
 
-from .base import ModelTerm, Names, Scale
+from .base import ModelTerm, Names, Outputs, Scale
 from .classes import ByClass
 from .constant import ConstantTerm
 from .forest import ForestTerm
@@ -19,5 +19,6 @@ __all__ = [
     "ModelTerm",
     "Names",
     "Offset",
+    "Outputs",
     "Scale",
 ]

@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +36,23 @@ class Scale(NamedTuple):
     spread: float
     information: Floats
     shares: Floats
+
+
+class Outputs(NamedTuple):
+    """The classes or causes of which each has linear predictors of its own.
+
+    Attributes
+    ----------
+    dim : str
+    labels : tuple
+    are_relative : bool
+        Whether only their differences count. Terms other than the main forest then leave the
+        first at 0.
+    """
+
+    dim: str
+    labels: tuple[Any, ...]
+    are_relative: bool
 
 
 class ModelTerm(ABC):
@@ -83,8 +100,8 @@ class ModelTerm(ABC):
 class Names:
     """Turns labels from the data into names that are free, and that PyMC and netCDF accept."""
 
-    def __init__(self) -> None:
-        self._taken = set(_RESERVED)
+    def __init__(self, taken: Iterable[str] = ()) -> None:
+        self._taken = {*_RESERVED, *taken}
 
     def __call__(self, label: str, *suffixes: str) -> str:
         """A name that is free with each of `suffixes` after it."""

@@ -20,6 +20,7 @@ class ConstantTerm(ModelTerm):
     sd: float
     multiplier: tuple[str, Callable[[Frame], Floats]]
     centre: float
+    section: str = ""  # it is in a summary only under a heading
 
     def declare(self, model: pm.Model, frame: Frame, scale: Scale) -> None:
         pm.Deterministic(self.name, self.sd * pm.Normal(f"{self.name}_standard"))
@@ -30,6 +31,9 @@ class ConstantTerm(ModelTerm):
 
     def is_linear_in(self, variable: str) -> bool:
         return True
+
+    def quantities(self, source: Source) -> dict[str, Floats]:
+        return {self.name: source[self.name]} if self.section else {}
 
     def pilot(self, frame: Frame) -> Floats:
         return self.multiplier[1](frame)[:, None]

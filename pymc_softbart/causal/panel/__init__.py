@@ -1,0 +1,1 @@
+"""Difference in differences, with treatments that start at different times."""
