@@ -17,7 +17,6 @@ from ..predictors.column import Floats
 from ..predictors.table import read_table
 from ..support.weighted import representative_rows
 from . import plots
-from .checks.misfit import misfit
 from .families import MEAN
 from .model import Model, ModelLaw
 from .source import StoredDraws
@@ -111,7 +110,7 @@ class FitFacts(Facts):
         return measure_noise("sigma", source["sigma"], f * roots, (y[rows] - mean) * roots)
 
     def misfit(self) -> list[str]:
-        return misfit(self._model, self.source.idata)
+        return self.source._misfit()
 
     def mean(self) -> xr.DataArray:
         return self.source.predict()

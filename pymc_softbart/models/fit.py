@@ -18,6 +18,7 @@ from ..predictors import storable_labels
 from ..predictors.column import Floats
 from ..support.options import check_options
 from . import comparison, dependence, plots
+from .checks.misfit import misfit
 from .checks.replication import draw_check
 from .facts import FitFacts
 from .model import Model, ModelLaw
@@ -334,6 +335,9 @@ class Fit(Questions):
     def _effects(self) -> dict[str, Floats]:
         """The quantities that the verdict leads with."""
         return {}
+
+    def _misfit(self) -> list[str]:
+        return misfit(self.definition, self.idata)
 
     def _sections(self) -> Sections:
         return model_sections(self.definition, self.idata)

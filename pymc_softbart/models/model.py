@@ -265,7 +265,7 @@ class ModelLaw:
             return None
         factors = [source.scalar(name) for name in [self._model.noise_parameter] if name]
         if NOISE in self:
-            factors.append(source.math.exp(response.family.power * self[NOISE]))
+            factors.append(response.family.from_log_size(source.math, self[NOISE]))
         return response.weighted(source, reduce(mul, factors))
 
     @cached_property

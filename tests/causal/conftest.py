@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import pymc_softbart as psb
-from pymc_softbart.causal import pilot, propensity
+from pymc_softbart.causal import pilot, propensity, quick
 from tests.prior_fit import fit_from_prior
 
 TAME = {"m": 3, "leaf_scale": 0.3, "alpha": 0.95, "beta": 1.0, "sparse": False}
@@ -20,6 +20,10 @@ DESIGNS = {
     "rate": ("count ~ x", TWO_ARMS | {"family": "poisson", "offset": "log(time)"}),
     "weibull": ("time ~ x", TWO_ARMS | {"family": "weibull", "event": "ill"}),
     "lognormal": ("time ~ x", TWO_ARMS | {"family": "lognormal", "event": "ill"}),
+    "hazard": ("time ~ x", TWO_ARMS | {"family": "hazard", "event": "ill"}),
+    "causes": ("time ~ x", TWO_ARMS | {"family": "hazard", "event": "grade"}),
+    "hurdle": ("count ~ x", TWO_ARMS | {"family": "hurdle_gamma", "zero_forest": TAME}),
+    "noisy": ("y ~ x", TWO_ARMS | {"linear": "mg", "sd": "x + drug", "sd_forest": TAME}),
     "ordinal": ("grade ~ x", TWO_ARMS | {"family": "ordinal"}),
     "classes": ("site ~ x", {"treatment": "arm", "control": "placebo", "family": "categorical"}),
     "arms": ("y ~ x + site", {"treatment": "arm", "control": "placebo"}),
@@ -38,6 +42,7 @@ def short_pilots(monkeypatch):
     """For tests of arithmetic and of messages, in which the estimates do not matter."""
     monkeypatch.setattr(pilot, "_SWEEPS", 1)
     monkeypatch.setattr(propensity, "_RUN", {"draws": 5, "tune": 20, "thin": 1})
+    monkeypatch.setattr(quick, "_RUN", quick._RUN | {"draws": 5, "tune": 20, "thin": 1})
 
 
 @pytest.fixture(scope="session")

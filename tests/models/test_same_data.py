@@ -22,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:Follow-up ends")
 
 FOREST = {"m": 2, "scaling": "minmax", "leaf_scale_df": 30}
 COUNTED = [name for name, family in FAMILIES.items() if not family.has_precision_weights]
-IN_UNITS = ("gaussian", "student", "gamma")  # whose priors all follow the outcome's unit
+IN_UNITS = ("gaussian", "student", "mixture", "gamma")  # whose priors all follow the outcome's unit
 DESIGNS = {
     "regression": {},
     "arms": {"treatment": "a", "propensity": "p"},
@@ -30,7 +30,8 @@ DESIGNS = {
 }
 CASES = [(family, "regression") for family in FAMILIES]
 CASES += [(family, "arms") for family in ("gaussian", "bernoulli", "poisson", "weibull")]
-CASES += [(family, "dose") for family in ("student", "binomial", "ordinal", "gamma")]
+CASES += [(family, "arms") for family in ("hazard", "mixture", "zero_inflated_poisson")]
+CASES += [(family, "dose") for family in ("student", "binomial", "ordinal", "hurdle_gamma")]
 
 
 def table(family):
@@ -43,7 +44,10 @@ def build(family, design, data):
     """A fit with a column in every role that the family has."""
     kind = FAMILIES[family]
     options = {"family": family, "weights": "w"} | FOREST | DESIGNS[design]
-    options |= {kind.takes: {"trials": "size", "event": "seen"}[kind.takes]} if kind.takes else {}
+    options |= {k: v for k, v in {"trials": "size", "event": "seen"}.items() if k in kind.takes}
+    for side in (each for each in kind(kind.links[0]).sides.values() if each.follows):
+        # A centred forest depends on the rows as they stand.
+        options |= {side.argument: "1"} if side.is_centred else {f"{side.argument}_forest": FOREST}
     options |= {} if family == "categorical" else {"offset": "e"}
     if design == "regression":
         options |= {"linear": "z", "varying": "u", "varying_forest": FOREST}

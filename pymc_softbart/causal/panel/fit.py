@@ -156,6 +156,10 @@ class EventFit(Fit):
     def _effects(self) -> dict[str, Floats]:
         return {"average_effect": self.average_effect().values}
 
+    def _misfit(self) -> list[str]:
+        """No average rests on the family."""
+        return []
+
     def _sections(self) -> Sections:
         return {"Treatment": self._effects()} | super()._sections()
 

@@ -1,7 +1,7 @@
 """A panel as a table of units by periods."""
 
 import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +31,7 @@ class Changes(NamedTuple):
     def event_time(self) -> Positions:
         return self.period - self.start
 
-    def take(self, rows: NDArray[np.bool_]) -> "Changes":
+    def take(self, rows: NDArray[Any]) -> "Changes":
         return Changes(*(column[rows] for column in self))
 
 
@@ -92,7 +92,8 @@ class Layout:
             )
         adopts = ~always & (self.start < len(periods))
         unit, period = np.nonzero(is_seen & adopts[:, None] & (periods != base[:, None]))
-        return Changes(self.rows[unit, period], unit, period, base[unit], self.start[unit])
+        changes = Changes(self.rows[unit, period], unit, period, base[unit], self.start[unit])
+        return changes.take(np.argsort(changes.row))
 
     def is_constant(self, values: Floats) -> bool:
         """Whether each unit has one value in all its rows."""

@@ -197,6 +197,10 @@ class Family(ABC):
             return Expected({"loc": float(np.log(noise)), "scale": _LOG_SD_SCALE}, 2.0)
         return Expected(self.prior(seen), seen.precisions * self.information(seen, noise))
 
+    def from_log_size(self, math: Any, log_size: Any) -> Any:
+        """What the predictor `NOISE` makes of the `dispersion`."""
+        return math.exp(self.power * log_size)
+
     def is_quadratic(self, predictor: str) -> bool:
         """Whether an uncensored row's log-density is quadratic in a linear predictor."""
         return False

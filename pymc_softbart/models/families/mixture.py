@@ -15,9 +15,11 @@ from ..source import Source
 from .base import NOISE, NOISE_SIDE, OF_THE_MEAN, Expected, Law, Observed, Settle, Side
 from .continuous import Robust
 
+_LEAST_SIZE = 0.2  # times the usual one. Without it, copied rows pull their own noise to 0
+
 
 class NoiseMixture(Robust):
-    """``y = mu + exp(log_sd) * noise``, where the noise mixes Normals and has a mean of 0."""
+    """``y = mu + size(log_sd) * noise``, where the noise mixes Normals and has a mean of 0."""
 
     name, dispersion, weighs_itself = "mixture", "noise_sd", True
     names = ("noise_sd", "noise_skewness", "noise_raw")
@@ -29,8 +31,11 @@ class NoiseMixture(Robust):
 
     def expect(self, predictor: str, seen: Observed, noise: float) -> Expected:
         if predictor == NOISE:
-            return Expected({"scale": 0.4, "m": 10}, 2.0)
+            return Expected({"scale": 0.4, "m": 10, "leaf_scale_df": 30.0}, 2.0)
         return super().expect(predictor, seen, noise)
+
+    def from_log_size(self, math: Any, log_size: Any) -> Any:
+        return _LEAST_SIZE + (1 - _LEAST_SIZE) * math.exp(log_size)
 
     def declare(self, model: pm.Model, seen: Observed, noise: float, settle: Settle) -> None:
         floor = settle("floor", lambda: float(np.clip(_resolution(seen) / 2 / noise, 1e-4, 0.7)))
