@@ -44,6 +44,7 @@ TABLES = (
     "causal.simulated",
     "causal.coverage",
     "causal.families",
+    "causal.second_opinions",
     "panels.simulated",
     "panels.castle",
     "multilevel.coverage",

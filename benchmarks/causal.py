@@ -121,7 +121,9 @@ def by_problem(rows):
 def family_row(family, seed):
     """Of an outcome of classes, the effect on the last. Survival has no horizon."""
     case = cases.of_family(family, seed)
-    fit = case.model().fit(draws=300, tune=300, chains=1, random_seed=seed, **QUIET)
+    fit = case.model().fit(
+        draws=300, tune=300, chains=1, random_seed=seed, compile_kwargs=REUSABLE, **QUIET
+    )
     options = {"horizon": np.inf} if "event" in case.options else {}
     draws = fit.average_effect(**options).values.reshape(300, -1)[:, -1]
     truth = np.atleast_2d(case.effect)[-1].mean()
@@ -136,3 +138,28 @@ def family_row(family, seed):
 
 def families():
     return pd.DataFrame([family_row(family, seed) for seed, family in enumerate(FAMILIES)])
+
+
+def second_opinions():
+    """Beside DoubleML, whose linear and logistic models are right here."""
+    import doubleml
+    from sklearn.linear_model import LinearRegression, LogisticRegression
+
+    case, rows = cases.linear(0), []
+    fit = case.model().fit(draws=500, tune=500, chains=1, random_seed=0, **QUIET)
+    for over, target in {"all": "ATE", "treated": "ATTE"}.items():
+        learners = LinearRegression(), LogisticRegression(C=1e6)
+        peer = doubleml.DoubleMLIRM(
+            doubleml.DoubleMLData(case.data, "y", "a"), *learners, score=target
+        )
+        peer.fit().sensitivity_analysis()
+        theirs = peer.sensitivity_benchmark(["x0"]).iloc[0][["cf_y", "cf_d"]]
+        rows.append(
+            [over, "DoubleML", *peer.coef, *peer.se, *peer.sensitivity_params["rv"], *theirs]
+        )
+        draws = fit.doubly_robust(over=over, population=True, random_seed=0).values
+        found = fit.sensitivity("x0", over=over)
+        ours = draws.mean(), draws.std(), found.robustness[0], *found.benchmarks["x0"]
+        rows.append([over, "causal forest", *ours])
+    names = ["estimate", "sd", "robustness", "x0 on outcome", "x0 on treatment"]
+    return pd.DataFrame(rows, columns=["over", "method", *names])

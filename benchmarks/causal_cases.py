@@ -63,6 +63,14 @@ def no_effect(seed, rows=500):
     return confounded(seed, rows, size=0.0)
 
 
+def linear(seed, rows=2000):
+    rng = np.random.default_rng(seed)
+    X = pd.DataFrame(rng.normal(size=(rows, 4))).add_prefix("x")
+    a, effect = 1 * (rng.random(rows) < expit(X @ [0.5, 0.4, 0, 0])), 0.5 + 0.3 * X["x2"]
+    y = X @ [0.4, 1, 0.5, 0] + a * effect + rng.normal(size=rows)
+    return Case(X.assign(a=a, y=y), effect.to_numpy())
+
+
 def binary(seed, rows=400):
     """A risk that the treatment lowers, and that makes treatment likelier."""
     rng = np.random.default_rng(seed)

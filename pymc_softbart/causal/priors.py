@@ -25,6 +25,7 @@ EFFECT_PRIORS = ("adaptive", "fixed")
 _FREE = {"m": 40, "leaf_scale_df": 30.0}
 _SHRUNK = {"m": 50, "alpha": 0.25, "beta": 3.0, "sparse": False}  # most trees are constants
 _NO_SPLITS = {"m": 2, "alpha": 1e-9, "rough": False}  # the prognostic forest does their work
+_FOR_CLUSTERS = 2.5  # times the scale: a few groups say too little to outweigh a pull towards 0
 _FLAT = 0.3  # noise sds: an effect whose sd over rows is below that gets the shrunk prior
 
 
@@ -72,6 +73,7 @@ class CausalPrior:
         self.step, self._scale = step, float(np.mean(family.prior(seen)["scale"])) / 2 / step
         # A probability's prior leaves room for separated classes. A flat effect needs none.
         self._flat_scale = min(self._scale, latent.std() / step) if latent else self._scale
+        self._room = _FOR_CLUSTERS if clusters is not None and name == "adaptive" else 1.0
         self.even = even = (
             [1 / len(treatment.levels)] * len(Z) if treatment.levels else means.tolist()
         )
@@ -119,7 +121,7 @@ class CausalPrior:
         """The defaults of one effect's forest, to suit the settings that the user has `given`."""
         common = self._common | ({} if "m" in given else {"rough": False})  # as any `m` implies
         if not self._flat[position]:
-            return common | _FREE | {"scale": self._scale}
-        scale = given.get("scale") or float(self._flat_scale)
+            return common | _FREE | {"scale": self._room * self._scale}
+        scale = given.get("scale") or float(self._room * self._flat_scale)
         leaf_scale = scale / max(given.get("m") or _SHRUNK["m"], 1) ** 0.5
         return common | _SHRUNK | {"scale": scale, "leaf_scale": leaf_scale}
