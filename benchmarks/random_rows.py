@@ -13,7 +13,7 @@ from .measure import accuracy, mixing, regression, sample
 RATES, WEEKS, LAGS = np.array([0.2, 0.5, 0.8]), 200, 12
 
 
-def noisy_predictor(seeds=3, rows=300):
+def noisy_predictor(seeds=1, rows=300):
     """y follows sin(2 x), but x is seen with an error of sd 0.4. Scored on a grid of x."""
     found, grid = [], np.linspace(-1.5, 1.5, 31)
     for seed in range(seeds):

@@ -50,7 +50,8 @@ def entries():
     """For each name: the module that defines it, and the object, unless it cannot be imported."""
     found = {name: getattr(psb, name) for name in psb.__all__}
     found |= {name: getattr(psb, name) for name in psb._OPTIONAL if name not in WITHOUT_MEMBERS}
-    found |= {result.__name__: result for thing in found.values() for result in results(thing)}
+    for _ in range(2):  # what is returned may return something in turn
+        found |= {each.__name__: each for thing in found.values() for each in results(thing)}
     optional = {name: (psb.__name__ + module, None) for name, (module, _) in psb._OPTIONAL.items()}
     return optional | {name: (thing.__module__, thing) for name, thing in found.items()}
 

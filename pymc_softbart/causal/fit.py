@@ -299,13 +299,21 @@ class CausalFit(Fit, Checks):
         curve = self._curve(self._averages(data, **options), grid)
         return plots.draw_dose_response(self.study, curve, prob, ax)
 
-    def plot_survival(self, by: Any = None, data: Any = None, **options: Any) -> Any:
+    def plot_survival(
+        self,
+        by: Any = None,
+        data: Any = None,
+        *,
+        prob: float = PROB,
+        ax: Any = None,
+        **options: Any,
+    ) -> Any:
         """As for any fit, and by default by arm. It checks the fit to the rows that each arm has.
 
         For the curves if all rows got one arm, use ``average_outcome(times=...)``.
         """
         by = self.study.treatment.variable.name if by is None else by
-        return super().plot_survival(by, data, **options)
+        return super().plot_survival(by, data, prob=prob, ax=ax, **options)
 
     def _averages(self, data: Any, **options: Any) -> Averages:
         return Averages(self.study, self.idata, self.definition.rows(data), **options)

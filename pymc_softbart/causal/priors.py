@@ -108,14 +108,11 @@ class CausalPrior:
                 np.average(family.linearised(seen), weights=seen.counts * capped(seen.precisions))
             )
 
-    def beside(self, scale: float) -> dict[str, Any]:
-        """The defaults of an effect's forest in another linear predictor than the mean's."""
-        leaf_scale = scale / self.step / _SHRUNK["m"] ** 0.5
-        return (
-            self._common
-            | _SHRUNK
-            | {"scale": scale / self.step, "leaf_scale": leaf_scale, "rough": False}
-        )
+    def beside(self) -> dict[str, Any]:
+        """The settings of an effect's forest on a logit beside the mean."""
+        scale = 1 / self.step
+        sizes = {"scale": scale, "leaf_scale": scale / _SHRUNK["m"] ** 0.5}
+        return self._common | _SHRUNK | sizes | {"rough": False}
 
     def effect(self, position: int, given: Mapping[str, Any]) -> dict[str, Any]:
         """The defaults of one effect's forest, to suit the settings that the user has `given`."""

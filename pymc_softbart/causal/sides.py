@@ -40,7 +40,8 @@ def causal_sides(
         if side.treatment_sd is not None or not shaping:
             sd = (side.treatment_sd or 2.0) / prior.step
             return ConstantTerm(name, sd, multiplier, centre, section="Family")
-        settings, X = prior.beside(1.0), partial(to_table, shaping)
+        scaling = {key: make.given[key] for key in ["scaling"] if key in make.given}
+        settings, X = prior.beside() | scaling, partial(to_table, shaping)
         return ForestTerm(name, X, settings, multiplier=multiplier, centre=centre)
 
     found = sides.terms(table, without=treatment.variable if treatment.levels else None)

@@ -59,7 +59,7 @@ def data():
         "arm": rng.choice(["placebo", "low", "high"], rows),
         "mg": np.exp(x + rng.normal(size=rows)),
         "times": rng.integers(1, 4, rows),
-        "y": 10 + rng.normal(size=rows),
+        "y": 30 + rng.normal(size=rows),
         "ill": rng.random(rows) < 0.6,
         "count": rng.integers(0, 9, rows),
         "time": rng.exponential(size=rows),

@@ -41,6 +41,6 @@ def test_the_instrument(run):
 def test_the_discontinuity(run):
     found = run("gov_transfers")
     side, x, y = found["homes"][["Participation", "Income_Centered", "Support"]].T.to_numpy()
-    X = np.column_stack([side, np.ones(len(x)), x, side * x])
+    X = np.column_stack([side, np.ones(len(x)), x, side * x, x**2, side * x**2])  # two parabolas
     (estimate, se), jump = two_stages(y, X, X), found["fit"].summary().iloc[0]
     assert abs(jump["mean"] - estimate) < se and 0.5 < jump["sd"] / se < 1.5

@@ -54,7 +54,7 @@ def test_survey_weights_add_up_to_the_effective_sample_size(data):
         ("x", data["mg"] * data["mg"].sum() / (data["mg"] ** 2).sum()),
         ("x + mg", 1),
     ]:
-        fit = drawn_for(f"y ~ {right}", data, survey_weights="mg", **TRIAL)
+        fit = drawn_for(f"y ~ {right}", data, survey_weights="mg", sd="1", **TRIAL)
         sigma = group(fit.idata, "posterior")["sigma"].values[..., None]
         expected = stats.norm.logpdf(data["y"], fit.predict(), sigma) * np.asarray(power)
         assert_allclose(fit.log_likelihood(), expected)

@@ -132,7 +132,7 @@ def test_an_answer_beyond_follow_up_says_so_once():
 @pytest.mark.parametrize(
     ("family", "options", "message"),
     [
-        ("gamma", {"horizon": 1}, 'needs the family "weibull"'),
+        ("gamma", {"horizon": 1}, 'needs the family "hazard"'),
         ("gamma", {"kind": "median"}, "`kind` must be one of"),
         ("weibull", {"horizon": 0}, "positive time"),
         ("weibull", {"horizon": 1, "kind": "link"}, "restricts the mean"),

@@ -13,7 +13,7 @@ from ...predictors.levels import Level
 from ...predictors.roles import RoleColumn
 from ..priors import continuous_prior
 from ..source import NUMPY, PYTENSOR, Source
-from ..terms import Outputs
+from ..terms import OutputAxis
 from .links import LINKS
 
 Pilot = Callable[[Floats], float]  # the residual sd of a linear fit to values at the counted rows
@@ -182,7 +182,7 @@ class Family(ABC):
         return {NOISE: NOISE_SIDE} if self.dispersion else {}
 
     @property
-    def outputs(self) -> Outputs | None:
+    def outputs(self) -> OutputAxis | None:
         """What the linear predictors' axis before the rows runs over, if they have one."""
         return None
 

@@ -13,7 +13,7 @@ from ...predictors.levels import Level, label_array, preview
 from ...predictors.roles import RoleColumn
 from ..priors import class_prior, class_shares
 from ..source import NUMPY, PYTENSOR, Source
-from ..terms import Outputs
+from ..terms import OutputAxis
 from .base import Family, Law, Observed, Settle
 
 _MAX_CLASSES = 50
@@ -67,8 +67,8 @@ class Categorical(Classes):
     name, links = "categorical", ("softmax",)
 
     @property
-    def outputs(self) -> Outputs:
-        return Outputs("category", self.levels, are_relative=True)
+    def outputs(self) -> OutputAxis:
+        return OutputAxis("category", self.levels, are_relative=True)
 
     def prior(self, seen: Observed) -> dict[str, Any]:
         return class_prior(seen.y, seen.counts, len(self.levels))

@@ -12,7 +12,7 @@ from ...predictors.column import Floats
 from ..distributions import FirstEvent
 from ..hazards import Hazards, choose_starts
 from ..source import NUMPY, PYTENSOR, Source
-from ..terms import Outputs
+from ..terms import OutputAxis
 from ..terms.effects import declare_effects
 from .base import MEAN, OF_THE_FOREST, Expected, Law, Observed, Settle, Side
 from .survival import Followed, Survival
@@ -42,8 +42,8 @@ class Hazard(Survival):
         }
 
     @property
-    def outputs(self) -> Outputs | None:
-        return Outputs("cause", self.causes, are_relative=False) if self.causes else None
+    def outputs(self) -> OutputAxis | None:
+        return OutputAxis("cause", self.causes, are_relative=False) if self.causes else None
 
     def expect(self, predictor: str, seen: Observed, noise: float) -> Expected:
         if predictor == MEAN:
@@ -137,7 +137,7 @@ class Hazard(Survival):
         table, ratios = parts if self.causes else (part[..., None, :, :] for part in parts)
         return Hazards(math, self._starts, table, ratios)
 
-    def _events(self, seen: Observed) -> Floats:
+    def _events(self, seen: Observed) -> NDArray[Any]:
         """Those of each cause."""
         return np.bincount(seen.cause.astype(int), seen.counts, 1 + max(len(self.causes), 1))[1:]
 

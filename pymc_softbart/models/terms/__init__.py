@@ -1,6 +1,6 @@
 """The parts that add up to a model's predictor."""
 
-from .base import ModelTerm, Names, Outputs, Scale
+from .base import ModelTerm, Names, OutputAxis, Scale
 from .classes import ByClass
 from .constant import ConstantTerm
 from .forest import ForestTerm
@@ -19,6 +19,6 @@ __all__ = [
     "ModelTerm",
     "Names",
     "Offset",
-    "Outputs",
+    "OutputAxis",
     "Scale",
 ]

@@ -38,7 +38,7 @@ class Scale(NamedTuple):
     shares: Floats
 
 
-class Outputs(NamedTuple):
+class OutputAxis(NamedTuple):
     """The classes or causes of which each has linear predictors of its own.
 
     Attributes

@@ -11,7 +11,7 @@ from ...formula.frame import Frame
 from ...predictors.column import Floats
 from ...support.numbers import check_number
 from ..source import Source
-from .base import ModelTerm, Outputs, Scale
+from .base import ModelTerm, OutputAxis, Scale
 
 _WIDTH = 2.5  # its prior sd, in units of the `scale` that a forest would have
 
@@ -25,7 +25,7 @@ class Intercept(ModelTerm):
 
     name: str
     settings: dict[str, Any]
-    outputs: Outputs | None = None
+    outputs: OutputAxis | None = None
 
     section = "Linear terms"
 
