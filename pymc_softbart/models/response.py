@@ -95,7 +95,10 @@ class Response:
         if survey_weights is not None:
             variable = reader.column(survey_weights, "survey_weights")
             self._survey = Survey(
-                variable, frame, self.units(frame), y if self.family.levels else None
+                variable,
+                frame,
+                self.units(frame) * self.known(frame),
+                y if self.family.levels else None,
             )
         self._weighing = self._survey
         self.seen, self._plain_defaults = self._sample, frame.settled.get("plain_defaults")

@@ -99,7 +99,7 @@ def _header(model: Model) -> str:
     sizes = "".join(f"; groups of {name}: {count:,}" for name, count in groups.items())
     event = f", event {model.levels[1]!r}" if model.family == "bernoulli" and model.levels else ""
     return (
-        f"Formula: {model.formula}\n Family: {model.family}, {model.link} link{event}\n"
+        f"Formula: {model.recipe()[0]}\n Family: {model.family}, {model.link} link{event}\n"
         f"   Rows: {len(model.response.counted):,}{sizes}"
     )
 

@@ -29,6 +29,7 @@ def fitted(sample, interpreter):
     [
         ("re78 ~ age + educ + re75", "MatchIt/lalonde", "gaussian", "are 0", "hurdle_gamma"),
         ("wage ~ education + age", "AER/CPS1985", "gaussian", "to the right", "mixture"),
+        ("affairs ~ rating", "AER/Affairs", "gaussian", "are 0", "negative_binomial"),
         ("affairs ~ rating + age", "AER/Affairs", "poisson", "are 0", "zero_inflated_poisson"),
         ("Days ~ Eth + Age", "MASS/quine", "poisson", "tails", "negative_binomial"),
     ],

@@ -25,6 +25,7 @@ from pymc_softbart.models.saving import storage
 from pymc_softbart.models.saving.seal import write_sealed
 from pymc_softbart.posterior.trace import group, read_term
 from pymc_softbart.term import spec
+from tests.fixtures import make_fit
 
 FIXTURE = Path(__file__).with_name("format_1.nc")
 UNTIDY = FIXTURE.with_name("format_1_untidy.nc")
@@ -265,3 +266,10 @@ def test_a_fit_with_shared_trees_and_a_period_is_saved_whole(sample, interpreter
     curves = loaded.partial_dependence("when", grid=pd.to_timedelta(["1h", "49h"]))
     np.testing.assert_allclose(curves.isel(grid=0), curves.isel(grid=1), atol=1e-9)
     assert not psb.hyperparameters(loaded)["length_scale"].diff(curves.dims[2]).any()
+
+
+@pytest.mark.parametrize("kind", make_fit.KINDS)
+def test_a_committed_fit_of_each_kind_gives_its_answer(kind):
+    path = Path(make_fit.__file__).with_name(f"format_3_{kind}.nc")
+    found = make_fit.KINDS[kind][1](psb.load(path)).values.ravel()
+    np.testing.assert_allclose(found, np.loadtxt(path.with_suffix(".csv")), atol=1e-9)

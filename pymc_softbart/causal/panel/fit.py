@@ -174,8 +174,6 @@ class EventFit(Fit):
             p = np.mean(largest >= np.abs(leads.mean(axis=0) / leads.std(axis=0)).max())
             verdict = "earlier trends differ" if p < 0.05 else "no sign that earlier trends differ"
             verdict += f" (p = {p:.2f})" if p >= 0.01 else " (p < 0.01)"
-        return [
-            f"  Panel: {self.definition!r}",
-            f" Effect: {self._quantity}",
-            f"  Leads: {verdict}",
-        ]
+        units, periods = self.definition.layout.rows.shape
+        panel = f"{units:,} units in {periods:,} periods. The rows are the treated ones' gains"
+        return [f"  Panel: {panel}", f" Effect: {self._quantity}", f"  Leads: {verdict}"]

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from ...predictors.column import Floats
-from ...support.weighted import representative_rows
+from ...support.weighted import is_whole, representative_rows
 from ..families import Survival
 from ..model import Model, ModelLaw
 from ..questions.walk import Walk
@@ -23,6 +23,7 @@ _CLEAR = 3.0  # standard errors
 _FAR, _TIMES_AS_MANY = 0.002, 4.0  # the share of outcomes that is far out, and too many of those
 _SKEWED = 0.5
 _MORE_ZEROS = 0.05  # of the rows
+_SMALL_COUNT = 20
 _GAP = 0.03  # between survival curves
 _AT_RISK = 20  # rows, below which an observed curve is not read
 
@@ -39,8 +40,6 @@ def misfit(model: Model, idata: Any) -> list[str]:
         found = {key: text for key, text in findings if key in family.instead}
     if not found:
         return []
-    if "zeros" in found and not family.is_discrete:  # they distort all else
-        found = {"zeros": found["zeros"]}
     others = " or ".join(dict.fromkeys(f'family="{family.instead[key]}"' for key in found))
     return [
         f"The outcomes contradict the {family.name} family: {'; '.join(found.values())}. So its "
@@ -50,16 +49,20 @@ def misfit(model: Model, idata: Any) -> list[str]:
 
 def _of_scores(walk: Walk) -> Iterator[Finding]:
     response, family = walk.model.response, walk.model.response.family
-    frame = walk.frame.take(representative_rows(response.evidence(walk.frame), _ROWS))
+    evidence = response.evidence(walk.frame)
+    frame = walk.frame.take(representative_rows(evidence, _ROWS))
     law, y = ModelLaw(walk.model, walk.at(frame).some_draws(_DRAWS)), response.read(frame)
-    places, rows = family.scipy(law).cdf(y), len(y)
+    places, rows = family.scipy(law).cdf(y), min(len(y), evidence.sum())
     chances = np.where(family.has_density(y), 0.0, np.exp(family.log_density(law, y)))
     places = places - chances * np.random.default_rng(0).random(places.shape)
 
     has_atom = not family.has_density(np.zeros(1))[0]
     expected = np.exp(family.log_density(law, 0 * y)).mean() if has_atom else 0.0
     if y.min() == 0 and _is_above((y == 0).mean(), expected, rows, expected + _MORE_ZEROS):
-        yield "zeros", f"{(y == 0).mean():.0%} are 0, where it expects {expected:.0%}"
+        text = f"{(y == 0).mean():.0%} are 0, where it expects {expected:.0%}"
+        yield "zeros" if has_atom else _kind_with_zeros(y), text
+        if not has_atom:  # they distort all else
+            return
     far = (abs(places - 0.5) > (1 - _FAR) / 2).mean()
     if _is_above(far, _FAR, rows, _TIMES_AS_MANY * _FAR):
         yield "tails", f"{far:.1%} lie as far out in its tails as {_FAR:.1%} should"
@@ -70,7 +73,13 @@ def _of_scores(walk: Walk) -> Iterator[Finding]:
             yield key, f"the residuals are skewed to the {side}"
 
 
-def _is_above(share: float, expected: float, rows: int, least: float) -> bool:
+def _kind_with_zeros(y: Floats) -> str:
+    if len(np.unique(y)) == 2:
+        return "two values"
+    return "counts" if is_whole(y) and np.median(y[y > 0]) < _SMALL_COUNT else "amounts"
+
+
+def _is_above(share: float, expected: float, rows: float, least: float) -> bool:
     """By the root of a count, whose sd is at most a half."""
     return share > least and 2 * rows**0.5 * (share**0.5 - expected**0.5) > _CLEAR
 

@@ -14,12 +14,15 @@ from ..outliers import NEAR, far_fences, fences
 from ..source import NUMPY, Source
 from .base import MEAN, Family, Law, Observed, Pilot, Settle
 
+# The families for an outcome with many zeros, by what else it holds.
+WITH_ZEROS = {"two values": "bernoulli", "counts": "negative_binomial", "amounts": "hurdle_gamma"}
+
 
 class Gaussian(Family):
     name, links, dispersion = "gaussian", ("identity", "log"), "sigma"
     has_precision_weights = takes_durations = True
     instead: ClassVar[Mapping[str, str]] = {
-        "zeros": "hurdle_gamma",
+        **WITH_ZEROS,
         "skew": "mixture",
         "tails": "mixture",
     }

@@ -13,7 +13,7 @@ from ..mixture.components import Mixed
 from ..mixture.distributions import ComponentsRV, MixedDraws, MixedNormal
 from ..source import Source
 from .base import NOISE, NOISE_SIDE, OF_THE_MEAN, Expected, Law, Observed, Settle, Side
-from .continuous import Robust
+from .continuous import WITH_ZEROS, Robust
 
 _LEAST_SIZE = 0.2  # times the usual one. Without it, copied rows pull their own noise to 0
 
@@ -23,7 +23,7 @@ class NoiseMixture(Robust):
 
     name, dispersion, weighs_itself = "mixture", "noise_sd", True
     names = ("noise_sd", "noise_skewness", "noise_raw")
-    instead: ClassVar[Mapping[str, str]] = {"zeros": "hurdle_gamma"}
+    instead: ClassVar[Mapping[str, str]] = WITH_ZEROS
 
     @property
     def sides(self) -> dict[str, Side]:
