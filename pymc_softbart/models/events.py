@@ -69,6 +69,8 @@ def _find_codes(column: RoleColumn) -> list[Any]:
     found = column.column.distinct()[0]
     if set(found) <= {0, 1}:
         return []
+    if column.column.levels and len(found) > 1:
+        found = list(column.class_levels())  # it refuses two spellings of one label
     levels = column.column.order or column.column.levels or found
     censored = [each for each in levels if each == 0 or fold(each) in _CENSORED]
     causes = [each for each in levels if each in found and each not in censored]

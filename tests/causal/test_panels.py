@@ -115,6 +115,7 @@ def test_dates_and_labels_and_a_saved_fit(short_pilots, tmp_path):
         (DATA.assign(on=(DATA["time"] > 4) & (DATA["unit"] == 0)), {}, "Only one unit"),
         (DATA.assign(time=DATA["time"] // 2), {}, "several rows at one time"),
         (DATA.assign(time="week " + DATA["time"].astype(str)), {}, "no order"),
+        (DATA.assign(unit=["U0"] + [f"u{each}" for each in DATA["unit"][1:]]), {}, "spelling"),
         (DATA.assign(w=DATA["time"]), {"weights": "w"}, "changes within a unit"),
         (DATA, {"formula": "y ~ x + (1 | unit)"}, "no group term"),
         (DATA, {"formula": "y ~ x + time"}, "time"),

@@ -142,6 +142,9 @@ def test_causes_keep_their_labels(from_prior, tmp_path):
     )
     assert answer.draws["cause"].values.tolist() == ["death", "relapse"]
     assert {"Intercept[death]", "g_relapse_sd", "baseline_sd[death]"} <= set(fit.summary().index)
+    with pytest.raises(ValueError, match="spelling"):
+        stray = data.assign(end=["death.", *data["end"][1:]])
+        psb.Regression("y ~ 1", stray, family="hazard", event="end")
 
 
 def test_aalen_johansen_with_late_entries():

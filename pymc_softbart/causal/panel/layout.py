@@ -10,6 +10,7 @@ from ...formula.expression import Variable
 from ...formula.frame import Frame
 from ...predictors.column import Floats
 from ...predictors.levels import preview
+from ...predictors.roles import RoleColumn
 from ...support.memory import check_room
 
 Positions = NDArray[np.intp]
@@ -57,8 +58,7 @@ class Layout:
     def __init__(
         self, frame: Frame, unit: Variable, time: Variable, is_treated: NDArray[np.bool_]
     ) -> None:
-        column = unit.read_as("unit", frame)
-        self.labels, self.unit = column.column.distinct()
+        self.labels, self.unit = numbered(unit.read_as("unit", frame))
         period = _periods(time, frame)
         shape = len(self.labels), int(period.max()) + 1
         check_room({"units": shape[0], "periods": shape[1]}, 6, "Round the times to periods.")
@@ -101,6 +101,12 @@ class Layout:
 
     def _named(self, units: NDArray[np.bool_]) -> str:
         return f"the unit(s) {preview([self.labels[at] for at in np.flatnonzero(units)])}"
+
+
+def numbered(column: RoleColumn) -> tuple[list[Any], Positions]:
+    """The labels that occur, which must differ by more than their spelling, and each row's."""
+    column.group_levels()
+    return column.column.distinct()
 
 
 def _periods(time: Variable, frame: Frame) -> Positions:

@@ -22,7 +22,7 @@ from ...predictors.levels import preview
 from ...predictors.roles import RoleColumn
 from .comparison import Comparison, fit_trend
 from .fit import EventFit
-from .layout import Layout
+from .layout import Layout, numbered
 
 _FEW = 6  # clusters that adopt
 
@@ -171,7 +171,7 @@ def _weights(frame: Frame, roles: dict[str, Variable], layout: Layout) -> Floats
 def _clusters(frame: Frame, roles: dict[str, Variable], layout: Layout) -> Any:
     if "cluster" not in roles:
         return np.arange(len(layout.first))
-    return _of_units(roles["cluster"], "cluster", frame, layout).column.distinct()[1][layout.first]
+    return numbered(_of_units(roles["cluster"], "cluster", frame, layout))[1][layout.first]
 
 
 def _check_comparison(comparison: Comparison, treated_rows: int) -> None:
