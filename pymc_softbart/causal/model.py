@@ -25,7 +25,7 @@ from .checks import Checks, warn_of_no_overlap
 from .fit import CausalFit
 from .priors import CausalPrior
 from .propensity import ArmPropensity, DosePropensity, Propensity
-from .sides import OF_A_FOREST, causal_sides
+from .sides import OF_A_FOREST, TreatedSides
 from .study import Study
 from .treatment import Arms, Dose, Treatment
 
@@ -203,9 +203,8 @@ class CausalForest(ReadyMade, Checks):
             for at, ending in enumerate(names)
         ]
         data_names = {ending: column for ending, (_, column) in names.items()}
-        beside = causal_sides(
-            sides, make, response.family, assigned, score, prior, data_names, shaping
-        )
+        parts = assigned, score, prior, data_names, shaping, rising.get("monotone", {})
+        beside = TreatedSides(make, frame, *parts).terms(sides, response.family)
         self.treatment_levels = assigned.levels
         self.study = Study(
             self,

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..models.questions.answer import rounding
 from ..posterior import drawing
 from ..posterior.intervals import percent
 from ..predictors.column import Floats
@@ -84,18 +85,14 @@ class Sensitivity:
     def plot(self, *, ax: Any = None) -> Any:
         """Plot the moved estimate as contours over both strengths; return the axes."""
         (panel,), marks = drawing.panels(ax, [""], height=4.4), self.benchmarks
-        end = min(1.4 * max(self.robustness[0], 0.02, *np.ravel([*marks.values()])), 0.99)
-        treatment, outcome = np.meshgrid(*[np.linspace(0, end, _GRID)] * 2)
+        ends = 1.3 * np.max([[max(self.robustness[0], 0.02)] * 2, *marks.values()], axis=0)
+        grids = (np.linspace(0, min(end, 0.99), _GRID) for end in ends[::-1])
+        treatment, outcome = np.meshgrid(*grids)
         bias = self._bias(outcome, treatment)
-        lines = panel.contour(
-            treatment,
-            outcome,
-            self.estimate - bias,
-            8,
-            colors="0.6",
-            linewidths=0.8,
-            linestyles="-",
-        )
+        spread = np.quantile(self.estimate - bias, np.linspace(0.1, 0.9, 7))
+        levels = np.unique([float(f"{each:.2g}") for each in spread])
+        thin = {"colors": "0.6", "linewidths": 0.8, "linestyles": "-"}
+        lines = panel.contour(treatment, outcome, self.estimate - bias, levels, **thin)
         panel.clabel(lines, fontsize="x-small")
         nearest = self.lower if self.estimate > 0 else self.upper
         for value, style, label in [(self.estimate, "-", "estimate"), (nearest, "--", "interval")]:
@@ -121,7 +118,7 @@ class Sensitivity:
             text += f" The ratio of {self.ratio[0]:.3g} has an E-value of {self.e_value[0]:.2f},"
             text += f" and its interval one of {self.e_value[1]:.2f}."
         shown = table.mask(table.abs() < 1e-12 * self.unit, 0.0)
-        formats: Any = dict.fromkeys(table, "{:.3g}".format)
+        formats: Any = dict.fromkeys(table, rounding(pd.Series([(self.upper - self.lower) / 4])))
         formats |= dict.fromkeys(["outcome", "treatment"], "{:.1%}".format)
         return "\n\n".join(
             [self.title, shown.to_string(formatters=formats), textwrap.fill(text, 88)]

@@ -51,7 +51,8 @@ def model_sections(model: Model, idata: Any) -> Sections:
     for term in model.parts():
         sections.setdefault(term.section, {}).update(term.quantities(source))
     own = {name: source[name] for name in [model.noise_parameter] if name}
-    return sections | {"Family": own | family.quantities(source), "Fit": _r_squared(model, idata)}
+    own |= family.quantities(source) | sections.pop("Family", {})
+    return sections | {"Family": own, "Fit": _r_squared(model, idata)}
 
 
 def _r_squared(model: Model, idata: Any) -> dict[str, Floats]:

@@ -33,6 +33,7 @@ def test_arms_have_their_own_noise_around_sigma(drawn, data):
     ]
     assert_allclose(np.sqrt(sds[0] * sds[1]), posterior["sigma"][0], rtol=1e-5)
     assert_allclose(np.log(sds[1] / sds[0]), posterior["log_sd_effect"][0], atol=1e-5)
+    assert {"sigma", "log_sd_effect"} <= set(fit.summary().index)
     assert psb.CausalForest("y ~ x", data, **TWO_ARMS, sd="1").terms == ("prognostic", "effect")
 
 
@@ -49,6 +50,18 @@ def test_an_effect_includes_that_on_the_zeros(drawn, data):
     change = fit.predict(data.assign(drug=True)) - fit.predict(data.assign(drug=False))
     assert_allclose(fit.conditional_effect(), change)
     assert fit.predict(term="logit_zero_effect").std() > 0
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "kind"),
+    [
+        ("count ~ x", {"family": "hurdle_gamma"}, {}),
+        ("time ~ x", {"family": "hazard"}, {"times": 0.3}),
+    ],
+)
+def test_a_monotone_dose_stays_so_through_zeros_and_hazards(formula, options, kind, data):
+    model = psb.CausalForest(formula, data, dose="mg", monotone={"mg": 1}, **options, **TAME)
+    assert (fit_from_prior(model).average_outcome(**kind).diff("dose") > -1e-9).all()
 
 
 @pytest.mark.parametrize("name", ["weibull", "hazard", "causes"])
