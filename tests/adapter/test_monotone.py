@@ -160,7 +160,7 @@ def test_estimators_take_positions():
 def test_split_probabilities_cannot_break_the_constraint():
     forest = psb.Forest(TABLE, Y, monotone={"dose": 1}, random_seed=0)
     forest.s = [5.0, 1.0, 1.0, 0.0]
-    forest.sweep(Y, sweeps=120)
+    forest.sweep(Y + 5 * TABLE["dose"].rank(pct=True).fillna(0.5), sweeps=120)
     assert forest.split_counts["dose"] == 0
     assert_rises(steps(forest.predict, "dose", DOSES))
     assert not steps(forest.predict, "site", ["a", "b", "c"]).any()
