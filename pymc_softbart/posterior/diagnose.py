@@ -11,7 +11,7 @@ import xarray as xr
 
 from ..kernel.soft.moves import MOVES
 from ..predictors.levels import preview
-from ..term.spec import FOREST_SUFFIX
+from ..term.spec import COMPONENTS_NAME, FOREST_SUFFIX
 from .convergence import (
     ENOUGH_DRAWS,
     MAX_ENTRIES,
@@ -92,11 +92,11 @@ def _terms(idata: Any) -> dict[str, xr.DataArray]:
 
 
 def _variables(idata: Any) -> dict[str, xr.DataArray]:
-    """Any effects, the terms, and then all else but the forests."""
+    """Any effects, the terms, and then all else but the forests and a mixture's components."""
     effects = facts_of(idata).effects().items()
     found = {name: xr.DataArray(draws, dims=("chain", "draw")) for name, draws in effects}
     forests = [name + FOREST_SUFFIX for name in facts_of(idata).forests()]
-    others = chains_of(idata).drop_vars(forests, errors="ignore").data_vars
+    others = chains_of(idata).drop_vars([*forests, COMPONENTS_NAME], errors="ignore").data_vars
     return found | _terms(idata) | {str(name): values for name, values in others.items()}
 
 

@@ -23,6 +23,7 @@ FOREST_SUFFIX = "_forest"
 SPEC_SUFFIX = "_spec"
 DATA_SUFFIX = "_X"
 REFERENCE_SUFFIX = "_reference"  # in the place of that, if X may change while sampling
+COMPONENTS_NAME = "softbart_components"  # of a noise mixture. Like trees, they are never judged
 STATE_NAME = "softbart_state"  # sampling adds this to `constant_data`, once for all terms
 
 # A missing predictor in the model's data. PyMC 5 would take data that hold NaN for changed, and

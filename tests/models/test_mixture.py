@@ -87,6 +87,9 @@ def test_skewed_noise_keeps_the_mean_and_gives_quantiles(sample):
         assert np.sqrt(np.mean(errors**2)) < 2.5
         assert draws.std(axis=0).mean() < 0.15
     assert fit.summary().loc["noise_skewness", "lower"] > 0.8
+    assert "noise_cdf" in psb.diagnose(fit).convergence.index
+    below = fit.idata.posterior["noise_cdf"].sel(noise_sds=0)
+    assert abs(below.mean() - noise.cdf(0)) < 4 * below.std() < 0.06
 
 
 @pytest.mark.statistical

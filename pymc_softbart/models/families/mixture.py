@@ -8,13 +8,15 @@ import pymc as pm
 
 from ...adapter.compat import new_random_variable
 from ...predictors.column import Floats
+from ...term.spec import COMPONENTS_NAME
 from ..mixture import components, step  # noqa: F401  (importing step registers it)
 from ..mixture.components import Mixed
 from ..mixture.distributions import ComponentsRV, MixedDraws, MixedNormal
-from ..source import Source
+from ..source import PYTENSOR, Source
 from .base import NOISE, NOISE_SIDE, OF_THE_MEAN, Expected, Law, Observed, Settle, Side
 from .continuous import WITH_ZEROS, Robust
 
+_CHECKED = np.array([-3, -2, -1, -0.5, 0, 0.5, 1, 2, 3])  # in sds of the noise
 _LEAST_SIZE = 0.2  # times the usual one. Without it, copied rows pull their own noise to 0
 
 
@@ -22,7 +24,7 @@ class NoiseMixture(Robust):
     """``y = mu + size(log_sd) * noise``, where the noise mixes Normals and has a mean of 0."""
 
     name, dispersion, weighs_itself = "mixture", "noise_sd", True
-    names = ("noise_sd", "noise_skewness", "noise_raw")
+    names = ("noise_sd", "noise_skewness", "noise_cdf", "noise_sds")
     instead: ClassVar[Mapping[str, str]] = WITH_ZEROS
 
     @property
@@ -40,14 +42,19 @@ class NoiseMixture(Robust):
     def declare(self, model: pm.Model, seen: Observed, noise: float, settle: Settle) -> None:
         floor = settle("floor", lambda: float(np.clip(_resolution(seen) / 2 / noise, 1e-4, 0.7)))
         variable = new_random_variable(ComponentsRV(floor), float(components.COUNT))
-        parts = model.register_rv(variable, "noise_raw")
+        parts = model.register_rv(variable, COMPONENTS_NAME)
         self._unit = noise
-        pm.Deterministic("noise_sd", noise * Mixed.of(parts).sd)
-        pm.Deterministic("noise_skewness", Mixed.of(parts).skewness)
+        weights, means, sds = mixed = Mixed.of(parts)
+        pm.Deterministic("noise_sd", noise * mixed.sd)
+        pm.Deterministic("noise_skewness", mixed.skewness)
+        # Many sets of components give one distribution. It is this that chains must agree on.
+        model.add_coord("noise_sds", _CHECKED)
+        below = PYTENSOR.ndtr((_CHECKED[:, None] * mixed.sd - means) / sds)
+        pm.Deterministic("noise_cdf", (below * weights).sum(axis=-1), dims="noise_sds")
 
     def extra(self, source: Source) -> Any:
         """The components, and the `dispersion` in their unit."""
-        return source["noise_raw"], source.scalar("noise_sd") / self._unit
+        return source[COMPONENTS_NAME], source.scalar("noise_sd") / self._unit
 
     def quantities(self, source: Source) -> dict[str, Floats]:
         return {"noise_skewness": source["noise_skewness"]}
