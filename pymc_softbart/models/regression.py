@@ -27,10 +27,10 @@ class Regression(ReadyMade):
     data : pandas or polars frame
     family : str, optional
         For numbers "gaussian" (the default), "student" or "mixture"; for amounts "gamma",
-        "hurdle_gamma" or "hurdle_lognormal"; for shares "beta"; for classes "bernoulli", "
-        ""binomial",
-        "ordinal" or "categorical"; for counts "poisson" or "negative_binomial", also after
-        "zero_inflated_"; for times "hazard", "weibull" or "lognormal".
+        "hurdle_gamma" or "hurdle_lognormal"; for shares "beta"; for classes "bernoulli",
+        "binomial", "ordinal" or "categorical"; for counts "poisson", "negative_binomial",
+        "zero_inflated_poisson" or "zero_inflated_negative_binomial"; for times "hazard", "weibull"
+        or "lognormal".
     link : str, optional
         "logit" (the default), "probit" or "cloglog" for a probability; "logit" or "probit" for
         "ordinal"; "identity" or "log" for "gaussian", "student" and "mixture".
