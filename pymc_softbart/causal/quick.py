@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..formula.frame import CHUNK_ROWS
 from ..models.gibbs import sample_forest
 from ..posterior.trace import read_term, values_at
 from ..predictors.column import Floats
 
 _RUN: dict[str, Any] = {"draws": 100, "tune": 300, "thin": 3, "rough": False, "progressbar": False}
-_CHUNK = 20_000  # rows
 
 
 def _run(X: pd.DataFrame, y: Floats, weights: Floats, binary: bool) -> Any:
@@ -22,7 +22,7 @@ def _run(X: pd.DataFrame, y: Floats, weights: Floats, binary: bool) -> Any:
 def _mean(trace: Any, X: pd.DataFrame, link: Any) -> Floats:
     term = read_term(trace)
     codes = term.spec.encoding.codes(X)
-    parts = (codes[start : start + _CHUNK] for start in range(0, len(codes), _CHUNK))
+    parts = (codes[start : start + CHUNK_ROWS] for start in range(0, len(codes), CHUNK_ROWS))
     return np.concatenate([link(values_at(term, at)).reshape(-1, len(at)).mean(0) for at in parts])
 
 

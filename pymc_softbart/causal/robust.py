@@ -41,10 +41,8 @@ class Correction:
         inverse = averages.inverse_weights(pair) * own
         _check(inverse * (self._seen > 0).reshape(-1, own.shape[1]).any(axis=0), pair, averages)
         target, resample = averages.weights(pair), averages.bootstrap()
-        sums: list[Any] = [
-            0.0,
-            0.0,
-        ]  # for each arm: of the outcomes and residuals, and their weights
+        # For each arm: the sums of the outcomes and of the residuals, and of their weights.
+        sums: list[Any] = [0.0, 0.0]
         for rows, under in averages.outcomes.chunks(whole=True):
             factors = resample(rows)
             for at, arm in enumerate(pair):

@@ -87,7 +87,7 @@ class Response:
                 "be positive in some row."
             )
         precisions = self.weights(frame) if kind.has_precision_weights else np.ones(len(y))
-        _, cause, since = self.followed(frame)
+        _, cause, since = self.endings.followed(frame, y, self.is_duration)
         columns = y, self.trials(frame), cause, since, shifts, self.counts(frame), precisions
         self._has_all_rows = len(self.counted) == len(y)
         self._sample = Observed(*columns).take(self.counted)

@@ -76,13 +76,12 @@ class Comparison:
         self._layout, self._outcomes = layout, outcomes
         self.weights, self.clusters = weights, clusters
         self._covariates = _standardised(X, weights)
-        self.changes, is_compared = changes, np.zeros(len(changes.row), bool)
+        self.changes, expected = changes, np.full(len(changes.row), np.nan)
         for cell in self._cells():
-            is_compared[cell.rows] = True
+            expected[cell.rows] = cell.expected
+        is_compared = ~np.isnan(expected)
         self.changes = _, unit, period, base, _ = changes.take(is_compared)
-        self.gains = outcomes[unit, period] - outcomes[unit, base]
-        for cell in self._cells():
-            self.gains[cell.rows] -= cell.expected
+        self.gains = outcomes[unit, period] - outcomes[unit, base] - expected[is_compared]
 
     def errors(self, noise: Floats, shares: Any) -> Floats:
         """What the controls' noise adds to some sums of gains, (draws, sums).

@@ -46,8 +46,7 @@ class EventFit(Fit):
     def conditional_effect(self) -> xr.DataArray:
         """Draws of the effect at each treated row's covariates, cohort and event time."""
         effects, comparison = self.predict(groups=False), self.definition.comparison
-        shares = sparse.eye_array(len(self._is_on), format="csr")[:, self._is_on]
-        effects = effects + comparison.errors(self._noise(), shares).reshape(effects.shape)
+        effects = effects + comparison.errors(self._noise(), self._treated).reshape(effects.shape)
         return effects.rename("effect").assign_attrs(long_name=self._quantity)
 
     def effect_table(
@@ -60,8 +59,7 @@ class EventFit(Fit):
         """
         model = self.definition
         own, labels = cells_of(subgroup_keys(model, model.frame, by))
-        cells = sparse.eye_array(len(self._is_on), format="csr")[:, self._is_on] @ own
-        return self._table(cells, labels, prob, population)
+        return self._table(self._treated @ own, labels, prob, population)
 
     def event_table(self, *, prob: float = PROB, population: bool = False) -> pd.DataFrame:
         """The average effect at each event time, which counts periods from the first treated one.
@@ -93,6 +91,11 @@ class EventFit(Fit):
     @property
     def _is_on(self) -> Any:
         return self.definition.comparison.changes.event_time >= 0
+
+    @property
+    def _treated(self) -> Any:
+        """The matrix (changes, treated rows) that picks the latter."""
+        return sparse.eye_array(len(self._is_on), format="csr")[:, self._is_on]
 
     @property
     def _quantity(self) -> str:

@@ -75,9 +75,7 @@ def cross_validate(
         f"{model.formula}{linear}, {model.family}\n{len(numbers)} folds of {len(rows):,} rows{held}"
     )
     rows.index = model.frame.index[counted]
-    return Validation(
-        rows, title, len(model.levels or ()), response.family.is_discrete, end, disputed
-    )
+    return Validation(rows, title, len(model.levels or ()), end, disputed)
 
 
 def _score_fold(

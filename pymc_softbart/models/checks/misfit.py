@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from ...predictors.column import Floats
 from ...support.weighted import is_whole, representative_rows
@@ -66,7 +66,7 @@ def _of_scores(walk: Walk) -> Iterator[Finding]:
     far = (abs(places - 0.5) > (1 - _FAR) / 2).mean()
     if _is_above(far, _FAR, rows, _TIMES_AS_MANY * _FAR):
         yield "tails", f"{far:.1%} lie as far out in its tails as {_FAR:.1%} should"
-    skew = _skewness(special.ndtri(places.clip(1e-4, 1 - 1e-4)))
+    skew = stats.skew(special.ndtri(places.clip(1e-4, 1 - 1e-4)), axis=-1).mean()
     if abs(skew) > max(_SKEWED, _CLEAR * (6 / rows) ** 0.5):
         side = "right" if skew > 0 else "left"
         for key in ("skew", f"{side} skew"):
@@ -82,11 +82,6 @@ def _kind_with_zeros(y: Floats) -> str:
 def _is_above(share: float, expected: float, rows: float, least: float) -> bool:
     """By the root of a count, whose sd is at most a half."""
     return share > least and 2 * rows**0.5 * (share**0.5 - expected**0.5) > _CLEAR
-
-
-def _skewness(scores: Floats) -> float:
-    centred = scores - scores.mean(axis=-1, keepdims=True)
-    return float(np.mean((centred**3).mean(axis=-1) / centred.std(axis=-1) ** 3))
 
 
 def _of_curve(walk: Walk) -> Iterator[Finding]:

@@ -27,8 +27,6 @@ class Validation:
     title : str
     classes : int
         The number of classes; 0 for an outcome of numbers.
-    is_discrete : bool
-        Whether the log score is that of a probability, and not of a density.
     horizon : float
         Where times were cut off; infinite with no censoring.
     disputed : tuple of int
@@ -38,7 +36,6 @@ class Validation:
     rows: pd.DataFrame
     title: str
     classes: int
-    is_discrete: bool
     horizon: float
     disputed: tuple[int, ...]
 
