@@ -1,9 +1,6 @@
-"""Simulated problems with a known answer, and real data sets from a folder."""
-
-from pathlib import Path
+"""Simulated problems with a known answer."""
 
 import numpy as np
-import pandas as pd
 
 
 def friedman_mean(X):
@@ -28,13 +25,3 @@ def waves(n, seed, n_test=500):
     height, shift, level, *_, time = X.T
     mean = (1 + 2 * height) * np.sin(np.pi * (6 * time + shift)) + 2 * level
     return X[:n], rng.normal(mean[:n], 0.5), X[n:], mean[n:]
-
-
-def fold(folder, name, number):
-    """One split of `name`.csv, whose outcome is `y` and whose folds are in `fold`."""
-    data = pd.read_csv(Path(folder) / f"{name}.csv")
-    X = data.drop(columns=["y", "fold"])
-    for name in X.select_dtypes(exclude="number"):
-        X[name] = X[name].fillna("missing").astype("category")
-    y, held_out = data["y"].to_numpy(), (data["fold"] == number).to_numpy()
-    return X[~held_out], y[~held_out], X[held_out], y[held_out]

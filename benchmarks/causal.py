@@ -56,14 +56,14 @@ def score(method, case, seed, draws, chains):
     }
 
 
-def acic_rows(folder, number, methods=(causal_forest, stochtree)):
-    case = cases.acic(folder, number)
+def acic_rows(number, methods=(causal_forest, stochtree)):
+    case = cases.acic(number)
     name = f"{number}, constant" if case.effect.std() < 1e-3 else str(number)
     return [{"problem": name} | score(method, case, 0, 1000, 2) for method in methods]
 
 
-def acic(folder):
-    return with_means([row for number in range(1, 6) for row in acic_rows(folder, number)])
+def acic():
+    return with_means([row for number in range(1, 6) for row in acic_rows(number)])
 
 
 def with_means(rows):

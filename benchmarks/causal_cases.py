@@ -1,6 +1,5 @@
 """Causal problems with known effects. The treatment is `a` and the outcome `y`."""
 
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ from scipy.special import expit, ndtr, softmax
 
 import pymc_softbart as psb
 
-from . import multilevel_cases
+from . import datasets, multilevel_cases
 
 
 class Case(NamedTuple):
@@ -24,9 +23,9 @@ class Case(NamedTuple):
         return psb.CausalForest(self.formula, self.data, treatment="a", **self.options or {})
 
 
-def acic(folder, number):
+def acic(number):
     """A problem of the ACIC 2016 challenge (Dorie et al. 2019)."""
-    X, rows = (pd.read_csv(Path(folder) / "causal" / f"acic_{name}.csv") for name in ("x", number))
+    X, rows = datasets.acic(number)
     return Case(X.assign(a=rows["z"], y=rows["y"]), (rows["mu1"] - rows["mu0"]).to_numpy())
 
 

@@ -1,7 +1,5 @@
 """The mixture family's predictive distributions, beside NGBoost's and quantile LightGBM's."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -9,10 +7,9 @@ from scipy import special
 import pymc_softbart as psb
 from pymc_softbart.models.checks.scores import crps
 
-from .cases import fold, friedman
-from .large import SETS
+from .cases import friedman
+from .datasets import LARGE, SMALL, available, fold
 from .measure import REUSABLE, timed_fit
-from .peers import RECORDED_RMSE
 
 LEVELS = np.array([0.02, *np.arange(1, 10) / 10, 0.98])
 SAMPLES = 500
@@ -75,8 +72,8 @@ def _quantile_lightgbm(X, y, X_test, y_test):
     return logs.mean(), new
 
 
-def _compare(folder, name):
-    *_, y = data = fold(folder, name, 0)
+def _compare(name, folder):
+    *_, y = data = fold(name, 0, folder)
     (score, new), row = _mixture(*data), {"data": name}
     for label, peer in {"NGBoost": _ngboost, "LightGBM": _quantile_lightgbm}.items():
         theirs, their_new = peer(*data)
@@ -88,17 +85,17 @@ def _compare(folder, name):
     return row
 
 
-def _table(folder, names):
-    rows = [_compare(folder, name) for name in names]
+def _table(names, folder=None):
+    rows = [_compare(name, folder) for name in names]
     return pd.DataFrame([*rows, {"data": "mean", **pd.DataFrame(rows).mean(numeric_only=True)}])
 
 
-def small(folder):
-    return _table(folder, RECORDED_RMSE.index)
+def small(folder=None):
+    return _table(available(SMALL, folder), folder)
 
 
-def large(folder):
-    return _table(Path(folder) / "large", SETS)
+def large():
+    return _table(LARGE)
 
 
 def normal_noise(seeds=3):

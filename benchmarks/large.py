@@ -1,7 +1,6 @@
 """Seven tables of 3,000 to 25,000 rows, beside gradient boosting."""
 
 import time
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,11 +9,9 @@ import pymc as pm
 import pymc_softbart as psb
 from pymc_softbart.adapter.compat import log_convergence
 
-from .cases import fold
+from .datasets import LARGE, fold
 from .measure import accuracy, mixing, regression, sample
 from .peers import boosting
-
-SETS = ("ames", "computers", "deliveries", "earnings", "electricity", "gems", "hotel")
 
 
 def _robust(X, y):
@@ -51,10 +48,10 @@ def _score(X, y, X_test, y_test, is_robust):
     }
 
 
-def run(folder):
+def run():
     rows = []
-    for name in SETS:
-        X, y, X_test, y_test = data = fold(Path(folder) / "large", name, 0)
+    for name in LARGE:
+        X, y, X_test, y_test = data = fold(name, 0)
         peers = {each: boosting(each, X, y, X_test) for each in ("LightGBM", "CatBoost")}
         errors = {each: np.sqrt(np.mean((peers[each][0] - y_test) ** 2)) for each in peers}
         for is_robust in (False, True) if name in ("ames", "hotel") else (False,):
@@ -64,6 +61,6 @@ def run(folder):
             rows.append(row | {"time / CatBoost": row["cpu_s a chain"] / peers["CatBoost"][1]})
             print(rows[-1], flush=True)
     table = pd.DataFrame(rows)
-    ratios = table.loc[table["data"].isin(SETS), ["rmse / better", "time / CatBoost"]]
+    ratios = table.loc[table["data"].isin(list(LARGE)), ["rmse / better", "time / CatBoost"]]
     mean = {"data": "geometric mean", "rows": "", **np.exp(np.log(ratios).mean())}
     return pd.DataFrame([*rows, mean])

@@ -5,7 +5,7 @@ import pandas as pd
 
 import pymc_softbart as psb
 
-from .cases import fold
+from .datasets import FOLDS, SMALL, available, fold
 from .measure import accuracy, mixing, regression, sample
 from .peers import RECORDED_RMSE
 
@@ -19,8 +19,8 @@ def new_outcomes(idata, f, seed):
 def cross_validate(folder, name, seed):
     """One chain a fold; RMSE over all held-out rows, and coverage of 90% predictive intervals."""
     means, outcomes, truths = [], [], []
-    for number in range(5):
-        X, y, X_test, y_test = fold(folder, name, number)
+    for number in range(FOLDS):
+        X, y, X_test, y_test = fold(name, number, folder)
         idata, _ = sample(model=regression(X, y), chains=1, random_seed=5 * seed + number)
         f = psb.predict(idata, X_test).values
         means.append(f)
@@ -30,9 +30,10 @@ def cross_validate(folder, name, seed):
     return accuracy(means, truths)["rmse"], accuracy(outcomes, truths, 0.9)["coverage"]
 
 
-def error(folder, seeds=2):
+def error(folder=None, seeds=2):
     """Errors over R SoftBart's. Single chains differ much on small sets, so each seed is shown."""
-    names, theirs = RECORDED_RMSE.index, RECORDED_RMSE["R SoftBart"]
+    names = available(SMALL, folder)
+    theirs = RECORDED_RMSE.loc[names, "R SoftBart"]
     found = [[cross_validate(folder, name, seed) for seed in range(seeds)] for name in names]
     rmse, coverage = np.moveaxis(found, -1, 0)
     errors = pd.DataFrame(rmse, names).add_prefix("seed ").assign(mean=rmse.mean(axis=1))
@@ -43,7 +44,7 @@ def error(folder, seeds=2):
 
 
 def _four_chains(folder, name):
-    X, y, X_test, y_test = fold(folder, name, 0)
+    X, y, X_test, y_test = fold(name, 0, folder)
     model = psb.Regression("y ~ .", X.assign(y=y)).model
     idata, seconds = sample(model=model, chains=4, random_seed=0)
     f = psb.predict(idata, X_test)
@@ -56,6 +57,6 @@ def _four_chains(folder, name):
     }
 
 
-def convergence(folder):
+def convergence(folder=None):
     """`Regression` on the first fold."""
-    return pd.DataFrame([_four_chains(folder, name) for name in HARD])
+    return pd.DataFrame([_four_chains(folder, name) for name in available(HARD, folder)])
