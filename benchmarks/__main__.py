@@ -1,101 +1,55 @@
-"""Run benchmarks, and write their tables into docs/performance.md."""
+"""Run benchmarks, and write their tables into benchmarks/results."""
 
 import argparse
 import importlib
 import inspect
-import re
+import sys
+import traceback
 from pathlib import Path
 
-import pandas as pd
-
-PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
-TABLES = (
-    "friedman.error",
-    "friedman.selection",
-    "friedman.sparsity",
-    "release.run",
-    "friedman.convergence",
-    "friedman.speed",
-    "large.run",
-    "real_data.error",
-    "real_data.convergence",
-    "families.beside_pymc_bart",
-    "families.beside_augmentation",
-    "likelihoods.run",
-    "hard.run",
-    "hazards.real",
-    "hazards.crossing",
-    "densities.small",
-    "densities.large",
-    "densities.normal_noise",
-    "verdicts.run",
-    "sharing.two_outcomes",
-    "sharing.likelihoods",
-    "sharing.sweep_cost",
-    "smoothing.run",
-    "centring.run",
-    "random_rows.noisy_predictor",
-    "random_rows.media_mix",
-    "monotone.run",
-    "calibration.run",
-    "confounding.run",
-    "ready_made.run",
-    "causal.acic",
-    "causal.simulated",
-    "causal.coverage",
-    "causal.families",
-    "causal.second_opinions",
-    "panels.simulated",
-    "panels.castle",
-    "multilevel.coverage",
-    "multilevel.lme4",
-    "multilevel.beside_bambi",
-    "multilevel.mixing",
-    "multilevel.many_groups",
-    "questions.kept",
-    "questions.beside_marginaleffects",
-    "shapley.run",
-    "scale.growth",
-    "scale.boxes",
-    "scale.large",
-    "scale.startup",
-)
+from . import report
 
 
-def cell(value, column):
-    if not isinstance(value, float):
-        return str(value)
-    if pd.isna(value):
-        return ""
-    if "rhat" in column.lower():
-        return f"{value:.3f}"
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+def measure(name, folder):
+    """The table of `module.function`. A function with a parameter `folder` is given `--data`."""
+    module, function = name.split(".")
+    run = getattr(importlib.import_module(f"benchmarks.{module}"), function)
+    return run(folder=folder) if "folder" in inspect.signature(run).parameters else run()
 
 
-def markdown(table):
-    lines = [list(table.columns), ["---"] * table.shape[1]]
-    lines += [[cell(v, c) for c, v in row.items()] for row in table.to_dict("records")]
-    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
-
-
-def main():
-    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(TABLES)}; by default all")
-    parser.add_argument("--data", help="folder of the real data sets; without it they are skipped")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.tables) - set(TABLES):
-        parser.error(f"no such table: {', '.join(sorted(unknown))}")
-    for name in arguments.tables or TABLES:
-        module, function = name.split(".")
-        run = getattr(importlib.import_module(f"benchmarks.{module}"), function)
-        needs_data = "folder" in inspect.signature(run).parameters
-        if needs_data and arguments.data is None:
-            print(f"{name}: skipped, since --data is not given")
+def main(arguments=None):
+    pages = report.pages()
+    topics = {page.stem: [name for name in pages if pages[name] == page] for page in pages.values()}
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks",
+        description=__doc__,
+        epilog="\n".join(f"{topic}: {' '.join(names)}" for topic, names in topics.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument(
+        "names", nargs="*", help="topics or tables, as listed below; by default all"
+    )
+    parser.add_argument(
+        "--data", type=Path, metavar="FOLDER", help="holds the data sets that are in no package"
+    )
+    given = parser.parse_args(arguments)
+    if unknown := set(given.names) - {*pages, *topics}:
+        parser.error(f"no such topic or table: {', '.join(sorted(unknown))}")
+    if given.data and not given.data.is_dir():
+        parser.error(f"no such folder: {given.data}")
+    chosen = [name for each in given.names or pages for name in topics.get(each, [each])]
+    stamp, failed = report.stamp(), []
+    for name in dict.fromkeys(chosen):
+        try:
+            table = report.markdown(measure(name, given.data))
+        except Exception:  # a whole run takes hours, and the other tables are still wanted
+            traceback.print_exc()
+            failed.append(name)
             continue
-        text = markdown(run(arguments.data) if needs_data else run())
-        print(name, text, sep="\n", flush=True)
-        place = re.compile(rf"(?<=<!-- {name} -->\n)(\|.*\n)*")
-        PAGE.write_text(place.sub(text, PAGE.read_text(), count=1))
+        print(name, table, sep="\n", flush=True)
+        report.write(pages[name], name, table, stamp)
+    if failed:
+        sys.exit(f"Failed, and left as they were: {', '.join(failed)}")
 
 
 if __name__ == "__main__":

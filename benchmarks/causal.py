@@ -50,8 +50,8 @@ def score(method, case, seed, draws, chains):
     return {
         "method": method.__name__.replace("_", " "),
         **accuracy(effects, case.effect),
-        "average_error": average.mean() - case.effect.mean(),
-        "average_rhat": mixing(average)["rhat_max"],
+        "error of the average": average.mean() - case.effect.mean(),
+        "rhat of the average": mixing(average)["rhat_max"],
         "cpu_s": seconds / len(effects),
     }
 
@@ -104,7 +104,7 @@ def replicate(make, seed):
         "width": high - low,
         "coverage": float(low <= truth <= high),
         "excludes_zero": float(low > 0 or high < 0),
-        "said_to_vary": float(fit.moderation().loc["(all)", "varies"]),
+        "finds variation": float(fit.moderation().loc["(all)", "varies"]),
     }
 
 

@@ -51,6 +51,9 @@ def run(seeds=8):
     for name, errors in (("lognormal", _skewed), ("4% events", _rare)):
         for strength in (0.2, 0.8):
             logs = np.diff(np.log([list(errors(seed, strength)) for seed in range(seeds)]))
-            found = {"ratio": np.exp(logs.mean()), "s.e.": logs.std(ddof=1) / np.sqrt(seeds)}
+            found = {
+                "ratio": np.exp(logs.mean()),
+                "standard error": logs.std(ddof=1) / np.sqrt(seeds),
+            }
             rows.append({"outcome": name, "sd of the signal": strength, **found})
     return pd.DataFrame(rows)

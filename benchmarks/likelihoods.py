@@ -36,10 +36,10 @@ def score(name, rows=500, **options):
         "recipe": name,
         "rmse / sd": functions["rmse"].max(),
         "coverage": functions["coverage"].min(),
-        "scalar z": max(errors),
+        "scalar error / sd": max(errors),
         "rhat_median": functions["rhat_median"].max(),
         "ess": functions["ess"].min(),
-        "accept": min(rates),
+        "acceptance rate": min(rates),
         "cpu_s": seconds,
     }
 

@@ -24,7 +24,7 @@ def recover(name, seed):
     truth = pd.Series(case.parameters, dtype=float)
     return {
         "case": name.replace("_", " "),
-        "error_over_sd": np.sqrt(
+        "error / sd": np.sqrt(
             np.mean((mean.mean(DRAWS).values - case.mean) ** 2) / case.mean.var()
         ),
         "coverage": np.mean((low <= case.mean) & (case.mean <= high)),
@@ -36,7 +36,7 @@ def recover(name, seed):
 def coverage(replicates=3):
     """Of 90% intervals, for the mean at each row and for the parameters."""
     runs = pd.DataFrame([recover(name, seed) for seed in range(replicates) for name in CASES])
-    how = {"error_over_sd": "mean", "coverage": "mean", "parameters": "sum", "covered": "sum"}
+    how = {"error / sd": "mean", "coverage": "mean", "parameters": "sum", "covered": "sum"}
     tables = [each.groupby("case", sort=False).agg(how) for each in (runs, runs.assign(case="all"))]
     return pd.concat(tables).reset_index()
 
@@ -57,7 +57,7 @@ def lme4():
         summary, passes = fit.summary()[["mean", "lower", "upper", "ess"]], psb.diagnose(fit).ok
         for name, value in values.items():
             found = {"quantity": name, "lme4": value, **summary.loc[name]}
-            rows.append({"data": data, **found, "diagnose_ok": passes})
+            rows.append({"data": data, **found, "chains pass": passes})
     return pd.DataFrame(rows)
 
 
@@ -104,7 +104,10 @@ def beside_bambi():
         trace = peer.fit(draws=500, tune=500, chains=2, cores=1, random_seed=0, progressbar=False)
         scored = peer.compute_log_likelihood(trace, data=test, inplace=False)
         theirs = log_scores(scored.log_likelihood[formula.split()[0]])
-        gain = {"gain": np.mean(ours - theirs), "se": np.std(ours - theirs) / len(test) ** 0.5}
+        gain = {
+            "gain": np.mean(ours - theirs),
+            "standard error": np.std(ours - theirs) / len(test) ** 0.5,
+        }
         scores = {"pymc-softbart": ours.mean(), "Bambi": theirs.mean()}
         rows.append({"data": name, "family": family, "held_out": len(test), **scores, **gain})
     return pd.DataFrame(rows)
@@ -126,7 +129,7 @@ def mixing():
         found = fit.summary().loc["g_sd"]
         rows.append(
             {"groups": groups, "rows_each": size, "true_sd": sd, **found[["mean", "ess"]]}
-            | {"rhat": found["r_hat"], "f_ess": psb.diagnose(fit).convergence["ess_median"]["f"]}
+            | {"rhat": found["r_hat"], "ess of f": psb.diagnose(fit).convergence["ess_median"]["f"]}
             | {"divergences": int(fit.idata.sample_stats["diverging"].sum())}
         )
     return pd.DataFrame(rows)
@@ -144,8 +147,8 @@ def many_groups():
         name = "with the groups" if "|" in formula else "forest alone"
         found = {
             "cpu_s": clock[-1] - clock[0],
-            "f_ess": ess["f"],
-            "sd_ess": ess.get("g_sd", np.nan),
+            "ess of f": ess["f"],
+            "ess of the groups' sd": ess.get("g_sd", np.nan),
         }
         found["divergences"] = int(fit.idata.sample_stats["diverging"].sum())
         rows.append({"model": name, **found})
