@@ -27,6 +27,8 @@ include_patterns = [
     "README.md",
     "CHANGELOG.md",
     "CONTRIBUTING.md",
+    "benchmarks/README.md",
+    "benchmarks/results/*.md",
     "docs/*.md",
     "notebooks/*.ipynb",
 ]
@@ -75,6 +77,9 @@ def complete(app, page, source):
         source[0] += navigation(source[0])
     elif page == "docs/api":
         source[0] += reference()
+    elif page == "docs/performance":
+        pages = "/benchmarks/README\n/benchmarks/results/*\n"
+        source[0] += f"\n```{{toctree}}\n:hidden:\n:glob:\n\n{pages}```\n"
 
 
 def link_names_only(app, kind, name, thing, options, lines):
