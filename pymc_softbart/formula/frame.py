@@ -37,7 +37,7 @@ class Frame:
         Whether a fit has taken these rows already, so that their spelling is not questioned.
     version : int
         The format of the saved fit that these rows belong to. They and its formulas are read as
-        they were in that format (docs/saving.md).
+        they were in that format (docs/format.md).
     settled : dict
         The defaults that a model has derived from these rows. A saved fit brings them back.
     held : dict
