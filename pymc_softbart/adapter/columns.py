@@ -1,6 +1,7 @@
 """Columns by name, where PyMC would read a frame for a term's `pm.Data` by position."""
 
 import warnings
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -10,7 +11,7 @@ import pymc as pm
 from pytensor.graph.basic import Variable
 
 from ..predictors.levels import preview
-from ..predictors.table import read_table
+from ..predictors.table import find_columns, read_table
 from ..term.spec import DATA_SUFFIX
 from . import patches
 from .dims import column_names
@@ -36,7 +37,8 @@ def _labels_of(model: pm.Model, term: Term, data: Any) -> Labels:
 
 
 def _has_each_once(names: Labels, labels: Labels) -> bool:
-    return bool(labels) and all(names.count(label) == 1 for label in labels)
+    counts = Counter(names)
+    return bool(labels) and all(counts[label] == 1 for label in labels)
 
 
 def _in_order(name: str, value: Any, labels: Labels, names: Labels) -> Any:
@@ -52,7 +54,7 @@ def _in_order(name: str, value: Any, labels: Labels, names: Labels) -> Any:
             )
     elif tuple(names) != tuple(labels):
         table = read_table(value)
-        return np.column_stack([np.asarray(table.source(names.index(each))) for each in labels])
+        return np.column_stack([np.asarray(table.source(at)) for at in find_columns(labels, names)])
     return value
 
 

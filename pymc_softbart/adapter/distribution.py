@@ -49,7 +49,9 @@ class ForestRV(RandomVariable):
         packed = [pack_forest(*pair, spec.encoding.fingerprint) for pair in pairs]
         if rows is not None:
             means = (
-                unpack(packed, len(rows), spec.encoding.fingerprint).values(Points(rows)).mean(1)
+                unpack(packed, rows.shape[0], spec.encoding.fingerprint)
+                .values(Points(rows))
+                .mean(1)
             )
             cases = zip(forests, spec.priors, means, strict=True)
             packed = [

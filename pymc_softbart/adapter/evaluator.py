@@ -40,7 +40,7 @@ class Evaluator:
                 codes = codes.astype(float).reshape(len(X), -1).clip(-MAX_MAGNITUDE, MAX_MAGNITUDE)
                 if (invalid := np.isnan(codes) & self._has_no_gaps).any():
                     codes[invalid], valid[invalid.any(axis=1)] = 0.0, np.nan
-            last = self._rows = X.copy(), (codes, Points(self._encoding.unit(codes)), valid)
+            last = self._rows = X.copy(), (codes, Points(self._encoding.columns(codes)), valid)
         return last[1]
 
     def _unpacked(self, packed: NDArray[Any]) -> StoredForests:
@@ -63,10 +63,10 @@ class Evaluator:
         codes, points, valid = self.read(X)
         weights = np.broadcast_to(weights, (*packed.shape[:-1], len(X))).reshape(-1, len(X))
         in_cube = self._unpacked(packed).gradient(points, weights * valid)
-        codes, out, first = codes.reshape(len(X), -1), np.zeros(X.shape).reshape(len(X), -1), 0
+        codes, out = codes.reshape(len(X), -1), np.zeros(X.shape).reshape(len(X), -1)
         for position, predictor in enumerate(self._encoding.predictors):
             if predictor.curve is not None:
                 slopes = predictor.slopes(codes[:, position])
-                out[:, position] = (slopes * in_cube[first : first + len(slopes)]).sum(axis=0)
-            first += predictor.width
+                own = in_cube[self._encoding.sources[position]][: len(slopes)]
+                out[:, position] = (slopes * own).sum(axis=0)
         return out.reshape(X.shape)

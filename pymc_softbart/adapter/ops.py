@@ -58,7 +58,7 @@ class Term:
         self.outputs = len(spec.priors)
         self.fit_start = FOREST_START + self.outputs * self.length
         # A centred term is the exception: its prior depends on the training rows.
-        self.training = spec.encoding.unit(unmark_gaps(rows)) if spec.priors[0].centred else None
+        self.training = spec.encoding.columns(unmark_gaps(rows)) if spec.priors[0].centred else None
 
     def __repr__(self) -> str:
         return self.name

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ..kernel.arrays import Indices
+from ..kernel.columns import Columns
 from ..posterior.intervals import PROB, bounds
 from ..posterior.trace import StoredTerm, free_name
 from ..posterior.training import spread_rows
@@ -36,7 +37,7 @@ def _by_output(
     X: Any,
     draws: int,
     prob: float,
-    make: Callable[[StoredTerm, Floats], pd.DataFrame],
+    make: Callable[[StoredTerm, Columns], pd.DataFrame],
 ) -> pd.DataFrame:
     """The tables of all outputs, each made from its thinned term and points of the unit cube."""
     check_count("draws", draws, 1, 10**9)
@@ -47,7 +48,7 @@ def _by_output(
             "Effects are measured by how f varies over the rows of X, which has only one. Pass "
             "typical rows, or explain this one with psb.shapley_values."
         )
-    unit, (dim, terms) = subject.term.spec.encoding.unit(codes), subject.outputs()
+    unit, (dim, terms) = subject.term.spec.encoding.columns(codes), subject.outputs()
     tables = {label: make(_thinned(term, draws), unit) for label, term in terms.items()}
     if dim is None:
         table = tables[None]
@@ -63,7 +64,7 @@ def _summary(name: str, draws: Floats, prob: float) -> dict[str, Floats]:
     return {name: draws.mean(axis=0), f"{name}_lower": lower, f"{name}_upper": upper}
 
 
-def _effects(term: StoredTerm, unit: Floats) -> tuple[Floats, Indices]:
+def _effects(term: StoredTerm, unit: Columns) -> tuple[Floats, Indices]:
     """Mean absolute Shapley values, (draws, predictors), and the predictors by falling mean."""
     players = np.arange(len(term.spec.encoding.names))
     shares = track(each_share(term, unit, unit, products.shapley, players), "Effects", term.count)
@@ -75,7 +76,7 @@ def leading_predictors(idata: Any, var_name: str) -> pd.Series:
     """A rough `effect` of each predictor, from few draws and rows, in the mean over outputs."""
     subject = read_subject(idata, var_name)
     codes, term = subject.some_rows(None), subject.term
-    unit = term.spec.encoding.unit(codes[spread_rows(len(codes), _FEW_ROWS)])
+    unit = term.spec.encoding.columns(codes[spread_rows(len(codes), _FEW_ROWS)])
     outputs = subject.outputs()[1].values()
     effects = np.mean([_effects(_thinned(each, _FEW_DRAWS), unit)[0] for each in outputs], (0, 1))
     return pd.Series(effects, term.spec.encoding.names).sort_values(ascending=False, kind="stable")
@@ -125,7 +126,7 @@ def effect_importance(
         If `var_name` is not given, and the model has parts beside the term.
     """
 
-    def make(term: StoredTerm, unit: Floats) -> pd.DataFrame:
+    def make(term: StoredTerm, unit: Columns) -> pd.DataFrame:
         effects, order = _effects(term, unit)
         steps = each_share(term, unit, unit, products.in_turn, np.argsort(order))
         fits = np.array([_r_squared(each) for each in track(steps, "R-squared", term.count)])
@@ -136,7 +137,7 @@ def effect_importance(
     return _by_output(read_subject(idata, var_name), X, draws, prob, make)
 
 
-def _strengths(term: StoredTerm, unit: Floats, chosen: Indices, prob: float) -> pd.DataFrame:
+def _strengths(term: StoredTerm, unit: Columns, chosen: Indices, prob: float) -> pd.DataFrame:
     """Of all pairs of the chosen predictors. The others act as one last player."""
     names, count = np.array(term.spec.encoding.names, dtype=object), len(chosen)
     player_of = np.full(len(names), count)
@@ -195,7 +196,7 @@ def interaction_strength(
             else f"`features` must list two or more different predictors, not {features!r}."
         )
 
-    def make(term: StoredTerm, unit: Floats) -> pd.DataFrame:
+    def make(term: StoredTerm, unit: Columns) -> pd.DataFrame:
         if features is None and len(positions) > _MAX_PAIRED:
             return _strengths(term, unit, np.sort(_effects(term, unit)[1][:_MAX_PAIRED]), prob)
         return _strengths(term, unit, positions, prob)

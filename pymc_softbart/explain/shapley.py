@@ -65,7 +65,7 @@ def shapley_values(
             "idata.isel(draw=slice(None, None, 20))."
         )
     values = allocate({"draws": term.count, "rows": len(codes), "predictors": codes.shape[1]})
-    unit = encoding.unit(others)
+    unit = encoding.columns(others)
     players, width = np.arange(codes.shape[1]), max(term.spec.priors[0].max_leaves, 2048)
     steps = (
         (index, part, shares)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..kernel.arrays import Indices
+from ..kernel.columns import Columns
 from ..kernel.reading import Formula, Game, Points, Slots
 from ..posterior.trace import StoredTerm
 from ..predictors.column import Floats
@@ -12,8 +13,8 @@ from ..predictors.column import Floats
 
 def each_share(
     term: StoredTerm,
-    rows: Floats,
-    background: Floats,
+    rows: Columns,
+    background: Columns,
     formula: Formula,
     player_of: Indices,
     slots: Slots = np.asarray,
@@ -24,7 +25,7 @@ def each_share(
     Parameters
     ----------
     term : StoredTerm
-    rows, background : ndarray of shape (columns, any)
+    rows, background : Columns
         Points of the unit cube.
     formula : callable
     player_of : ndarray of shape (predictors,)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from .arrays import Vector
+from .columns import AnyColumns
 from .format import pack_forest
 from .jit import is_cached
 from .kinds import ADDED, SOFT, ForestState, blank_forest
@@ -26,7 +27,7 @@ class LiveForest:
     Parameters
     ----------
     prior : Prior
-    X : (columns, rows) array in [0, 1]
+    X : Columns, or a (columns, rows) array in [0, 1]
     start : dict, optional
         The state of each part; by default the constant `loc`.
     trees : SoftTrees, optional
@@ -36,7 +37,7 @@ class LiveForest:
     def __init__(
         self,
         prior: Prior,
-        X: Vector,
+        X: AnyColumns,
         start: ForestState | None = None,
         trees: SoftTrees | None = None,
     ) -> None:
@@ -90,7 +91,7 @@ class SharedForests:
     """Forests with one set of soft trees. `trees` moves those, and the `members` all else."""
 
     def __init__(
-        self, priors: Sequence[Prior], X: Vector, starts: Sequence[ForestState] | None = None
+        self, priors: Sequence[Prior], X: AnyColumns, starts: Sequence[ForestState] | None = None
     ) -> None:
         starts = starts or [blank_forest(prior) for prior in priors]
         space = make_workspace(priors, X, [start[SOFT.name] for start in starts])

@@ -9,6 +9,7 @@ from .arrays import Array, Vector
 from .boxes import packing as box_packing
 from .boxes import part as box_part
 from .boxes.stored import read_boxes
+from .columns import AnyColumns
 from .part import AddedPart, Level
 from .ramps import table as ramp_table
 from .ramps.part import Monotone
@@ -65,7 +66,7 @@ MONOTONE = Kind(
 KINDS = (SOFT, ROUGH, MONOTONE)
 
 # How each added kind is put on (columns, rows) points, beside the soft trees.
-ADDED: dict[str, Callable[[Any, Prior, Vector, Level], AddedPart]] = {
+ADDED: dict[str, Callable[[Any, Prior, AnyColumns, Level], AddedPart]] = {
     ROUGH.name: box_part.Rough,
     MONOTONE.name: Monotone,
 }

@@ -12,6 +12,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from .arrays import Indices, Vector
+from .columns import AnyColumns
 
 
 class Likelihood(NamedTuple):
@@ -80,7 +81,7 @@ class Part(Sweepable, Protocol):
     @property
     def is_blank(self) -> bool: ...
 
-    def move_rows(self, X: Vector) -> None:
+    def move_rows(self, X: AnyColumns) -> None:
         """Put it on as many other (columns, rows) points."""
 
     def stretch(self, factor: float) -> None:

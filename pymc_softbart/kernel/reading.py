@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Indices, Vector
+from .columns import AnyColumns, as_columns
 from .settings import Prior
 
 Made = TypeVar("Made")
@@ -17,8 +18,8 @@ Slots = Callable[[Indices], Indices]  # from (products, d) players to each share
 class Points:
     """(columns, count) points of the unit cube, with whatever the parts make of them."""
 
-    def __init__(self, X: Vector) -> None:
-        self.X, self.count = X, X.shape[1]
+    def __init__(self, X: AnyColumns) -> None:
+        self.X, self.count = as_columns(X), X.shape[1]
         self._made: dict[Any, Any] = {}
 
     def made(self, make: Callable[..., Made], *options: Any) -> Made:
@@ -56,7 +57,10 @@ class StoredPart(Protocol):
         """(draws, points) derivatives in one column."""
 
     def gradient(self, points: Points, weights: Vector) -> Vector:
-        """(columns, points) gradient of the sum of `values` times `weights`. A step has none."""
+        """That of the sum of `values` times `weights`, in the points' stored rows.
+
+        A step has none, and neither has a category.
+        """
 
     def on_grid(self, draw: int, crossing: Crossing) -> Vector:
         """(rows, points) values of one draw."""

@@ -33,7 +33,7 @@ def _on_grid(
 ) -> Iterator[tuple[int, slice, Floats]]:
     """For each forest and chunk of rows, f as (rows, points); if `summed`, over the rows."""
     points = Points(grid.unit)
-    width = max(term.spec.priors[0].max_leaves, points.count * outputs, 2048)
+    width = max(term.spec.priors[0].max_leaves, 0 if summed else points.count * outputs, 2048)
     for rows, unit in term.row_chunks(codes, width):
         crossing = Crossing(unit, points, grid.chosen, summed)
         for part, draws in term.chunks():

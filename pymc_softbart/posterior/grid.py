@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ..kernel.columns import Columns
 from ..predictors import Encoding, Predictor
 from ..predictors.extrapolation import warn_of_extrapolation
 from ..predictors.levels import LONG_INTEGER
@@ -27,7 +28,7 @@ class Grid:
     predictors: tuple[Predictor, ...]
     coords: dict[str, xr.Variable]  # the values as the user knows them
     chosen: NDArray[np.bool_]  # (columns,) those of the unit cube that the grid sets
-    unit: NDArray[np.float64]  # (columns, points); 0 in the other columns
+    unit: Columns  # the points; the other columns mean nothing
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -93,7 +94,7 @@ def _check_size(encoding: Encoding, axes: dict[str, tuple[int, Any]]) -> None:
         default = len(predictor.levels) or _DEFAULT_POINTS[len(axes)]
         sizes[f"values of {predictor.name!r}"] = len(given) if isinstance(given, Sized) else default
     way_out = "Pass a coarser `grid`: about 50 values draw a smooth curve."
-    check_room(sizes, len(encoding.owner) + _WORK, way_out)
+    check_room(sizes, encoding.sources[-1].stop + _WORK, way_out)
 
 
 def make_grid(
@@ -122,9 +123,9 @@ def make_grid(
         labels = predictor.labels(points[position])
         coords[dim] = xr.Variable(dim, labels, {"long_name": predictor.name})
     mesh = np.meshgrid(*points.values(), indexing="ij")
-    unit = np.zeros((len(encoding.owner), mesh[0].size))
+    unit = encoding.blank_columns(mesh[0].size)
     for position, values in zip(points, mesh, strict=True):
-        unit[encoding.owner == position] = encoding.predictors[position].unit(values.ravel())
+        unit.stored[encoding.sources[position]] = encoding.predictors[position].unit(values.ravel())
     predictors = tuple(encoding.predictors[position] for position in points)
     warn_of_extrapolation(predictors, points.values(), set(quiet))
     return Grid(predictors, coords, np.isin(encoding.owner, list(points)), unit)

@@ -20,6 +20,7 @@ Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 _FOREST_CHUNK = 2**16  # numbers in the packed forests of one chunk
 _ROW_CHUNK = 2**22  # numbers that go with the rows of one chunk
+_WIDE = 2**11  # more columns make a chunk no shorter, since each chunk pays a call for each column
 
 
 def group(idata: Any, name: str) -> xr.Dataset:
@@ -108,7 +109,8 @@ class StoredTerm:
         """Validated forests, a few at a time, with their positions among all `count`."""
         packed = self.forests.values.reshape(self.count, -1)
         columns, fingerprint = len(self.spec.encoding.owner), self.spec.encoding.fingerprint
-        size = max(_FOREST_CHUNK // max(packed.shape[1], columns), 1)
+        counts = _ROW_CHUNK // len(self.spec.encoding.names)  # readers count each predictor's uses
+        size = max(min(_FOREST_CHUNK // packed.shape[1], counts), 1)
         for start in range(0, self.count, size):
             part = slice(start, start + size)
             draws = unpack(packed[part], columns, fingerprint)
@@ -123,10 +125,11 @@ class StoredTerm:
         self, codes: NDArray[np.float64], width: int = 256
     ) -> Iterator[tuple[slice, Points]]:
         """Rows in the unit cube, so few at a time that `width` numbers for each fit in memory."""
-        size = max(_ROW_CHUNK // max(len(self.spec.encoding.owner), width), 1)
+        encoding = self.spec.encoding
+        size = max(_ROW_CHUNK // max(min(encoding.sources[-1].stop, _WIDE), width), 1)
         for start in range(0, len(codes), size):
             rows = slice(start, start + size)
-            yield rows, Points(self.spec.encoding.unit(codes[rows]))
+            yield rows, Points(encoding.columns(codes[rows]))
 
     def label(
         self, values: NDArray[Any], coords: Mapping[Any, Any], reserved: Collection[str] = ()

@@ -5,6 +5,7 @@ those that are no predictors.
 
 Data pass through two forms. *Codes* are one float per cell: the number itself, seconds, or a
 level's index. The *unit matrix* holds the scaled columns, dummies and missingness indicators.
+The kernel gets it as `Columns`, where a category's dummies remain one row of codes.
 """
 
 from .encoding import Encoding

@@ -32,6 +32,16 @@ def to_cells(column: Column) -> Any:
     return to_times(column.values, column.kind)
 
 
+def take_rows(X: pd.DataFrame, rows: Any) -> pd.DataFrame:
+    """Some rows of a frame that was checked as a whole, with its text declared as categories.
+
+    Among few rows, a category of many levels would look like an identifier.
+    """
+    some = X.iloc[rows]
+    text = [name for name, cells in some.items() if pd.api.types.infer_dtype(cells) == "string"]
+    return some.astype(dict.fromkeys(text, "category")) if text else some
+
+
 def as_category(column: Column, name: str) -> Column:
     """A column of any kind, with each of its values as a level."""
     if column.kind == "categorical":

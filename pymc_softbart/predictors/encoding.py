@@ -4,11 +4,14 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate, pairwise, starmap
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..kernel.columns import NO_LEVEL, ORIGIN, Columns
+from ..support.memory import check_room
 from . import stored
 from .column import Column, Floats, read_column
 from .learning import learn_predictors
@@ -73,20 +76,26 @@ class Encoding:
         """A hash of the names, levels and knots, below 2**48 so that a float64 holds it."""
         return stored.fingerprint(self.predictors)
 
-    @property
+    @cached_property
     def owner(self) -> NDArray[np.int64]:
         """The predictor that each unit column belongs to, shape (C,), non-decreasing."""
         return np.repeat(np.arange(len(self.predictors), dtype=np.int64), self._widths)
 
+    @cached_property
+    def sources(self) -> tuple[slice, ...]:
+        """The stored rows of each predictor, in `Columns`."""
+        counts = (1 if each.has_dummies else each.width for each in self.predictors)
+        return tuple(starmap(slice, pairwise(accumulate(counts, initial=0))))
+
     def index(self, feature: str | int) -> int:
         """Return the position of a predictor that is given by name or by position."""
         if isinstance(feature, str):
-            if feature not in self.names:
+            if feature not in self._position_of:
                 raise ValueError(
                     f"There is no predictor {feature!r}.{suggestion(feature, self.names)} "
                     f"The fit has {preview(self.names)}."
                 )
-            return self.names.index(feature)
+            return self._position_of[feature]
         if isinstance(feature, bool) or not isinstance(feature, int | np.integer):
             raise TypeError(f"Give a predictor by name or by position, not as {feature!r}.")
         if not 0 <= feature < len(self.names):
@@ -113,7 +122,14 @@ class Encoding:
         return np.stack(codes, axis=1), np.stack(unknown, axis=1)
 
     def unit(self, codes: ArrayLike) -> Floats:
-        """Validate codes, shape (n, P), and map them into [0, 1], shape (C, n), C-contiguous."""
+        """`columns` as a matrix, shape (C, n), with every dummy written out."""
+        columns = self.columns(codes)
+        sizes = dict(zip(("columns (one for each level)", "rows"), columns.shape, strict=True))
+        check_room(sizes, way_out="Group rare levels, or leave out the category with most.")
+        return columns.dense()
+
+    def columns(self, codes: ArrayLike) -> Columns:
+        """Validate codes, shape (n, P), and map them to n points of the unit cube."""
         try:
             matrix = np.ma.asarray(codes, dtype=np.float64).filled(np.nan)
         except (TypeError, ValueError) as error:
@@ -122,13 +138,29 @@ class Encoding:
             ) from error
         table = read_table(matrix)
         self._check_shape(table)
-        unit = np.empty((sum(self._widths), len(matrix)))
-        start = 0
+        columns = self.blank_columns(len(matrix))
         for position, predictor in enumerate(self.predictors):
             column = np.ascontiguousarray(table.source(position))
-            unit[start : start + predictor.width] = predictor.unit(column)
-            start += predictor.width
-        return unit
+            columns.stored[self.sources[position]] = predictor.unit(column)
+        return columns
+
+    def blank_columns(self, count: int) -> Columns:
+        """So many points, whose stored rows are all 0."""
+        return Columns(np.zeros((self.sources[-1].stop, count)), self._origin)
+
+    @cached_property
+    def _origin(self) -> NDArray[Any]:
+        owner, origin = self.owner, np.empty(len(self.owner), ORIGIN)
+        within = np.arange(len(owner)) - owner.searchsorted(owner)
+        is_dummy = np.array([each.has_dummies for each in self.predictors])[owner]
+        first = np.array([rows.start for rows in self.sources])[owner]
+        origin["source"] = np.where(is_dummy, first, first + within)
+        origin["level"] = np.where(is_dummy, within, NO_LEVEL)
+        return origin
+
+    @cached_property
+    def _position_of(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.names)}
 
     @cached_property
     def _widths(self) -> tuple[int, ...]:

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from .column import Column, read_column
+from .column import Column, Floats, read_column
 from .curve import MAX_MAGNITUDE
-from .levels import MAX_LEVELS, preview
+from .levels import preview
 from .predictor import Predictor, check_no_infinity
 from .scaling import SCALINGS, learn_curve
 from .table import Table, check_unique
@@ -18,6 +18,9 @@ MAX_UNIT_COLUMNS = 1_000_000
 
 # In a narrower table, a row with no value at all is an ordinary case of missing data.
 _MANY_COLUMNS = 3
+
+# A declared category with more levels in use than this, and than this share of its rows.
+_IDENTIFIER_LEVELS, _IDENTIFIER_SHARE = 5_000, 0.95
 
 
 def learn_predictors(
@@ -57,14 +60,10 @@ def _learn_predictor(column: Column, name: str, scaling: str) -> Predictor:
     has_missing = len(present) < len(column.values)
     if len(present) == 0:
         raise ValueError(f"Column {name!r} is empty: all its values are missing. Drop it.")
-    if len(column.levels) > MAX_LEVELS:
-        raise ValueError(
-            f"Column {name!r} has {len(column.levels):,} levels ({preview(column.levels[:3])}, "
-            f"...), and the limit is {MAX_LEVELS:,}. Convert it if it is numbers or dates read as "
-            "text; otherwise remove unused levels, group rare ones or drop the column."
-        )
     if column.kind == "categorical":
-        if not column.declared:
+        if column.declared:
+            _warn_of_identifier(name, present)
+        else:
             check_text(name, column.levels, len(present))
         return Predictor(name, column.kind, has_missing, levels=column.levels, order=column.order)
     check_no_infinity(column.values, name)
@@ -82,6 +81,17 @@ def _learn_predictor(column: Column, name: str, scaling: str) -> Predictor:
     curve = learn_curve(present, scaling)
     has_line = scaling == "both" and len(curve.knots) > 2
     return Predictor(name, column.kind, has_missing, curve=curve, has_line=has_line)
+
+
+def _warn_of_identifier(name: str, codes: Floats) -> None:
+    used = np.count_nonzero(np.bincount(codes.astype(np.intp)))
+    if used > max(_IDENTIFIER_LEVELS, _IDENTIFIER_SHARE * len(codes)):
+        warnings.warn(
+            f"Column {name!r} has {used:,} different levels in {len(codes):,} rows, so it looks "
+            "like an identifier, from which a forest learns nothing. Drop it or group its levels. "
+            "If it holds numbers or dates, convert it.",
+            stacklevel=2,
+        )
 
 
 def _check_empty_rows(

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 
 Level = bool | int | float | str
 
-MAX_LEVELS = 5_000
 LONG_INTEGER = 2**53  # from here on, a float no longer tells neighbours apart
 
 

@@ -63,11 +63,13 @@ class Predictor:
         """The number of unit columns."""
         if self.curve is not None:
             return len(self.curves) + self.has_missing
-        if self.is_ranked:
-            return 1 + self.has_missing
-        if len(self.levels) == 2 and not self.has_missing:
-            return 1
-        return len(self.levels) + self.has_missing
+        return (len(self.levels) if self.has_dummies else 1) + self.has_missing
+
+    @property
+    def has_dummies(self) -> bool:
+        """Whether each level has a column. Two levels with no gaps share one."""
+        is_pair = len(self.levels) == 2 and not self.has_missing
+        return self.curve is None and not (self.is_ranked or is_pair)
 
     @property
     def level_codes(self) -> list[int]:
@@ -122,7 +124,10 @@ class Predictor:
         return label_array([*self.levels, None] if missing.any() else self.levels)[positions]
 
     def unit(self, codes: ArrayLike) -> Floats:
-        """Map codes, shape (n,), to the columns that trees split on, shape (width, n)."""
+        """Map codes, shape (n,), to the columns that trees split on, shape (width, n).
+
+        In place of dummies there is one row, with the position of the dummy that is 1.
+        """
         values = self._checked(codes)
         missing = np.isnan(values)
         if self.curve is not None and self.period is not None:
@@ -130,12 +135,7 @@ class Predictor:
         if self.curve is not None or self.is_ranked:
             scaled = [np.where(missing, 0.5, each) for each in self._scaled(values)]
             return np.stack([*scaled, missing] if self.has_missing else scaled)
-        if self.width < len(self.levels):  # two levels share one column
-            return values[None].copy()
-        positions = np.where(missing, len(self.levels), values).astype(np.intp)
-        dummies = np.zeros((self.width, len(values)))
-        dummies[positions, np.arange(len(values))] = 1.0
-        return dummies
+        return np.where(missing, len(self.levels), values)[None]
 
     def slopes(self, codes: ArrayLike) -> Floats:
         """Return the derivative of each value column with respect to the code, shape (curves, n).

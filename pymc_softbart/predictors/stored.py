@@ -12,7 +12,7 @@ from typing import Any, get_args
 from .column import Kind
 from .curve import MAX_MAGNITUDE, Curve
 from .learning import MAX_UNIT_COLUMNS
-from .levels import MAX_LEVELS, Level, ordered_levels
+from .levels import Level, ordered_levels
 from .predictor import Predictor
 
 VERSION = 1
@@ -95,7 +95,7 @@ def _read_predictor(entry: Any) -> Predictor:
 def _read_levels(entry: dict[str, Any], name: str) -> tuple[Level, ...]:
     levels = tuple(_field(entry, "levels", list))
     _require(
-        0 < len(levels) <= MAX_LEVELS
+        len(levels) > 0
         and all(isinstance(level, Level) and level == level for level in levels)
         and levels == ordered_levels(levels),
         f"the levels of column {name!r} are not distinct labels in order",

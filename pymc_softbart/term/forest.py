@@ -80,7 +80,7 @@ class Forest:
         Y = None if Y is None else read_outcome(Y, X)
         self._X = X
         self._spec = make_spec(encoding, codes, Y, m=m, alpha=alpha, beta=beta, **prior)
-        self._live = LiveForest(self._spec.priors[0], self._spec.encoding.unit(codes))
+        self._live = LiveForest(self._spec.priors[0], self._spec.encoding.columns(codes))
         self._rng = np.random.default_rng(random_seed)
         self._squares = _Squares(len(codes))
         site = Site(self._live, self._squares, slice(0, len(codes)), Known(gaussian=True))
@@ -166,4 +166,4 @@ class Forest:
         draws = unpack(self._live.pack(0), len(prior.group), 0)
         codes = encoding.codes(X)
         warn_of_extrapolation(encoding.predictors, codes.T, self._warned_of)
-        return draws.values(Points(encoding.unit(codes)))[0]
+        return draws.values(Points(encoding.columns(codes)))[0]

@@ -63,7 +63,7 @@ def monotone_settings(
     """
     by_column, chances = np.zeros(len(group), int), np.array(weight) * np.count_nonzero(weight)
     for position, direction in directions.items():
-        columns = np.flatnonzero(encoding.owner == position)
+        columns = np.arange(*encoding.owner.searchsorted([position, position + 1]))
         by_column[columns[: len(columns) - encoding.predictors[position].has_missing]] = direction
         chances[group[columns[0]]] = 1.0
     chances = (chances / np.bincount(group, is_active))[list(group)] * is_active

@@ -3,6 +3,7 @@
 import json
 import math
 import warnings
+from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -292,15 +293,16 @@ def _split_settings(
     names = list(dict.fromkeys(labels))
     if not barred:
         return {"weight": split_weights(split_prior, names, "split_prior")}
+    sizes, group_of = Counter(labels), {name: group for group, name in enumerate(names)}
     for position, reason in barred.items():
-        if labels.count(labels[position]) > 1:
+        if sizes[labels[position]] > 1:
             raise ValueError(
                 f"{encoding.names[position]!r} is {reason} and never split on, so it cannot be "
                 "in a group. Take it out of `groups`."
             )
     if isinstance(split_prior, Mapping):
         split_prior = {**{labels[position]: 0.0 for position in barred}, **split_prior}
-    groups = [names.index(labels[position]) for position in barred]
+    groups = [group_of[labels[position]] for position in barred]
     weight = without_groups(split_weights(split_prior, names, "split_prior"), groups)
     no_splits = {"alpha": 0.0, "rough": 0} if any(weight[group] for group in groups) else {}
     return no_splits | {"weight": weight}
@@ -318,7 +320,7 @@ def _empty_levels(encoding: Encoding, codes: NDArray[np.float64]) -> tuple[int, 
     """The dummies of declared levels that no row has."""
     columns: list[int] = []
     for position, predictor in enumerate(encoding.predictors):
-        if predictor.levels and predictor.width > 1 and not predictor.is_ranked:
+        if predictor.has_dummies and predictor.width > 1:
             empty = np.setdiff1d(np.arange(len(predictor.levels)), codes[:, position])
             columns += (np.searchsorted(encoding.owner, position) + empty).tolist()
     return tuple(columns)

@@ -7,6 +7,7 @@ import pytest
 from scipy import sparse
 
 from pymc_softbart.predictors import Encoding
+from pymc_softbart.predictors.convert import take_rows
 
 SUSPECT_TEXT = [
     (["1,5", "2,25", "1.000,5"], "numbers read as text"),
@@ -111,10 +112,28 @@ def test_blank_lines_are_refused_but_chance_gaps_are_not():
 
 def test_limits():
     assert len(Encoding.learn(pd.Categorical(range(5_000))).owner) == 5_000
-    with pytest.raises(ValueError, match=r"'x0' has 5,001 levels.*limit is 5,000"):
+    assert len(Encoding.learn(pd.Categorical(np.arange(12_000) // 2)).owner) == 6_000
+    assert len(Encoding.learn(pd.Categorical(range(6_000))[:100]).owner) == 6_000
+    with pytest.warns(UserWarning, match=r"'x0' has 5,001 different levels.*an identifier"):
         Encoding.learn(pd.Categorical(range(5_001)))
+    with pytest.raises(ValueError, match=r"'x0' has 5,001 different texts.*an identifier"):
+        Encoding.learn([f"user {number}" for number in range(5_001)])
     with pytest.raises(ValueError, match="limit is 1,000,000"):
         Encoding.learn(np.broadcast_to(0.0, (2, 1_000_001)))
+
+
+def test_few_rows_of_many_levels_are_no_identifier():
+    X = pd.DataFrame({"town": [f"town {at % 40}" for at in range(200)], "x": np.arange(200.0)})
+    town, x = Encoding.learn(take_rows(X, np.arange(30))).predictors
+    assert (town.levels, x.kind) == (tuple(sorted(X["town"][:30])), "numeric")
+
+
+def test_dummies_are_written_out_only_where_there_is_room(monkeypatch):
+    monkeypatch.setattr("pymc_softbart.support.memory.available_memory", lambda: 1e5)
+    encoding, codes = Encoding.learn(pd.Categorical(range(200))), np.arange(200.0)
+    assert encoding.columns(codes).stored.tolist() == [codes.tolist()]
+    with pytest.raises(MemoryError, match="one for each level"):
+        encoding.unit(codes)
 
 
 def test_levels_count_towards_the_column_limit(monkeypatch):

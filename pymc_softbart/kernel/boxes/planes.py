@@ -2,6 +2,9 @@
 
 A row's bin in a column has a high and a low digit, in base 32. A plane marks the rows in which one
 digit is below some number, so that three planes decide any cut, and a column needs at most 64.
+
+A category's code has two digits too, in a base of about the root of its number of levels. A plane
+marks the rows in which one digit differs from some number, so that two planes decide any dummy.
 """
 
 from typing import NamedTuple
@@ -9,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Array, aligned_zeros
+from ..arrays import Array, Indices, aligned_zeros
+from ..columns import NO_LEVEL, AnyColumns, Columns, as_columns
 from ..jit import entry, inner, keep_code_small, use_widest_vectors
 from .lanes import keep_passing, masked_add
 from .rules import CUT_BITS, CUTS, NO_RULE, Boxes
@@ -17,49 +21,73 @@ from .rules import CUT_BITS, CUTS, NO_RULE, Boxes
 _DIGIT_BITS = CUT_BITS // 2
 _BASE = 1 << _DIGIT_BITS
 _NO_ROWS, ALL_ROWS = 0, 1  # planes
-_NEIGHBOURS = 32  # rows that are too few to be worth ordering
+_SURELY, _MAYBE, _LOW = range(3)  # a row is below a cut if it is in `surely | maybe & low`
 
 
 class Planes(NamedTuple):
     bits: Array  # (planes, words) uint64; a multiple of 8 words
-    below: Array  # (columns, 2, _BASE + 1) the plane in which the high or low digit is below k
+    below: Array  # (columns, 3, _BASE) those planes, by the cut's high, high and low digit
 
 
 @entry
-def _fill_planes(X: Array, planes: Planes, levels: Array) -> None:
+def _fill_numbers(X: Columns, planes: Planes, count: int, levels: Array) -> None:
+    """Add the planes of all columns that are no dummies, after the first `count`."""
     keep_code_small()
-    bits, count = planes.bits, ALL_ROWS + 1
-    for row in range(X.shape[1]):
-        bits[ALL_ROWS, row >> 6] |= np.uint64(1) << np.uint64(row & 63)
-    for column in range(len(X)):
-        for row in range(X.shape[1]):
-            bin_, bit = (
-                min(int(X[column, row] * CUTS), CUTS - 1),
-                np.uint64(1) << np.uint64(row & 63),
-            )
+    bits, below = planes
+    for column in range(len(X.origin)):
+        if X.origin[column].level != NO_LEVEL:
+            continue
+        x = X.stored[X.origin[column].source]
+        for row in range(len(x)):
+            bin_, bit = min(int(x[row] * CUTS), CUTS - 1), np.uint64(1) << np.uint64(row & 63)
             levels[0, bin_ >> _DIGIT_BITS, row >> 6] |= bit
             levels[1, bin_ & (_BASE - 1), row >> 6] |= bit
         for digit in range(2):
             plane = _NO_ROWS
             for level in range(_BASE):
+                below[column, _LOW if digit else _SURELY, level] = plane
                 rows, found = levels[digit, level], np.uint64(0)
                 for word in range(len(rows)):
                     found |= rows[word]
-                if found:  # otherwise the last plane serves, which keeps dummies in the cache
+                if found:  # otherwise the last plane serves, which keeps flags in the cache
                     for word in range(len(rows)):
                         bits[count, word], rows[word] = bits[plane, word] | rows[word], 0
                     plane, count = count, count + 1
-                planes.below[column, digit, level + 1] = plane
+                if not digit:
+                    below[column, _MAYBE, level] = plane
 
 
-def make_planes(X: NDArray[np.float64]) -> Planes:
-    """For (columns, rows) points of the unit cube. Planes that go unused take no memory."""
-    words = -(-X.shape[1] // 512) * 8
+def _fill_dummies(X: Columns, planes: Planes, bases: Indices) -> int:
+    """Add the planes of the stored rows that have a base; return how many there are then."""
+    (bits, below), rows, widths = planes, np.arange(X.shape[1]), X.widths
+    word, bit = rows >> 6, np.uint64(1) << (rows & 63).astype(np.uint64)
+    np.add.at(bits[ALL_ROWS], word, bit)
+    count, ends = ALL_ROWS + 1, widths.cumsum()
+    for source in np.flatnonzero(bases):
+        base, own = bases[source], below[ends[source] - widths[source] : ends[source]]
+        codes, levels = X.stored[source].astype(np.intp), np.arange(len(own))
+        own[:, _MAYBE] = ALL_ROWS
+        for role, digit in ((_SURELY, np.floor_divide), (_LOW, np.remainder)):
+            block = bits[count : count + base]
+            np.add.at(block.reshape(-1), digit(codes, base) * bits.shape[1] + word, bit)
+            block ^= bits[ALL_ROWS]
+            own[:, role] = count + digit(levels, base)[:, None]
+            count += base
+    return int(count)
+
+
+def make_planes(X: AnyColumns, order: Indices | None = None) -> Planes:
+    """For points of the unit cube, taken in some order. Planes that go unused take no memory."""
+    X, words = as_columns(X), -(-X.shape[1] // 512) * 8
+    if order is not None:
+        X = X._replace(stored=X.stored.take(order, axis=1))
+    bases = np.ceil(np.sqrt(X.widths)).astype(np.int64) * X.is_category
     planes = Planes(
-        aligned_zeros(2 + 2 * _BASE * len(X), words, dtype=np.uint64),
-        np.zeros((len(X), 2, _BASE + 1), np.int32),
+        aligned_zeros(2 + 2 * int(np.where(bases, bases, _BASE).sum()), words, dtype=np.uint64),
+        np.empty((X.shape[0], 3, _BASE), np.int32),
     )
-    _fill_planes(np.ascontiguousarray(X), planes, np.zeros((2, _BASE, words), np.uint64))
+    count = _fill_dummies(X, planes, bases)
+    _fill_numbers(X, planes, count, np.zeros((2, _BASE, words), np.uint64))
     return planes
 
 
@@ -82,8 +110,8 @@ def select_rows(rules: Array, planes: Planes, mask: Array) -> None:
             continue
         below, cut = planes.below[rule >> (CUT_BITS + 1)], (rule >> 1) & (CUTS - 1)
         high, flip = cut >> _DIGIT_BITS, np.uint64(-(rule & 1))
-        surely, maybe = bits[below[0, high]], bits[below[0, high + 1]]
-        low = bits[below[1, cut & (_BASE - 1)]]
+        surely, maybe = bits[below[_SURELY, high]], bits[below[_MAYBE, high]]
+        low = bits[below[_LOW, cut & (_BASE - 1)]]
         keep_passing(previous, surely, maybe, low, flip, mask)
         previous, is_filled = mask, True
     if not is_filled:
@@ -105,18 +133,3 @@ def sum_boxes(draws: Boxes, planes: Planes) -> NDArray[np.float64]:
     out = new_rows(planes, len(draws.values))
     add_boxes(draws.rules, draws.values, planes, new_masks(planes, 1)[0], out)
     return out
-
-
-def neighbourly_order(X: NDArray[np.float64], chances: NDArray[np.float64]) -> NDArray[np.intp]:
-    """An order of the rows in which similar ones share a word, so that a box touches few words."""
-    done, waiting = [], [np.arange(X.shape[1])]
-    while waiting:
-        rows = waiting.pop()
-        if len(rows) > _NEIGHBOURS:
-            spread = X[:, rows[:: 1 + len(rows) // 256]].var(axis=1)
-            x = X[np.argmax(chances * spread), rows]
-            if (lower := x < x.mean()).any() and not lower.all():
-                waiting += [rows[lower], rows[~lower]]
-                continue
-        done.append(rows)
-    return np.concatenate(done)

@@ -8,23 +8,25 @@ is in the background.
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..arrays import Array, Indices, Vector
+from ..columns import NO_LEVEL, Columns
 from ..jit import entry, inner, use_widest_vectors
 from ..reading import Formula, Game
 from .rules import CUT_BITS, CUTS, MAX_DEPTH, NO_RULE, Boxes, columns_of
 
 _NOBODY = np.iinfo(np.int64).max
+_ABOVE_ALL = np.iinfo(np.int32).max  # a dummy is below any cut, except at its own level
 
 
-def _binned(unit: Vector) -> NDArray[np.int16]:
-    """Points of the unit cube as whole numbers, which pass a rule if they are below its cut."""
-    return np.minimum(unit * CUTS, CUTS - 1).astype(np.int16)
+def _binned(X: Columns) -> Columns:
+    """Numbers as their bins, which pass a rule if they are below its cut. Codes are kept."""
+    bins = np.where(X.is_category[:, None], X.stored, np.minimum(X.stored * CUTS, CUTS - 1))
+    return X._replace(stored=bins.astype(np.int32))
 
 
 @inner
-def _find_failures(rules: Array, bits: Array, bins: Array, failed: Array) -> None:
+def _find_failures(rules: Array, bits: Array, bins: Columns, failed: Array) -> None:
     """The complement of each row's pattern."""
     use_widest_vectors()
     for row in range(len(failed)):
@@ -32,14 +34,16 @@ def _find_failures(rules: Array, bits: Array, bins: Array, failed: Array) -> Non
     for slot in range(len(rules)):
         rule = rules[slot]
         if rule != NO_RULE:
-            x, cut = bins[rule >> (CUT_BITS + 1)], np.int16((rule >> 1) & (CUTS - 1))
+            origin = bins.origin[rule >> (CUT_BITS + 1)]
+            x, level = bins.stored[origin.source], origin.level
+            cut = np.int32((rule >> 1) & (CUTS - 1) if level == NO_LEVEL else _ABOVE_ALL)
             below, above = np.uint8(bits[slot] * (rule & 1)), np.uint8(bits[slot] * (~rule & 1))
             for row in range(len(failed)):
-                failed[row] |= below if x[row] < cut else above
+                failed[row] |= below if (x[row] < cut) & (x[row] != level) else above
 
 
 @entry
-def _count(rules: Array, bits: Array, bins: Array, failed: Array, counts: Array) -> None:
+def _count(rules: Array, bits: Array, bins: Columns, failed: Array, counts: Array) -> None:
     for box in range(len(rules)):
         _find_failures(rules[box], bits[box], bins, failed)
         for row in range(len(failed)):
@@ -48,7 +52,7 @@ def _count(rules: Array, bits: Array, bins: Array, failed: Array, counts: Array)
 
 @entry
 def _look_up(
-    rules: Array, bits: Array, bins: Array, failed: Array, tables: Array, slots: Array, out: Array
+    rules: Array, bits: Array, bins: Columns, failed: Array, tables: Array, slots: Array, out: Array
 ) -> None:
     for box in range(len(rules)):
         _find_failures(rules[box], bits[box], bins, failed)

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from ..arrays import Indices, Vector, aligned_zeros, pad_rows
+from ..arrays import Indices, Vector, aligned_zeros
+from ..columns import AnyColumns, as_columns, pad_columns
 from ..level import level_terms, redraw_level
 from ..part import Level, Likelihood, Piece, Swept
 from ..settings import Prior
@@ -23,19 +24,19 @@ class Monotone:
 
     name, takes_links, learns_scale, is_optional = "monotone", False, True, False
 
-    def __init__(self, ramps: Ramps, prior: Prior, X: Vector, level: Level) -> None:
+    def __init__(self, ramps: Ramps, prior: Prior, X: AnyColumns, level: Level) -> None:
         self.state, self.count, self._rows = ramps, len(ramps.values), X.shape[1]
         self._unit, self._level, self._prior = prior.scale, level, ramp_prior(prior)
-        padded = pad_rows(X)
-        rows = aligned_zeros(5, padded.shape[1])
-        rows[-1] = 1.0
+        padded = pad_columns(X)
+        rows = aligned_zeros(6, padded.shape[1])
+        rows[-2] = 1.0
         self._work = RampWork(
             padded, rows[0], rows[1], np.zeros(2), rows[2:], np.zeros(GATES, GATE)
         )
-        self.move_rows(X)
+        self._refit()
 
-    def move_rows(self, X: Vector) -> None:
-        self._work.X[:, : self._rows] = X
+    def move_rows(self, X: AnyColumns) -> None:
+        self._work.X.stored[:, : self._rows] = as_columns(X).stored
         self._refit()
 
     def _refit(self) -> None:

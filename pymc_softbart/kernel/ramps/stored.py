@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 from ..arrays import Array, Indices, Vector
+from ..columns import NO_LEVEL, Columns
 from ..reading import Crossing, Game, Points
 from ..settings import Prior
 from .table import SLOTS, Ramps, unpack_ramps
@@ -20,21 +21,21 @@ class _Present(NamedTuple):
     cuts: Vector
     steepness: Vector  # with its sign
 
-    def gates(self, X: Vector) -> Vector:
+    def gates(self, X: Columns) -> Vector:
         """(ramps, GATES, points), and 1 where there is none."""
         out, used = np.ones((*self.columns.shape, X.shape[1])), self.columns >= 0
         out[used] = expit(
-            (X[self.columns[used]] - self.cuts[used, None]) * self.steepness[used, None]
+            (X.dense(self.columns[used]) - self.cuts[used, None]) * self.steepness[used, None]
         )
         return out
 
-    def factors(self, X: Vector, chosen: NDArray[np.bool_]) -> Vector:
+    def factors(self, X: Columns, chosen: NDArray[np.bool_]) -> Vector:
         """(ramps, points) products of the gates on the `chosen` columns."""
         return (
             self._replace(columns=np.where(chosen[self.columns], self.columns, -1)).gates(X).prod(1)
         )
 
-    def slopes(self, X: Vector) -> Vector:
+    def slopes(self, X: Columns) -> Vector:
         """(ramps, GATES, points) what each gate adds to the derivative in its column."""
         gates = self.gates(X)
         heights = self.values[:, None] * gates.prod(axis=1)
@@ -64,9 +65,10 @@ class StoredRamps:
         return np.array([r.slopes(points.X)[r.columns == column].sum(0) for r in self._each()])
 
     def gradient(self, points: Points, weights: Vector) -> Vector:
-        out = np.zeros(points.X.shape)
+        out, origin = np.zeros(points.X.stored.shape), points.X.origin
+        source = np.append(np.where(origin["level"] == NO_LEVEL, origin["source"], -1), -1)
         for ramps, weight in zip(self._each(), weights, strict=True):
-            is_on = ramps.columns.ravel() == np.arange(len(out))[:, None]
+            is_on = source[ramps.columns.ravel()] == np.arange(len(out))[:, None]
             out += weight * (is_on @ ramps.slopes(points.X).reshape(-1, points.count))
         return out
 
@@ -78,7 +80,7 @@ class StoredRamps:
 
     def add_shares(self, draw: int, game: Game, out: Vector) -> None:
         ramps, count = self._present(draw), game.rows.count
-        gates = ramps.gates(np.hstack([game.rows.X, game.background.X]))
+        gates = ramps.gates(game.rows.X.joined(game.background.X))
         for value, columns, own in zip(ramps.values, ramps.columns, gates, strict=True):
             of_gate, own = game.player[columns[columns >= 0]], own[columns >= 0]
             players = np.unique(of_gate)

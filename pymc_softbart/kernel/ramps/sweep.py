@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 from ..arrays import Array
+from ..columns import Columns, column_values
 from ..jit import entry, inner, use_widest_vectors
 from ..soft.gates import apply_logistic
 from ..stream import Stream, exponential, log_uniform_step, normal, uniform
@@ -19,11 +20,11 @@ _REDRAW, _CHANGE, _CUT, _WIDEN, _ALL = 1.0, 2.5, 4.0, 5.0, 5.5
 
 
 class RampWork(NamedTuple):
-    X: Array  # (columns, rows)
+    X: Columns
     weight: Array  # (rows,) the likelihood's curvature
     gradient: Array  # (rows,) its gradient at the current fit
     level: Array  # gradient and curvature, with the prior's, in a constant added to f
-    heights: Array  # (3, rows) scratch, and last a row of ones
+    heights: Array  # (4, rows) scratch, but for the third, which is all ones
     candidate: Array  # (GATES,) GATE
 
 
@@ -35,7 +36,7 @@ def _multiply(gates: Array, work: RampWork) -> int:
         gate = gates[slot]
         if gate.column != 0.0:
             width = -gate.bandwidth if gate.column > 0.0 else gate.bandwidth
-            x = work.X[int(abs(gate.column)) - 1]
+            (x,) = column_values(work.X, int(abs(gate.column)) - 1, 0, work.heights[3])
             apply_logistic(x, gate.cut, width, work.heights[last], work.heights[spare])
             last, spare = spare, 1 - spare
     return last

@@ -1,6 +1,7 @@
 """Stored soft trees at any rows."""
 
 from ..arrays import Array, aligned_zeros
+from ..columns import Columns, column_values
 from ..jit import entry, inner, use_widest_vectors
 from .gates import apply_gate
 from .packing import TreeDraws
@@ -11,7 +12,7 @@ _CHUNK = 256  # rows at a time: the probabilities along a path stay in the faste
 
 @inner
 def _add_tree(
-    tree: Array, bandwidth: float, X: Array, start: int, reach: Array, out: Array
+    tree: Array, bandwidth: float, X: Columns, start: int, reach: Array, out: Array
 ) -> None:
     """Add one tree to `out`, walking it with a stack of the probabilities of waiting nodes."""
     use_widest_vectors()
@@ -28,14 +29,15 @@ def _add_tree(
         else:
             top += 1
             left = reach[top, :size]
-            apply_gate(X[tree[node].column, start:], tree[node], bandwidth, here, left)
+            (x,) = column_values(X, tree[node].column, start, reach[-1, :size])
+            apply_gate(x, tree[node], bandwidth, here, left)
             for row in range(size):
                 here[row] -= left[row]
 
 
 @entry
-def _evaluate(draws: TreeDraws, X: Array, reach: Array, out: Array) -> None:
-    for start in range(0, X.shape[1], _CHUNK):
+def _evaluate(draws: TreeDraws, X: Columns, reach: Array, out: Array) -> None:
+    for start in range(0, out.shape[1], _CHUNK):
         for draw in range(len(out)):
             first = 0
             for index in range(draws.leaves.shape[1]):
@@ -45,8 +47,8 @@ def _evaluate(draws: TreeDraws, X: Array, reach: Array, out: Array) -> None:
                 first += len(tree)
 
 
-def evaluate(draws: TreeDraws, padded: Array) -> Array:
-    """Values, (draws, rows), at (columns, rows) points of the unit cube, from `pad_rows`."""
+def evaluate(draws: TreeDraws, padded: Columns) -> Array:
+    """Values, (draws, rows), at (columns, rows) points of the unit cube, from `pad_columns`."""
     out = aligned_zeros(len(draws.leaves), padded.shape[1])
-    _evaluate(draws, padded, aligned_zeros(MAX_TREE_LEAVES, _CHUNK), out)
+    _evaluate(draws, padded, aligned_zeros(MAX_TREE_LEAVES + 1, _CHUNK), out)
     return out

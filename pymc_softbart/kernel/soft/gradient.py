@@ -3,6 +3,7 @@
 import math
 
 from ..arrays import Array, aligned_zeros
+from ..columns import NO_LEVEL, Columns, column_values
 from ..jit import entry, inner, use_widest_vectors
 from .gates import apply_gate, apply_wave
 from .packing import TreeDraws
@@ -13,7 +14,7 @@ _CHUNK = 64  # rows at a time: three numbers for each node and row stay in the c
 
 @inner
 def _add_tree(
-    tree: Array, bandwidth: float, X: Array, start: int, weights: Array, work: Array, out: Array
+    tree: Array, bandwidth: float, X: Columns, start: int, weights: Array, work: Array, out: Array
 ) -> None:
     """A split adds its reach, times its gate's slope, times the gap between its two subtrees."""
     use_widest_vectors()
@@ -25,7 +26,8 @@ def _add_tree(
             for row in range(size):
                 mean[node, row] = split.value
             continue
-        apply_gate(X[split.column, start:], split, bandwidth, ones, gate[node, :size])
+        (x,) = column_values(X, split.column, start, work[3, 2, :size])
+        apply_gate(x, split, bandwidth, ones, gate[node, :size])
         for row in range(size):
             gap = mean[left, row] - mean[right, row]
             mean[node, row] = mean[right, row] + gate[node, row] * gap
@@ -35,14 +37,16 @@ def _add_tree(
         split, left, right = tree[node], node + 1, tree[node].right
         if split.column == LEAF:
             continue
+        origin = X.origin[split.column]
         if split.frequency > 0.0:  # a cosine's slope is that wave a quarter of a turn on
-            apply_wave(X[split.column, start:], split.frequency, split.cut + 0.25, ones, slope)
+            x = X.stored[origin.source, start:]
+            apply_wave(x, split.frequency, split.cut + 0.25, ones, slope)
             factor = 2 * math.pi * split.frequency
         else:
             for row in range(size):
                 slope[row] = gate[node, row] * (1.0 - gate[node, row])
-            factor = -1.0 / bandwidth if bandwidth > 0.0 else 0.0
-        total = out[split.column, start:]
+            factor = -1.0 / bandwidth if bandwidth > 0.0 and origin.level == NO_LEVEL else 0.0
+        total = out[origin.source, start:]
         for row in range(size):
             reach[left, row] = reach[node, row] * gate[node, row]
             reach[right, row] = reach[node, row] - reach[left, row]
@@ -51,8 +55,8 @@ def _add_tree(
 
 
 @entry
-def _gradient(draws: TreeDraws, X: Array, weights: Array, work: Array, out: Array) -> None:
-    for start in range(0, X.shape[1], _CHUNK):
+def _gradient(draws: TreeDraws, X: Columns, weights: Array, work: Array, out: Array) -> None:
+    for start in range(0, out.shape[1], _CHUNK):
         for draw in range(len(weights)):
             first, chunk = 0, weights[draw, start : start + _CHUNK]
             for index in range(draws.leaves.shape[1]):
@@ -61,9 +65,9 @@ def _gradient(draws: TreeDraws, X: Array, weights: Array, work: Array, out: Arra
                 first += len(tree)
 
 
-def gradient(draws: TreeDraws, padded: Array, weights: Array) -> Array:
-    """(columns, rows) gradient of the sum of the values times (draws, rows) padded `weights`."""
-    out, work = aligned_zeros(*padded.shape), aligned_zeros(4, MAX_NODES, _CHUNK)
+def gradient(draws: TreeDraws, padded: Columns, weights: Array) -> Array:
+    """(sources, rows) gradient of the sum of the values times (draws, rows) padded `weights`."""
+    out, work = aligned_zeros(*padded.stored.shape), aligned_zeros(4, MAX_NODES, _CHUNK)
     work[3, 0] = 1.0
     _gradient(draws, padded, weights, work, out)
     return out

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Array, Indices, Vector
+from ..columns import Columns
 from ..jit import entry
 from ..reading import Game
 from .factors import Leaves, leaf_factors
@@ -14,7 +15,7 @@ _BATCH = 32  # leaves at a time
 
 
 def _leaves(
-    trees: Leaves, points: Vector, player: Indices
+    trees: Leaves, points: Columns, player: Indices
 ) -> Iterator[tuple[Vector, Indices, Vector]]:
     """Batches of leaves with d players: their values, players in order, and factors at the points.
 
@@ -46,7 +47,7 @@ def _add(values: Array, shares: Array, slots: Array, out: Array) -> None:
 
 
 def add_shares(trees: Leaves, game: Game, out: Vector) -> None:
-    points, count = np.hstack([game.rows.X, game.background.X]), game.rows.count
+    points, count = game.rows.X.joined(game.background.X), game.rows.count
     for values, players, factors in _leaves(trees, points, game.player):
         shares = game.formula(factors[..., :count], factors[..., count:])
         _add(values, shares, np.ascontiguousarray(game.slots(players)), out)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import Array, Indices, Vector, pad_rows
+from ..columns import pad_columns
 from ..reading import Crossing, Game, Points
 from ..ring import other_predictors
 from ..settings import Prior
@@ -45,14 +46,14 @@ class StoredTrees:
         return np.split(self.draws.nodes[draw], np.cumsum(2 * self.draws.leaves[draw] - 1))[:-1]
 
     def values(self, points: Points) -> Vector:
-        return evaluate(self.draws, points.made(pad_rows))[:, : points.count]
+        return evaluate(self.draws, points.made(pad_columns))[:, : points.count]
 
     def slopes(self, points: Points, column: int) -> Vector:
         each = map(self._leaves, range(len(self.draws.nodes)))
         return np.array([trees.values @ leaf_slopes(trees, points.X, column) for trees in each])
 
     def gradient(self, points: Points, weights: Vector) -> Vector:
-        return gradient(self.draws, points.made(pad_rows), pad_rows(weights))[:, : points.count]
+        return gradient(self.draws, points.made(pad_columns), pad_rows(weights))[:, : points.count]
 
     def on_grid(self, draw: int, crossing: Crossing) -> Vector:
         """A leaf is its value, times its gates on the chosen columns, times its other gates."""
