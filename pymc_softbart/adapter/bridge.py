@@ -146,9 +146,9 @@ class Bridge:
         density.lay_out(point, movable)
         for term, X in self._data.items():
             codes = unmark_gaps(density.rows[term] if term.moves else current_value(X))
-            unit = term.spec.encoding.unit(codes)
+            unit = term.spec.encoding.columns(codes)
             starts, priors = self._forests(term, point, unit.shape[1]), term.spec.priors
-            if unit[list(priors[0].idle)].any():
+            if priors[0].idle and unit.sums()[list(priors[0].idle)].any():
                 warnings.warn(
                     f"The rows of {term.name!r} now have a level that none had when the term was "
                     "made, so its trees cannot split on it. Build the model anew on these rows.",

@@ -14,6 +14,7 @@ from ..models.families.continuous import Gaussian
 from ..models.pilot_rows import capped
 from ..models.response import Response
 from ..models.source import Table
+from ..predictors.convert import take_rows
 from ..predictors.levels import preview
 from ..support.weighted import mean_and_spread
 from .pilot import Pilot
@@ -86,8 +87,8 @@ class CausalPrior:
             rows, y, weights, noise_left = stand_in(response, frame, X, Z, groupings, clusters)
             if not np.ptp(y):
                 return even, [True] * len(Z)
-            moderators = to_table(shaping, frame).iloc[rows]
-            pilot = partial(Pilot, X.iloc[rows], moderators, Z[:, rows], y, weights, step)
+            moderators = take_rows(to_table(shaping, frame), rows)
+            pilot = partial(Pilot, take_rows(X, rows), moderators, Z[:, rows], y, weights, step)
             flat = (pilot().variation() * noise_left < _FLAT).tolist()
             if all(flat) or not treatment.levels:
                 return even, flat

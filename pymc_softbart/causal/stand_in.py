@@ -58,8 +58,9 @@ def stand_in(
     leverage = np.zeros(len(y))
     if groupings and np.ptp(y):
         encoding = Encoding.learn(X, "minmax")
-        columns = encoding.unit(encoding.codes(X)[rows])
-        fixed = np.vstack([np.ones(len(y)), Z[:, rows], *[columns] * (len(columns) < len(y) / 4)])
+        columns = encoding.columns(encoding.codes(X)[rows])
+        linear = [columns.dense()] if columns.shape[0] < len(y) / 4 else []
+        fixed = np.vstack([np.ones(len(y)), Z[:, rows], *linear])
         effects = [
             (np.unique(each.positions(frame)[rows], return_inverse=True)[1], z)
             for each in groupings

@@ -11,6 +11,7 @@ from ..posterior.trace import free_name
 from ..posterior.training import spread_rows
 from ..predictors import Encoding
 from ..predictors.column import Floats
+from ..predictors.convert import take_rows
 from ..predictors.levels import preview
 from ..predictors.text import suggestion
 from . import quick
@@ -37,11 +38,10 @@ def chosen(averages: Averages, idata: Any, given: Any) -> dict[str, list[str]]:
             Encoding.learn(X, "minmax"),
             averages.study.treatment.read(averages.frame),
         )
-        columns = encoding.unit(encoding.codes(X))
-        columns = (columns.T - columns.mean(axis=1)) / columns.std(axis=1).clip(1e-12)
-        links = (
-            pd.Series(abs(treatment @ columns)).groupby(encoding.owner).max().set_axis(X.columns)
-        )
+        columns, count = encoding.columns(encoding.codes(X)), len(treatment)
+        variances = columns.sums(power=2) / count - (columns.sums() / count) ** 2
+        products = columns.sums(treatment - treatment.mean()) / np.sqrt(variances.clip(1e-12))
+        links = pd.Series(abs(products)).groupby(encoding.owner).max().set_axis(X.columns)
         leading = [name for name in leading_predictors(idata, "prognostic").index if name in X]
         order = [*leading[:_FOR_THE_OUTCOME], *links.sort_values(ascending=False).index]
         given = list(dict.fromkeys(order))[:_IN_ALL]
@@ -69,7 +69,7 @@ def strengths(averages: Averages, sets: dict[str, list[str]]) -> dict[str, tuple
     )
     rows = np.flatnonzero(sizes)[spread_rows(int(np.count_nonzero(sizes)), _ROWS)]
     values, seen = (np.ravel(each)[rows] for each in averages.outcomes.observed())
-    X, sizes = to_table(study.confounders, frame).iloc[rows], sizes[rows]
+    X, sizes = take_rows(to_table(study.confounders, frame), rows), sizes[rows]
     treatment = 1.0 * (treatment[rows] == levels.index(pair[1])) if levels else treatment[rows]
 
     def variances(X: pd.DataFrame) -> tuple[float, float]:

@@ -65,7 +65,8 @@ def noise_guess(
     design = np.zeros((len(some), 0))
     if X is not None:
         encoding = Encoding.learn(X, "minmax")
-        design = encoding.unit(encoding.codes(X)[some if rows is None else rows[some]]).T
+        columns = encoding.columns(encoding.codes(X)[some if rows is None else rows[some]])
+        design = columns.dense(columns.sums() > 0 if columns.shape[0] > PILOT_ROWS else ...).T
     if linear is not None:
         spans = np.ptp(linear, axis=0)
         design = np.column_stack([design, linear / np.where(spans > 0, spans, 1.0)])

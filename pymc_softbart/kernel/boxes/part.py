@@ -9,12 +9,14 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from ..arrays import Vector
+from ..columns import AnyColumns
 from ..level import level_terms, redraw_level
 from ..part import Level, Likelihood, Piece, Swept
 from ..settings import Prior
 from ..stream import new_stream
 from . import rules
-from .planes import add_boxes, make_planes, neighbourly_order, new_masks, new_rows
+from .order import neighbourly_order
+from .planes import add_boxes, make_planes, new_masks, new_rows
 from .rules import (
     MAX_DEPTH,
     NO_RULE,
@@ -61,13 +63,13 @@ class Rough:
 
     name, takes_links, learns_scale, is_optional = "rough", False, True, True
 
-    def __init__(self, boxes: Boxes, prior: Prior, X: Vector, level: Level) -> None:
+    def __init__(self, boxes: Boxes, prior: Prior, X: AnyColumns, level: Level) -> None:
         self.state, self.count = boxes, len(boxes.values)
         self._unit, self._level = prior.scale, level
         self._chances = column_chances(prior.rough_weight)
         self._order = neighbourly_order(X, self._chances)
         self._place = np.argsort(self._order)
-        planes = make_planes(X.take(self._order, axis=1))
+        planes = make_planes(X, self._order)
         self.work = Work(
             planes=planes,
             rows=new_rows(planes, 4, dtype=np.float32),
@@ -99,7 +101,7 @@ class Rough:
     def start(self, size: float) -> None:
         self.state.units[SCALE] = size / self._unit / math.sqrt(self.count)
 
-    def move_rows(self, X: Vector) -> None:
+    def move_rows(self, X: AnyColumns) -> None:
         raise NotImplementedError("Boxes are sorted by their rows, which therefore cannot move.")
 
     def power(self, weight: Vector) -> float:

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 from scipy.special import chdtrc
 
 from ..arrays import Array, Indices, Vector
+from ..columns import Columns
 from ..reading import Crossing, Game, Points
 from ..settings import Prior
 from .grids import boxes_on_grid
@@ -18,11 +19,12 @@ _CHANCE = 0.01  # that a draw singles out any predictor which has no effect
 _NEGLIGIBLE = 0.02  # the root of the summed squares of a predictor's boxes
 
 
-def _window(X: Vector, column: int) -> tuple[Planes, Planes, Vector]:
-    low, high = X.copy(), X.copy()
-    low[column] = np.maximum(X[column] - _HALF_WINDOW, 0.0)
-    high[column] = np.minimum(X[column] + _HALF_WINDOW, 1.0)
-    return make_planes(low), make_planes(high), high[column] - low[column]
+def _window(X: Columns, column: int) -> tuple[Planes, Planes, Vector]:
+    low, high, at = X.stored.copy(), X.stored.copy(), X.origin["source"][column]
+    low[at] = np.maximum(low[at] - _HALF_WINDOW, 0.0)
+    high[at] = np.minimum(high[at] + _HALF_WINDOW, 1.0)
+    below, above = (make_planes(X._replace(stored=each)) for each in (low, high))
+    return below, above, high[at] - low[at]
 
 
 class StoredBoxes:
@@ -43,7 +45,7 @@ class StoredBoxes:
         return (sum_boxes(self.draws, high) - sum_boxes(self.draws, low))[:, : points.count] / width
 
     def gradient(self, points: Points, weights: Vector) -> Vector:
-        return np.zeros(points.X.shape)
+        return np.zeros(points.X.stored.shape)
 
     def on_grid(self, draw: int, crossing: Crossing) -> Vector:
         return boxes_on_grid(self._one(draw), crossing)

@@ -6,6 +6,7 @@ rather than per leaf, and a move computes only the rows that it changes.
 """
 
 from ..arrays import Array
+from ..columns import column_values
 from ..jit import inner, keep_code_small, use_widest_vectors
 from .gates import apply_gate
 from .state import CONSTANT_SLOT, Rows
@@ -32,7 +33,8 @@ def compute_basis(tree: Array, node: int, bandwidth: float, rows: Rows) -> None:
         _subtract(reach, rows.basis[tree[top].slot], rows.scratch[spare])
         reach, spare, top = rows.scratch[spare], 1 - spare, tree[top].right
     split = tree[node]
-    apply_gate(rows.X[split.column], split, bandwidth, reach, rows.basis[split.slot])
+    (x,) = column_values(rows.X, split.column, 0, rows.scratch[2])
+    apply_gate(x, split, bandwidth, reach, rows.basis[split.slot])
 
 
 @inner

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..columns import Columns
 from ..jit import inner
 
 # Positions in `Trees.hyper` and `SplitPrior.learned`.
@@ -63,7 +64,7 @@ class Rows(NamedTuple):
     `weight`, `gradient` and `fit` have a leading axis of outputs, until `rows_of` picks one.
     """
 
-    X: Array  # (columns, rows) in [0, 1]
+    X: Columns
     basis: Array  # (slots, rows); a split's row is the probability of reaching its left child
     weight: Array  # (rows,) curvature of the log-likelihood
     gradient: Array  # (rows,) its gradient at the current fit; in a block, with the block at 0

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from ..arrays import Indices, Vector, aligned_zeros, pad_rows
+from ..arrays import Indices, Vector, aligned_zeros
+from ..columns import AnyColumns, as_columns, pad_columns
 from ..part import Likelihood, Piece, Swept
 from ..settings import Prior
 from ..stream import new_stream
@@ -59,14 +60,14 @@ class Workspace(NamedTuple):
     size: int  # rows, without the padding
 
 
-def make_workspace(priors: Sequence[Prior], X: Vector, forests: Sequence[Trees]) -> Workspace:
+def make_workspace(priors: Sequence[Prior], X: AnyColumns, forests: Sequence[Trees]) -> Workspace:
     """Lay out `forests`, which have the same trees, on the (columns, rows) points `X`."""
     if any(_structure(forest) != _structure(forests[0]) for forest in forests[1:]):
         raise ValueError(
             "These forests have different trees, but the term has `shared=True`. Start from "
             "a draw of a shared term, or leave it out of `initvals`."
         )
-    count, size, X = len(priors), X.shape[1], pad_rows(X)
+    count, size, X = len(priors), X.shape[1], pad_columns(X)
     nodes = np.zeros((count, *forests[0].nodes.shape), forests[0].nodes.dtype)
     nodes[:] = [forest.nodes for forest in forests]
     outputs = Outputs(nodes, np.array([forest.hyper for forest in forests]), np.zeros(count))
@@ -158,9 +159,9 @@ class Sweeper:
         else:
             sum_trees(self._outputs, self._rows)
 
-    def move_rows(self, X: Vector) -> None:
+    def move_rows(self, X: AnyColumns) -> None:
         """Put the same trees on other (columns, rows) points."""
-        self._rows.X[:, : self._width] = X
+        self._rows.X.stored[:, : self._width] = as_columns(X).stored
         self.rebuild()
 
     def power(self, weight: Vector) -> float:
