@@ -8,7 +8,7 @@ from ..kernel.arrays import Vector
 from ..kernel.kinds import ADDED
 from ..kernel.settings import CAPPED_LIMIT
 from ..kernel.soft.moves import MOVES
-from ..kernel.soft.sweep import ACCEPTED, CAPPED, PROPOSED
+from ..kernel.soft.visits import ACCEPTED, CAPPED, PROPOSED
 from ..predictors import Encoding
 from ..predictors.levels import preview
 from ..sampler.site import BaseSite, Site

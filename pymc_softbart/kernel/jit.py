@@ -51,9 +51,9 @@ def entry(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and cache it on disk where a folder is writable."""
     function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename))}"
     try:
-        return numba.njit(cache=True, **_OPTIONS, **WHOLE_OPTIONS)(function)
+        return numba.njit(cache=True, nogil=True, **_OPTIONS, **WHOLE_OPTIONS)(function)
     except RuntimeError:
-        return numba.njit(**_OPTIONS, **WHOLE_OPTIONS)(function)
+        return numba.njit(nogil=True, **_OPTIONS, **WHOLE_OPTIONS)(function)
 
 
 def is_cached(function: Any) -> bool:
@@ -79,6 +79,12 @@ def keep_code_small(_context: Any) -> Any:
     Loops over a tree's few nodes gain nothing from that, and it takes long to compile.
     """
     return numba.types.none(), partial(_add_attribute, "optsize")
+
+
+@intrinsic
+def never_inline(_context: Any) -> Any:
+    """Keep one copy of the calling function's machine code, for all its callers in an entry."""
+    return numba.types.none(), partial(_add_attribute, "noinline")
 
 
 @intrinsic

@@ -10,7 +10,7 @@ from ..kernel.arrays import Vector
 from ..kernel.forest import SharedForests
 from ..kernel.kinds import KINDS
 from ..support.numbers import check_number
-from ..support.threads import one_thread
+from ..support.threads import chain_threads
 from .memory import Memory
 from .moves.simple import Augment
 from .plan import Planner
@@ -71,7 +71,7 @@ class Sampler:
         self.moves: list[Move] = []  # of every draw after warm-up
         self.moved_parameters: list[str] = []  # the other parameters that a draw may change
 
-    @one_thread()
+    @chain_threads(1)
     def prepare(self, x: Vector, rng: Generator, tuning: bool) -> None:
         """Put each forest at the level of the data, if `tuning`, and survey the log-density."""
         for site in self.sites:
@@ -81,15 +81,14 @@ class Sampler:
         self.memory.mean = x.copy()
         self._warm_up.survey(x, rng)
 
-    @one_thread()
-    def step(self, x: Vector, rng: Generator, tuning: bool) -> list[Info]:
+    def step(self, x: Vector, rng: Generator, tuning: bool, threads: int = 1) -> list[Info]:
         """Make one draw, in place. Without `tuning` it leaves the posterior invariant.
 
         Blank forests are no place to start, so a warm-up that was too short is first made up.
         """
         while not tuning and self.memory.started_blank and self.memory.draw < SHORTEST:
-            self.step(x, rng, tuning=True)
-        with np.errstate(all="ignore"):
+            self.step(x, rng, True, threads)
+        with np.errstate(all="ignore"), chain_threads(threads):
             if not len(self.memory.mean):
                 self.prepare(x, rng, tuning)
             if tuning or not self.moves:

@@ -10,7 +10,7 @@ from pymc_softbart.kernel.soft import simulate
 from pymc_softbart.kernel.soft.moves import MOVES
 from pymc_softbart.kernel.soft.simulate import draw_trees
 from pymc_softbart.kernel.soft.state import FREQUENCY_SD
-from pymc_softbart.kernel.soft.sweep import ACCEPTED, CAPPED
+from pymc_softbart.kernel.soft.visits import ACCEPTED, CAPPED
 from pymc_softbart.kernel.soft.sweeper import MOVE_RATES
 from tests.reference import (
     LIMIT,

@@ -21,20 +21,22 @@ def _subtract(first: Array, second: Array, out: Array) -> None:
 
 
 @inner
-def compute_basis(tree: Array, node: int, bandwidth: float, rows: Rows) -> None:
-    """Fill the slot of one split. Those of its ancestors must be up to date."""
+def compute_basis(
+    tree: Array, node: int, bandwidth: float, rows: Rows, start: int, stop: int, scratch: Array
+) -> None:
+    """Fill some rows of one split's slot. Those of its ancestors must be up to date."""
     # A right child is reached with its parent's probability less its sibling's.
     top = node
     while top > 0 and top != tree[top].parent + 1:
         top = tree[top].parent
-    reach = rows.basis[tree[top - 1].slot if top > 0 else CONSTANT_SLOT]
-    spare = 0
+    reach = rows.basis[tree[top - 1].slot if top > 0 else CONSTANT_SLOT, start:stop]
+    spare, size = 0, stop - start
     while top != node:
-        _subtract(reach, rows.basis[tree[top].slot], rows.scratch[spare])
-        reach, spare, top = rows.scratch[spare], 1 - spare, tree[top].right
+        _subtract(reach, rows.basis[tree[top].slot, start:stop], scratch[spare, :size])
+        reach, spare, top = scratch[spare, :size], 1 - spare, tree[top].right
     split = tree[node]
-    (x,) = column_values(rows.X, split.column, 0, rows.scratch[2])
-    apply_gate(x, split, bandwidth, reach, rows.basis[split.slot])
+    (x,) = column_values(rows.X, split.column, start, scratch[2, :size])
+    apply_gate(x, split, bandwidth, reach, rows.basis[split.slot, start:stop])
 
 
 @inner
@@ -45,12 +47,12 @@ def add_scaled(source: Array, factor: float, out: Array) -> None:
 
 
 @inner
-def add_tree(tree: Array, basis: Array, out: Array) -> float:
-    """Add a tree's values to `out`, but for a constant, which is returned."""
+def add_tree(tree: Array, basis: Array, start: int, out: Array) -> float:
+    """Add a tree's values from the row `start` on to `out`, but for a constant, which is returned."""
     use_widest_vectors()
     for node in range(tree[0].end):
         if tree[node].column != LEAF:
-            add_scaled(basis[tree[node].slot], coefficient(tree, node), out)
+            add_scaled(basis[tree[node].slot, start:], coefficient(tree, node), out)
     return tree[tree[0].end - 1].value
 
 

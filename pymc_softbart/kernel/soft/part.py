@@ -12,7 +12,7 @@ from ..arrays import Vector
 from .simulate import draw_dirichlet
 from .start import split_prior
 from .state import CONCENTRATION, CONSTANT_SLOT, LEAF_SCALE
-from .sweep import sum_trees
+from .sweep import rebuild
 from .sweeper import Sweeper, Workspace
 from .trees import LEAF
 
@@ -66,7 +66,7 @@ class SoftTrees(Sweeper):
 
     def set_standard_leaves(self, leaves: Vector) -> None:
         self.state.nodes["value"][:-1][self._is_leaf()] = leaves * self.state.hyper[LEAF_SCALE]
-        sum_trees(self._outputs, self._rows)
+        rebuild(self.state, self._arrays, self._work, False)
 
     def _is_used(self) -> NDArray[np.bool_]:
         ends = self.state.nodes["end"][:-1]

@@ -21,6 +21,17 @@ SIZES = np.dtype(
     ]
 )
 
+# A pass over the rows. If `total` is 0 it sums so many `trees`, and moves the gradient by `sign`.
+# Otherwise it computes the products of the listed slots from `known` to `total`.
+TASK = np.dtype([("known", "i8"), ("total", "i8"), ("trees", "i8"), ("sign", "f8")])
+
+# What goes with a candidate. Its new slots are listed from `first` to `last`, which is negative
+# until they are computed.
+WAITING = np.dtype(
+    [(name, "i8") for name in ("move", "first", "last")]
+    + [(name, "f8") for name in ("bandwidth", "log_ratio", "log_prior")]
+)
+
 # An entry of the curvature off its diagonal. Its mirror image is listed too.
 LINK = np.dtype([("row", "u4"), ("other", "u4"), ("weight", "f8")])
 
@@ -61,16 +72,32 @@ class Outputs(NamedTuple):
 class Rows(NamedTuple):
     """Everything with an entry per row. Rows are padded; the padding has no weight.
 
-    `weight`, `gradient` and `fit` have a leading axis of outputs, until `rows_of` picks one.
+    `weight`, `gradient` and `fit` have a leading axis of outputs.
     """
 
     X: Columns
     basis: Array  # (slots, rows); a split's row is the probability of reaching its left child
     weight: Array  # (rows,) curvature of the log-likelihood
     gradient: Array  # (rows,) its gradient at the current fit; in a block, with the block at 0
-    fit: Array  # (rows,)
-    scratch: Array  # (4, rows)
+    fit: Array  # (rows,) of all trees; during a sweep, of the last block that was summed
     links: Array  # LINK; none, unless rows are correlated
+    linked: Array  # (rows,) scratch for those
+
+
+class Job(NamedTuple):
+    """The next pass over the rows, and the candidates that wait for it."""
+
+    task: Array  # (1,) TASK
+    trees: Array  # (m,) those to sum, or those of a group
+    listed: Array  # (slots,) the constant's slot, the block's, and then the candidates' new ones
+    splits: Array  # (slots, 2) for each of the last, its candidate and node
+    candidates: Array  # (group, MAX_NODES) NODE
+    waiting: Array  # (group,) WAITING
+    board: Array  # of the team; the rest has a leading axis of its shards
+    sums: Array  # (outputs, slots, slots + 1) each new slot's products, in the list's order
+    scratch: Array  # (BATCH, chunk)
+    batch: Array  # integer scratch
+    tile: Array  # (4, 4) scratch
 
 
 class System(NamedTuple):
@@ -83,7 +110,7 @@ class System(NamedTuple):
     gram: Array  # (slots, slots) weighted products of basis rows; valid within the block
     score: Array  # (slots,) products of basis rows with the gradient
     share: Array  # (slots,) fraction of its tree's leaves left of a split; 0 for linear terms
-    order: Array  # (slots,) slots in the factor; past `factored`, scratch
+    order: Array  # (slots,) slots in the factor
     factor: Array  # (slots, slots) upper Cholesky factor, with its diagonal inverted
     solved: Array  # (slots + 1, slots) each slot's cross-products solved; last, the score's
     small: Array  # (MAX_TREE_LEAVES + 2, MAX_TREE_LEAVES) scratch: a factor and two vectors
@@ -95,15 +122,7 @@ class System(NamedTuple):
     linear: Array  # (linear,) the coefficients
 
 
-# Only `inner` functions may call these two. An `entry` would release references that nobody took.
-
-
-@inner
-def rows_of(rows: Rows, output: int) -> Rows:
-    weight, gradient, fit = rows.weight[output], rows.gradient[output], rows.fit[output]
-    return Rows(rows.X, rows.basis, weight, gradient, fit, rows.scratch, rows.links)
-
-
+# Only `inner` functions may call this. An `entry` would release references that nobody took.
 @inner
 def system_of(systems: System, output: int) -> System:
     return System(

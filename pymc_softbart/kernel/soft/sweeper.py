@@ -13,9 +13,10 @@ from ..columns import AnyColumns, as_columns, pad_columns
 from ..part import Likelihood, Piece, Swept
 from ..settings import Prior
 from ..stream import new_stream
+from ..team import run_team
 from .hyper import update_hyperparameters
 from .moves import CHANGE, GROW, MOVES, PRUNE, REDRAW
-from .products import BATCH
+from .passes import Work, new_job
 from .start import split_prior
 from .state import (
     CONCENTRATION,
@@ -28,11 +29,13 @@ from .state import (
     System,
     Trees,
 )
-from .sweep import ACCEPTED, rebuild, sum_trees, sweep
-from .trees import MAX_TREE_LEAVES
+from .sweep import rebuild, sweep
+from .trees import MAX_TREE_LEAVES, NO_SLOT
+from .visits import ACCEPTED
 
 MAX_LINEAR_TERMS = 12
 BLOCK_SIZE = 25
+GROUP_SIZE, GROUPS_FROM = 10, 3000  # trees that propose together, from so many rows on
 _MAX_CONDITION = 1e12
 
 # Expected count of each move per visit to a tree. Grow and prune must have the same.
@@ -54,9 +57,7 @@ class Workspace(NamedTuple):
 
     priors: Sequence[Prior]
     forests: list[Trees]  # their nodes and hyperparameters are views of `outputs`
-    outputs: Outputs
-    rows: Rows
-    systems: System
+    work: Work
     size: int  # rows, without the padding
 
 
@@ -77,9 +78,9 @@ def make_workspace(priors: Sequence[Prior], X: AnyColumns, forests: Sequence[Tre
     ]
     slots = 1 + MAX_LINEAR_TERMS + priors[0].max_leaves - priors[0].m + MAX_TREE_LEAVES
     weight, gradient, fit = aligned_zeros(3, count, X.shape[1])
-    basis, scratch = aligned_zeros(slots, X.shape[1]), aligned_zeros(BATCH, X.shape[1])
+    basis = aligned_zeros(slots, X.shape[1])
     basis[CONSTANT_SLOT] = 1.0
-    rows = Rows(X, basis, weight, gradient, fit, scratch, np.zeros(0, LINK))
+    rows = Rows(X, basis, weight, gradient, fit, np.zeros(0, LINK), np.zeros(X.shape[1]))
 
     def zeros(*shape: int, dtype: Any = np.float64) -> NDArray[Any]:
         return np.zeros((count, *shape), dtype)
@@ -99,8 +100,10 @@ def make_workspace(priors: Sequence[Prior], X: AnyColumns, forests: Sequence[Tre
         linear_score=zeros(MAX_LINEAR_TERMS),
         linear=zeros(MAX_LINEAR_TERMS),
     )
-    rebuild(views[0], split_prior(priors[0]), outputs, rows, systems)
-    return Workspace(priors, views, outputs, rows, systems, size)
+    job = new_job(X.shape[1], count, priors[0].m, slots, GROUP_SIZE if size >= GROUPS_FROM else 1)
+    nodes["slot"], work = NO_SLOT, Work(outputs, rows, systems, job)
+    rebuild(views[0], split_prior(priors[0]), work, True)
+    return Workspace(priors, views, work, size)
 
 
 class Sweeper:
@@ -120,7 +123,7 @@ class Sweeper:
     name = "soft"
 
     def __init__(self, workspace: Workspace, part: slice) -> None:
-        priors, rows = workspace.priors[part], workspace.rows
+        priors, ((nodes, hyper, _), rows, systems, self._job) = workspace.priors[part], workspace.work
         self.prior, self.state = priors[0], workspace.forests[part][0]
         self.size = len(priors) * workspace.size
         self.moves_trees = len(priors) == len(workspace.priors)
@@ -131,12 +134,11 @@ class Sweeper:
         self.tally = np.zeros((3, len(MOVES)), dtype=np.int64)
         self._arrays, self._width = split_prior(self.prior), workspace.size
         self._arrays.learned[LEAF_SCALE + 1 :] &= self.moves_trees
-        nodes, hyper, _ = workspace.outputs
         self._outputs = Outputs(nodes[part], hyper[part], np.zeros(len(priors)))
         self._rows = rows._replace(
             weight=rows.weight[part], gradient=rows.gradient[part], fit=rows.fit[part]
         )
-        self._systems = System(*(array[part] for array in workspace.systems))
+        self._systems = System(*(array[part] for array in systems))
         self._saved = (self._outputs.nodes.copy(), self.state.bandwidth.copy())
 
     @property
@@ -153,11 +155,15 @@ class Sweeper:
         """The coefficients of the linear terms that the last sweep drew."""
         return self._systems.linear[0, : self._systems.sizes["linear"][0, 0]]
 
+    @property
+    def _work(self) -> Work:
+        return Work(self._outputs, self._rows, self._systems, self._job)
+
     def rebuild(self) -> None:
+        """Recompute all that is cached."""
         if self.moves_trees:
-            rebuild(self.state, self._arrays, self._outputs, self._rows, self._systems)
-        else:
-            sum_trees(self._outputs, self._rows)
+            self._outputs.nodes["slot"] = NO_SLOT
+        rebuild(self.state, self._arrays, self._work, self.moves_trees)
 
     def move_rows(self, X: AnyColumns) -> None:
         """Put the same trees on other (columns, rows) points."""
@@ -243,8 +249,8 @@ class Sweeper:
         """
         trees = rng.permutation(self.prior.m) if trees is None else trees
         plan = trees, math.ceil(len(trees) / block_size), float(passes) * self.moves_trees
-        state = self.state, self._arrays, self._outputs, self._rows, self._systems, self._saved
-        done = sweep(new_stream(rng), *state, *plan, self.rates, self.tally)
+        state = new_stream(rng), self.state, self._arrays, self._work, self._saved
+        done = run_team(sweep, self._job.board, *state, *plan, self.rates, self.tally)
         if not done:
             self.undo()
         return done
@@ -253,7 +259,7 @@ class Sweeper:
         """Return to the forest before the last sweep. The likelihood must then be set anew."""
         np.copyto(self._outputs.nodes.view(np.uint8), self._saved[0].view(np.uint8))
         np.copyto(self.state.bandwidth, self._saved[1])
-        self.rebuild()
+        rebuild(self.state, self._arrays, self._work, self.moves_trees)  # of the trees that changed
 
     def set_sparsity(self, on: bool) -> None:
         """Suspend sparsity, or resume it. Early on it would lock true predictors out."""
