@@ -103,13 +103,10 @@ def shared_out(work: Callable[[Any, int], None]) -> Any:
     call ends. `work` must `never_inline`: copies of it might round differently.
     """
 
-    def run(board: Board, member: int, context: Any) -> None:
+    @inner
+    def share(board: Board, member: int, context: Any) -> None:
         keep_code_small()
-        shards = len(board) - 1
-        if shards == 1:
-            work(context, 0)
-            return
-        ticket = next_ticket(board, member, 0)
+        shards, ticket = len(board) - 1, next_ticket(board, member, 0)
         while ticket > 0:
             for step in range(shards):  # its own first, which are still in its cache
                 shard = (member * shards // board[0, _MEMBERS] + step) % shards
@@ -124,4 +121,11 @@ def shared_out(work: Callable[[Any, int], None]) -> Any:
                 return
             ticket = next_ticket(board, member, ticket)
 
-    return inner(run)
+    @inner
+    def run(board: Board, member: int, context: Any) -> None:
+        if len(board) == 2:
+            work(context, 0)
+        else:
+            share(board, member, context)
+
+    return run

@@ -22,8 +22,8 @@ def _add_steps(
     use_widest_vectors()
     rows, points = masks
     for box in range(len(values)):
-        select_rows(rules[0][box], planes[0], rows)
-        select_rows(rules[1][box], planes[1], points)
+        select_rows(rules[0][box], planes[0], 0, rows)
+        select_rows(rules[1][box], planes[1], 0, points)
         count, was_inside = count_rows(rows), np.int64(0)
         for point in range(len(out) if count else 0):
             is_inside = np.int64(points[point >> 6] >> np.uint64(point & 63)) & 1

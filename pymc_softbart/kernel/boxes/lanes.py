@@ -77,10 +77,9 @@ class _Loop:
             vector = add(vector, self.builder.shuffle_vector(vector, vector, turned))
         return self.builder.extract_element(vector, _WORD(0))
 
-    def sum(self, term: Callable[[Any, Any], Any]) -> Any:
-        """Sum what ``term(index, lanes)`` gives, over the rows that the first argument selects."""
+    def each_filled(self, visit: Callable[[int, Any, Any], None]) -> None:
+        """Write ``visit(part, index, lanes)`` for each vector in the first argument's words."""
         builder, words = self.builder, ir.VectorType(_WORD, 64)
-        totals = [self.variable(self.zero) for _ in range(_PARTS)]
         with self.each_vector(0, 64) as number:
             filled = builder.icmp_unsigned("!=", self.load(0, number, words), words(None))
             waiting = self.variable(builder.bitcast(filled, _WORD))
@@ -88,27 +87,34 @@ class _Loop:
                 word = builder.or_(
                     builder.shl(number, _WORD(6)), builder.cttz(bits, ir.IntType(1)(1))
                 )
-                for part, total in enumerate(totals):
+                for part in range(_PARTS):
                     index = builder.add(builder.mul(word, _WORD(_PARTS)), _WORD(part))
                     lanes = self.load(0, index, ir.IntType(_LANES))
-                    lanes = builder.bitcast(lanes, ir.VectorType(ir.IntType(1), _LANES))
-                    builder.store(self.add(builder.load(total), term(index, lanes), lanes), total)
+                    visit(part, index, builder.bitcast(lanes, ir.VectorType(ir.IntType(1), _LANES)))
                 builder.store(builder.and_(bits, builder.sub(bits, _WORD(1))), waiting)
+
+    def sum(self, term: Callable[[Any, Any], Any]) -> Any:
+        """Sum what ``term(index, lanes)`` gives, over the rows that the first argument selects."""
+        builder, totals = self.builder, [self.variable(self.zero) for _ in range(_PARTS)]
+
+        def visit(part: int, index: Any, lanes: Any) -> None:
+            total = totals[part]
+            builder.store(self.add(builder.load(total), term(index, lanes), lanes), total)
+
+        self.each_filled(visit)
         a, b, c, d = map(builder.load, totals)
         vector = builder.fadd(builder.fadd(a, b), builder.fadd(c, d))
         return builder.fpext(self.across(vector, builder.fadd), ir.DoubleType())
 
     def add(self, old: Any, change: Any, lanes: Any) -> Any:
         """Adds 0 in other lanes: a masked store is over ten times as slow on some CPUs."""
-        return self.builder.fadd(old, self.builder.select(lanes, change, self.zero))
+        add = self.builder.add if isinstance(self.vector.element, ir.IntType) else self.builder.fadd
+        return add(old, self.builder.select(lanes, change, self.zero))
 
-    def sum_after_adding(self, position: int, change: Callable[[Any], Any]) -> Any:
-        def term(index: Any, lanes: Any) -> Any:
-            new = self.add(self.load(position, index), change(index), lanes)
-            self.builder.store(new, self.place(position, index), align=2)
-            return new
-
-        return self.sum(term)
+    def add_to(self, position: int, index: Any, change: Any, lanes: Any) -> Any:
+        new = self.add(self.load(position, index), change, lanes)
+        self.builder.store(new, self.place(position, index), align=2)
+        return new
 
     def spread(self, number: Any) -> Any:
         number = self.builder.fptrunc(number, self.vector.element)
@@ -129,12 +135,25 @@ def masked_sum(_context: Any, mask: Any, values: Any) -> Any:
 
 @intrinsic
 def masked_add(_context: Any, mask: Any, _number: Any, out: Any) -> Any:
+    """``out[mask] += number``, in the type of `out`."""
+
+    def generate(*call: Any) -> Any:
+        loop = _Loop(*call)
+        number = loop.spread(call[-1][1])
+        loop.each_filled(lambda _part, index, lanes: loop.add_to(2, index, number, lanes))
+        return call[0].get_dummy_value()
+
+    return numba.none(mask, out.dtype, out), generate
+
+
+@intrinsic
+def masked_add_and_sum(_context: Any, mask: Any, _number: Any, out: Any) -> Any:
     """``out[mask] += number``; returns ``out[mask].sum()``."""
 
     def generate(*call: Any) -> Any:
         loop = _Loop(*call)
         number = loop.spread(call[-1][1])
-        return loop.sum_after_adding(2, lambda _index: number)
+        return loop.sum(lambda index, lanes: loop.add_to(2, index, number, lanes))
 
     return numba.float64(mask, numba.float64, out), generate
 
@@ -146,7 +165,9 @@ def masked_add_scaled(_context: Any, mask: Any, _factor: Any, values: Any, out: 
     def generate(*call: Any) -> Any:
         loop = _Loop(*call)
         factor = loop.spread(call[-1][1])
-        return loop.sum_after_adding(3, lambda at: loop.builder.fmul(factor, loop.load(2, at)))
+        return loop.sum(
+            lambda at, lanes: loop.add_to(3, at, loop.builder.fmul(factor, loop.load(2, at)), lanes)
+        )
 
     return numba.float64(mask, numba.float64, values, out), generate
 

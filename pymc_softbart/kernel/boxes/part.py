@@ -8,15 +8,16 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from ..arrays import Vector
+from ..arrays import Vector, aligned_zeros
 from ..columns import AnyColumns
 from ..level import level_terms, redraw_level
 from ..part import Level, Likelihood, Piece, Swept
 from ..settings import Prior
 from ..stream import new_stream
+from ..team import new_board, run_team
 from . import rules
-from .order import neighbourly_order
-from .planes import add_boxes, make_planes, new_masks, new_rows
+from .evaluate import OrderedRows
+from .planes import new_masks, new_rows
 from .rules import (
     MAX_DEPTH,
     NO_RULE,
@@ -31,7 +32,7 @@ from .rules import (
     scale_log_prior,
 )
 from .sweep import BOX_MOVES, sweep_boxes
-from .work import BARE, CURVATURE, GRADIENT, VARIANCE, Work
+from .work import BARE, CURVATURE, GRADIENT, TASK, VARIANCE, Work
 
 BOX_RATES = {"redraw": 0.7, "change": 1.4, "cut": 0.7, "side": 0.2}  # expected counts in a visit
 MOMENTUM = 0.9  # of over-relaxation
@@ -67,21 +68,25 @@ class Rough:
         self.state, self.count = boxes, len(boxes.values)
         self._unit, self._level = prior.scale, level
         self._chances = column_chances(prior.rough_weight)
-        self._order = neighbourly_order(X, self._chances)
-        self._place = np.argsort(self._order)
-        planes = make_planes(X, self._order)
+        self._rows = OrderedRows(X, self._chances)
+        self._order, self._place, planes = self._rows.order, self._rows.place, self._rows.planes
+        masks = new_masks(planes, 2)
+        board = new_board(64 * masks.shape[1])
         self.work = Work(
             planes=planes,
             rows=new_rows(planes, 4, dtype=np.float32),
             level=np.zeros(2),
-            masks=new_masks(planes, 2),
+            masks=masks,
             candidate=np.zeros(MAX_DEPTH, np.int32),
             **_column_search(self._chances),
             rates=np.cumsum([BOX_RATES[move] for move in BOX_MOVES]),
             tally=np.zeros((2, len(BOX_MOVES)), np.int64),
             shape=rules.SHAPE,
+            task=np.zeros(1, TASK),
+            board=board,
+            sums=aligned_zeros(len(board) - 1, 8),
         )
-        self._sums, self._is_rounded = new_rows(planes, 1), True
+        self._is_rounded = True
         self.fit = self._evaluate(boxes.rules, boxes.values)
 
     @property
@@ -93,10 +98,8 @@ class Rough:
         return not self.state.values.any()
 
     def _evaluate(self, box_rules: NDArray[np.int32], values: Vector) -> Vector:
-        self._sums[:] = 0.0
-        values = self._unit * values
-        add_boxes(box_rules[None], values[None], self.work.planes, self.work.masks[0], self._sums)
-        return self._sums[0].take(self._place)
+        draw = Boxes(box_rules[None], values[None], self.state.units[None])
+        return self._unit * self._rows.values(draw)[0]
 
     def start(self, size: float) -> None:
         self.state.units[SCALE] = size / self._unit / math.sqrt(self.count)
@@ -114,8 +117,8 @@ class Rough:
             return [Piece(np.arange(self.count), passes)]
         return [Piece(np.arange(first, self.count, blocks), 1) for first in range(blocks)] * passes
 
-    def _load(self, weight: Vector, gradient: Vector, rescales: bool) -> float:
-        """Put a likelihood into the work's rows; return all rows' curvature, or -1 if unequal."""
+    def _load(self, weight: Vector, gradient: Vector, rescales: bool) -> None:
+        """Put a likelihood into the work's rows."""
         common = float(weight[0]) if np.ptp(weight) <= 1e-9 * weight[0] else -1.0
         summed = weight.sum() if common < 0 else common  # equal curvatures are counted exactly
         if summed * self.state.units[SCALE] ** 2 > _FLOAT32_RANGE:
@@ -127,7 +130,7 @@ class Rough:
         if rescales:
             rows[BARE] = (gradient + weight * self.fit / self._unit).take(self._order)
             rows[VARIANCE] = (1 / np.where(weight > 0, weight, np.inf)).take(self._order)
-        return common
+        self.work.task["common"] = common
 
     def _widen(self) -> None:
         if self.work.rows.dtype != np.float64:
@@ -146,10 +149,11 @@ class Rough:
         before, is_whole = (self.fit, self._is_rounded), len(order) == self.count
         weight, gradient = likelihood.weight * unit**2, likelihood.gradient * unit
         run = min(RUN, self.count // 2) if piece.rescales and is_whole else 0
-        common, work = self._load(weight, gradient, run > 0), self.work
+        self._load(weight, gradient, run > 0)
+        work = self.work
         work.level[:] = level_terms(self._level, weight, gradient, unit, likelihood.flat)
         for _ in range(int(piece.passes)):
-            sweep_boxes(new_stream(rng), boxes, order, work, common, MOMENTUM, run)
+            run_team(sweep_boxes, work.board, new_stream(rng), boxes, order, work, MOMENTUM, run)
         self._is_rounded = False
         if is_whole:
             self.settle()

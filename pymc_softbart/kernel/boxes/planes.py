@@ -15,18 +15,19 @@ from numpy.typing import NDArray
 from ..arrays import Array, Indices, aligned_zeros
 from ..columns import NO_LEVEL, AnyColumns, Columns, as_columns
 from ..jit import entry, inner, keep_code_small, use_widest_vectors
-from .lanes import keep_passing, masked_add
-from .rules import CUT_BITS, CUTS, NO_RULE, Boxes
+from .lanes import keep_passing
+from .rules import CUT_BITS, CUTS, NO_RULE
 
 _DIGIT_BITS = CUT_BITS // 2
 _BASE = 1 << _DIGIT_BITS
 _NO_ROWS, ALL_ROWS = 0, 1  # planes
 _SURELY, _MAYBE, _LOW = range(3)  # a row is below a cut if it is in `surely | maybe & low`
+_FOUND = 3  # no plane: a bit for each low digit that some row has with this high one
 
 
 class Planes(NamedTuple):
     bits: Array  # (planes, words) uint64; a multiple of 8 words
-    below: Array  # (columns, 3, _BASE) those planes, by the cut's high, high and low digit
+    below: Array  # (columns, 4, _BASE) by the cut's high digit; `low` by its low one
 
 
 @entry
@@ -42,6 +43,7 @@ def _fill_numbers(X: Columns, planes: Planes, count: int, levels: Array) -> None
             bin_, bit = min(int(x[row] * CUTS), CUTS - 1), np.uint64(1) << np.uint64(row & 63)
             levels[0, bin_ >> _DIGIT_BITS, row >> 6] |= bit
             levels[1, bin_ & (_BASE - 1), row >> 6] |= bit
+            below[column, _FOUND, bin_ >> _DIGIT_BITS] |= 1 << (bin_ & (_BASE - 1))
         for digit in range(2):
             plane = _NO_ROWS
             for level in range(_BASE):
@@ -84,7 +86,7 @@ def make_planes(X: AnyColumns, order: Indices | None = None) -> Planes:
     bases = np.ceil(np.sqrt(X.widths)).astype(np.int64) * X.is_category
     planes = Planes(
         aligned_zeros(2 + 2 * int(np.where(bases, bases, _BASE).sum()), words, dtype=np.uint64),
-        np.empty((X.shape[0], 3, _BASE), np.int32),
+        np.zeros((X.shape[0], 4, _BASE), np.uint32),
     )
     count = _fill_dummies(X, planes, bases)
     _fill_numbers(X, planes, count, np.zeros((2, _BASE, words), np.uint64))
@@ -101,35 +103,31 @@ def new_rows(planes: Planes, *leading: int, dtype: type = np.float64) -> Array:
 
 
 @inner
-def select_rows(rules: Array, planes: Planes, mask: Array) -> None:
-    """Mark the rows that pass all rules."""
+def rule_planes(rule: int, planes: Planes) -> tuple[int, int, int]:
+    """`surely`, `maybe` and `low`. Where values are few, one plane is all three, and is read once."""
+    below, cut = planes.below[rule >> (CUT_BITS + 1)], (rule >> 1) & (CUTS - 1)
+    high, low = cut >> _DIGIT_BITS, cut & (_BASE - 1)
+    surely, maybe, found = below[_SURELY, high], below[_MAYBE, high], below[_FOUND, high]
+    lower, both = found & ((1 << low) - 1), np.int64(surely) ^ np.int64(maybe)
+    # Without branches, which no CPU could predict.
+    surely ^= both * ((found > 0) & (lower == found))
+    maybe ^= both * ((found > 0) & (lower == 0))
+    last = np.int64(below[_LOW, low])
+    return surely, maybe, last + (surely - last) * (surely == maybe)
+
+
+@inner
+def select_rows(rules: Array, planes: Planes, first: int, mask: Array) -> None:
+    """Mark the rows that pass all rules, from the word `first` on."""
     use_widest_vectors()
-    bits, previous, is_filled = planes.bits, planes.bits[ALL_ROWS], False
+    bits, last, is_filled = planes.bits, first + len(mask), False
+    previous = bits[ALL_ROWS, first:last]
     for rule in rules:
         if rule == NO_RULE:
             continue
-        below, cut = planes.below[rule >> (CUT_BITS + 1)], (rule >> 1) & (CUTS - 1)
-        high, flip = cut >> _DIGIT_BITS, np.uint64(-(rule & 1))
-        surely, maybe = bits[below[_SURELY, high]], bits[below[_MAYBE, high]]
-        low = bits[below[_LOW, cut & (_BASE - 1)]]
-        keep_passing(previous, surely, maybe, low, flip, mask)
+        surely, maybe, low = rule_planes(rule, planes)
+        kept, flip = bits[surely, first:last], np.uint64(-(rule & 1))
+        keep_passing(previous, kept, bits[maybe, first:], bits[low, first:], flip, mask)
         previous, is_filled = mask, True
     if not is_filled:
         keep_passing(previous, previous, previous, previous, np.uint64(0), mask)
-
-
-@entry
-def add_boxes(rules: Array, values: Array, planes: Planes, mask: Array, out: Array) -> None:
-    """Add (draws, boxes) boxes to the rows of `out`, (draws, rows)."""
-    use_widest_vectors()
-    for draw in range(len(values)):
-        for box in range(values.shape[1]):
-            select_rows(rules[draw, box], planes, mask)
-            masked_add(mask, values[draw, box], out[draw])
-
-
-def sum_boxes(draws: Boxes, planes: Planes) -> NDArray[np.float64]:
-    """Values, (draws, rows), of rough parts at the rows of some planes, and their padding."""
-    out = new_rows(planes, len(draws.values))
-    add_boxes(draws.rules, draws.values, planes, new_masks(planes, 1)[0], out)
-    return out

@@ -8,9 +8,9 @@ from ..arrays import Array, Indices, Vector
 from ..columns import Columns
 from ..reading import Crossing, Game, Points
 from ..settings import Prior
+from .evaluate import OrderedRows
 from .grids import boxes_on_grid
 from .packing import unpack_boxes
-from .planes import Planes, make_planes, sum_boxes
 from .rules import DEPTHS, NO_RULE, SCALE, Boxes, columns_of
 from .shares import add_shares
 
@@ -19,11 +19,16 @@ _CHANCE = 0.01  # that a draw singles out any predictor which has no effect
 _NEGLIGIBLE = 0.02  # the root of the summed squares of a predictor's boxes
 
 
-def _window(X: Columns, column: int) -> tuple[Planes, Planes, Vector]:
+def _ordered(X: Columns) -> OrderedRows:
+    """Each predictor is taken to be in as many rules."""
+    return OrderedRows(X, 1 / X.widths[X.origin["source"]])
+
+
+def _window(X: Columns, column: int) -> tuple[OrderedRows, OrderedRows, Vector]:
     low, high, at = X.stored.copy(), X.stored.copy(), X.origin["source"][column]
     low[at] = np.maximum(low[at] - _HALF_WINDOW, 0.0)
     high[at] = np.minimum(high[at] + _HALF_WINDOW, 1.0)
-    below, above = (make_planes(X._replace(stored=each)) for each in (low, high))
+    below, above = (_ordered(X._replace(stored=each)) for each in (low, high))
     return below, above, high[at] - low[at]
 
 
@@ -37,12 +42,12 @@ class StoredBoxes:
         return Boxes(*(field[draw] for field in self.draws))
 
     def values(self, points: Points) -> Vector:
-        return sum_boxes(self.draws, points.made(make_planes))[:, : points.count]
+        return points.made(_ordered).values(self.draws)
 
     def slopes(self, points: Points, column: int) -> Vector:
         """The rise across a window around each point, over its width."""
         low, high, width = points.made(_window, column)
-        return (sum_boxes(self.draws, high) - sum_boxes(self.draws, low))[:, : points.count] / width
+        return (high.values(self.draws) - low.values(self.draws)) / width
 
     def gradient(self, points: Points, weights: Vector) -> Vector:
         return np.zeros(points.X.stored.shape)
