@@ -95,7 +95,12 @@ class Bridge:
         return routes
 
     def draw(
-        self, point: Point, rng: Generator, tuning: bool, on_start: Callable[[], Collection[str]]
+        self,
+        point: Point,
+        rng: Generator,
+        tuning: bool,
+        on_start: Callable[[], Collection[str]],
+        threads: int,
     ) -> tuple[Point, dict[str, Any], str | None]:
         """The next point, its statistics, and any warning.
 
@@ -110,7 +115,7 @@ class Bridge:
         x = self._density.read(point)
         for term, X in self._density.rows.items():
             self._monitors[term].note_rows(*self._move_rows(term, X))
-        infos = sampler.step(x, rng, tuning)
+        infos = sampler.step(x, rng, tuning, threads)
 
         point = dict(point)
         for name in sampler.moved_parameters:

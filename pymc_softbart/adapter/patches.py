@@ -154,8 +154,9 @@ _RESAMPLED = "var_names" if IS_PYMC_5 else "sample_vars"
 
 _SAMPLE = _Caller(
     "pymc.sampling.mcmc:sample",
-    ("draws", "tune", "chains", "var_names", "trace", "quiet"),
-    "It will not refuse a trace that is too large for memory, and will log despite `quiet`.",
+    ("draws", "tune", "chains", "var_names", "trace", "quiet", "num_blas_cores_per_worker"),
+    "It will not refuse a trace that is too large for memory, will log despite `quiet`, and will "
+    "leave idle cores unused.",
 )
 _PREDICTIVE = _Caller(
     "pymc.sampling.forward:sample_posterior_predictive",
@@ -190,6 +191,12 @@ def planned_trace() -> tuple[int, list[str] | None] | None:
         return None
     tune = 1000 if call["tune"] is None else call["tune"]
     return call["chains"] * (call["draws"] + tune), call["var_names"]
+
+
+def cores_for_each_chain() -> int | None:
+    """Those of `pm.sample`, shared among the chains that run at once. None outside of it."""
+    call = _SAMPLE.call()
+    return call.get("num_blas_cores_per_worker") or (1 if call else None)
 
 
 def is_optimising_or_tempering() -> bool:

@@ -14,6 +14,7 @@ from pymc.util import get_random_generator
 
 from ..kernel.forest import is_compiled
 from ..sampler.tuning import JUMP_CYCLES
+from ..support.numbers import check_count
 from . import compat, patches, probit  # noqa: F401  (importing probit registers its rewrite)
 from .bridge import Bridge, Point
 from .checks import check_trace_fits
@@ -49,6 +50,9 @@ class SoftBARTStep(compat.ChainAwareStep):
         time. By default 3; fewer on many rows, and up to 24 on few rows if warm-up finds that
         few moves are accepted. All leaves are redrawn regardless. A number above 6 raises a rough
         part's sweeps in proportion. ``{"soft": 2, "rough": 10}`` sets either part's alone.
+    threads : int, optional
+        For each chain. They share the rows of a table with 32,768 or more, and change no draw. By
+        default those of `pm.sample`'s `cores` that the chains leave idle.
     model, initial_point, compile_kwargs, rng
         As for PyMC's own step methods.
 
@@ -72,6 +76,7 @@ class SoftBARTStep(compat.ChainAwareStep):
         vars: Sequence[Any] | None = None,
         *,
         sweeps: float | Mapping[str, float] | None = None,
+        threads: int | None = None,
         model: pm.Model | None = None,
         initial_point: Point | None = None,
         compile_kwargs: dict[str, Any] | None = None,
@@ -79,6 +84,9 @@ class SoftBARTStep(compat.ChainAwareStep):
         blocked: bool = True,
     ) -> None:
         model = pm.modelcontext(model)
+        if threads is not None:
+            check_count("threads", threads, 1, 1024)
+        self._threads, self._cores = threads, 1
         self._data = {term: term_data(model).get(term) for term in _chosen_terms(model, vars)}
         self.vars = [model.rvs_to_values[rv] for rv in model.free_RVs if term_of(rv) in self._data]
         self.sweeps, self.tune, self.rng = sweeps, True, get_random_generator(rng)
@@ -99,7 +107,7 @@ class SoftBARTStep(compat.ChainAwareStep):
         self._free_names = [rv.name for rv in model.free_RVs]
         self._shapes = {name: np.shape(value) for name, value in point.items()}
         self._has_reported = False
-        self._check_memory()
+        self._read_plan()
         self._bridges = [
             Bridge(model, each, sweeps, compile_kwargs) for each in _stages(self._data)
         ]
@@ -130,7 +138,9 @@ class SoftBARTStep(compat.ChainAwareStep):
     def _learners(self) -> list[Bridge | Latents]:
         return [*self._bridges, *self._latents]
 
-    def _check_memory(self) -> None:
+    def _read_plan(self) -> None:
+        """Take the cores that `pm.sample` has for a chain, and check that its trace will fit."""
+        self._cores = patches.cores_for_each_chain() or self._cores
         rows = {
             term: term.outputs * (term.first_size if term.moves else len(current_value(X)))
             for term, X in self._data.items()
@@ -138,7 +148,7 @@ class SoftBARTStep(compat.ChainAwareStep):
         check_trace_fits(rows, self._free_names)
 
     def __getstate__(self) -> dict[str, Any]:
-        self._check_memory()  # a spawned chain cannot see the arguments of `pm.sample`
+        self._read_plan()  # a spawned chain cannot see the arguments of `pm.sample`
         return self.__dict__
 
     def _begin_chain(self, tune: int | None) -> None:
@@ -155,7 +165,7 @@ class SoftBARTStep(compat.ChainAwareStep):
         return bool(np.isclose(found, expected, tolerance, tolerance))
 
     def _on_start(self) -> Collection[str]:
-        self._check_memory()  # again, since the step may have been built before `pm.sample`
+        self._read_plan()  # again, since the step may have been built before `pm.sample`
         self._movable = patches.sampled_by_pymc()
         return self._movable
 
@@ -164,7 +174,8 @@ class SoftBARTStep(compat.ChainAwareStep):
         stats: dict[str, Any] = {}
         message = None
         for bridge in self._bridges:
-            point, own, said = bridge.draw(point, self.rng, self.tune, self._on_start)
+            threads = self._threads or self._cores
+            point, own, said = bridge.draw(point, self.rng, self.tune, self._on_start, threads)
             stats, message = stats | own, said or message
         for latents in self._latents:
             with np.errstate(all="ignore"):

@@ -15,7 +15,13 @@ from numba.core.cpu import CPUTargetOptions
 from numba.core.errors import TypingError
 
 
-class _PartLibrary(JITCodeLibrary):
+class _Library(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        """Not one by one, since the module's own passes do all that again."""
+        module.data_layout = self._codegen._data_layout
+
+
+class _PartLibrary(_Library):
     """A function that is only ever copied into its callers, so needs no machine code of its own."""
 
     _final_module: Any
@@ -37,7 +43,7 @@ class _PartLibrary(JITCodeLibrary):
         self._final_module = whole
 
 
-class _WholeLibrary(JITCodeLibrary):
+class _WholeLibrary(_Library):
     """Machine code that keeps the functions it calls to itself.
 
     numba exports them as weak symbols, which a process that has just compiled binds to copies that

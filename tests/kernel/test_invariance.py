@@ -10,8 +10,8 @@ from pymc_softbart.kernel.soft import simulate
 from pymc_softbart.kernel.soft.moves import MOVES
 from pymc_softbart.kernel.soft.simulate import draw_trees
 from pymc_softbart.kernel.soft.state import FREQUENCY_SD
-from pymc_softbart.kernel.soft.visits import ACCEPTED, CAPPED
 from pymc_softbart.kernel.soft.sweeper import MOVE_RATES
+from pymc_softbart.kernel.soft.visits import ACCEPTED, CAPPED
 from tests.reference import (
     LIMIT,
     chain_mean,

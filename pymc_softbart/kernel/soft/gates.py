@@ -4,6 +4,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba.extending import intrinsic
 
 from ..arrays import Array
@@ -12,14 +13,12 @@ from ..jit import inner, use_widest_vectors
 _LOG2_E = 1.4426950408889634
 _SATURATION = 100.0  # a gate is within 2**-100 of 0 or 1 from here on; products stay normal
 
-# Chebyshev interpolant of 2**r on [-1/2, 1/2], highest power first; relative error 1e-12.
-_POLYNOMIAL = tuple(
-    np.polynomial.Chebyshev.interpolate(np.exp2, 8, domain=(-0.5, 0.5))
-    .convert(kind=np.polynomial.Polynomial)
-    .coef[::-1]
-)
+# The Padé approximant of degree 4 to 2**r on [-1/2, 1/2] is (even + odd) / (even - odd), with a
+# relative error of 3e-12. These are the coefficients of both in r**2, highest power first.
+_EVEN = (180 * _LOG2_E**2, 1680 * _LOG2_E**4)  # after a leading 1
+_ODD = (20 * _LOG2_E, 840 * _LOG2_E**3)
 
-# The same for cos(2 pi r) in r**2, on [0, 1/4]; error 1e-12.
+# Chebyshev interpolant of cos(2 pi r) in r**2, on [0, 1/4], highest power first; error 1e-12.
 _COSINE = tuple(
     np.polynomial.Chebyshev.interpolate(lambda s: np.cos(2 * np.pi * np.sqrt(s)), 8, (0, 0.25))
     .convert(kind=np.polynomial.Polynomial)
@@ -41,6 +40,21 @@ def _power_of_two(_context: Any, _exponent: Any) -> Any:
     return numba.float64(numba.float64), generate
 
 
+@intrinsic
+def _clip(_context: Any, _value: Any, _bound: Any) -> Any:
+    """To between `-bound` and `bound`, in two instructions."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        value, bound = arguments
+        for name, limit in (("llvm.minnum", bound), ("llvm.maxnum", builder.fneg(bound))):
+            kind = ir.FunctionType(value.type, [value.type] * 2)
+            function = builder.module.declare_intrinsic(name, [value.type], kind)
+            value = builder.call(function, [value, limit], fastmath=("nnan", "nsz"))
+        return value
+
+    return numba.float64(numba.float64, numba.float64), generate
+
+
 @inner
 def apply_logistic(x: Array, cut: float, bandwidth: float, reach: Array, left: Array) -> None:
     """Set ``left = reach / (1 + exp((x - cut) / bandwidth))``, a step at bandwidth 0."""
@@ -50,15 +64,12 @@ def apply_logistic(x: Array, cut: float, bandwidth: float, reach: Array, left: A
             left[row] = reach[row] if x[row] <= cut else 0.0
         return
     steepness = _LOG2_E / bandwidth
-    c8, c7, c6, c5, c4, c3, c2, c1, c0 = _POLYNOMIAL
     for row in range(len(left)):
-        power = (x[row] - cut) * steepness
-        power = power if power < _SATURATION else _SATURATION
-        power = power if power > -_SATURATION else -_SATURATION
+        power = _clip((x[row] - cut) * steepness, _SATURATION)
         whole = np.rint(power)
         r = power - whole
-        series = ((((((c8 * r + c7) * r + c6) * r + c5) * r + c4) * r + c3) * r + c2) * r + c1
-        left[row] = reach[row] / (1.0 + (series * r + c0) * _power_of_two(whole))
+        even, odd = (r * r + _EVEN[0]) * (r * r) + _EVEN[1], (_ODD[0] * (r * r) + _ODD[1]) * r
+        left[row] = reach[row] * (even - odd) / (even - odd + (even + odd) * _power_of_two(whole))
 
 
 @inner

@@ -12,7 +12,9 @@ from .products import BATCH, add_products, collect_products
 from .state import TASK, WAITING, Job, Outputs, Rows, System
 from .trees import LEAF, MAX_NODES, NO_SLOT, NODE
 
-_CHUNK = 512  # rows at a time, so that the basis is read from memory once in a pass
+# Rows at a time, so that a pass fetches the basis once. One that is too large for the CPU's caches
+# comes faster in long runs.
+_CHUNK, _LONG_CHUNK, _LONG_FROM = 1024, 4096, 65_536
 
 
 class Work(NamedTuple):
@@ -37,7 +39,7 @@ def new_job(rows: int, outputs: int, trees: int, slots: int, group: int) -> Job:
         waiting=np.zeros(group, WAITING),
         board=board,
         sums=np.zeros((shards, outputs, slots, slots + 1)),
-        scratch=aligned_zeros(shards, BATCH, _CHUNK),
+        scratch=aligned_zeros(shards, BATCH, _LONG_CHUNK if rows >= _LONG_FROM else _CHUNK),
         batch=aligned_zeros(shards, 16, dtype=np.int64),
         tile=aligned_zeros(shards, 4, 4),
     )
@@ -68,9 +70,9 @@ def _pass_shard(work: Work, shard: int) -> None:
     never_inline()
     keep_code_small()
     job = work.job
-    task, end = job.task[0], job.board[1 + shard, STOP]
-    for start in range(job.board[1 + shard, START], end, _CHUNK):
-        stop = min(start + _CHUNK, end)
+    task, end, chunk = job.task[0], job.board[1 + shard, STOP], job.scratch.shape[2]
+    for start in range(job.board[1 + shard, START], end, chunk):
+        stop = min(start + chunk, end)
         if not task.total:
             for output in range(len(work.outputs.nodes)):
                 _sum_chunk(work, output, start, stop)

@@ -35,7 +35,7 @@ from .visits import ACCEPTED
 
 MAX_LINEAR_TERMS = 12
 BLOCK_SIZE = 25
-GROUP_SIZE, GROUPS_FROM = 10, 3000  # trees that propose together, from so many rows on
+GROUP_SIZE, GROUPS_FROM = 10, 4000  # trees that propose together, from so many rows on
 _MAX_CONDITION = 1e12
 
 # Expected count of each move per visit to a tree. Grow and prune must have the same.
@@ -123,7 +123,10 @@ class Sweeper:
     name = "soft"
 
     def __init__(self, workspace: Workspace, part: slice) -> None:
-        priors, ((nodes, hyper, _), rows, systems, self._job) = workspace.priors[part], workspace.work
+        priors, ((nodes, hyper, _), rows, systems, self._job) = (
+            workspace.priors[part],
+            workspace.work,
+        )
         self.prior, self.state = priors[0], workspace.forests[part][0]
         self.size = len(priors) * workspace.size
         self.moves_trees = len(priors) == len(workspace.priors)
