@@ -159,6 +159,7 @@ class Bridge:
                     "made, so its trees cannot split on it. Build the model anew on these rows.",
                     stacklevel=2,
                 )
+            term.evaluator.forget()  # three copies of X, from the starting point
             if term.spec.shared:
                 shared[term] = SharedForests(priors, unit, starts)
                 forests = shared[term].members

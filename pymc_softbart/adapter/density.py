@@ -1,5 +1,6 @@
 """The model's log-density and its gradient, as a function of the forests' values."""
 
+import math
 from collections.abc import Collection
 from functools import partial
 from itertools import islice
@@ -201,13 +202,13 @@ class Density:
 
     def __call__(self, x: Vector) -> tuple[float, Vector]:
         """The log-density, with NaN as minus infinity, and its gradient, with 0 if not finite."""
-        gradient = np.zeros(len(x))
         try:
             value, *parts = self._function(*self._split(x), *self._held, *self._precisions)
         except ZeroDivisionError:  # numba's answer where NumPy would give NaN
-            return -np.inf, gradient
+            return -np.inf, np.zeros(len(x))
+        gradient = np.empty(len(x)) if all(self._has_gradient) else np.zeros(len(x))
         for part, values in zip(self._with_gradient, parts, strict=True):
             gradient[part] = values.ravel()
-        if not np.isfinite(gradient.sum()):
+        if not math.isfinite(gradient @ gradient):
             gradient[~np.isfinite(gradient)] = 0.0
         return float(value) if value < np.inf else -np.inf, gradient

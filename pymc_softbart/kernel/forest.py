@@ -49,7 +49,10 @@ class LiveForest:
         self.parts: list[Part] = [self.trees, *self.added]
 
     def _total(self) -> Vector:
-        return sum((part.fit for part in self.added), self.prior.loc + self.trees.fit)
+        total = self.prior.loc + self.trees.fit
+        for part in self.added:
+            total += part.fit
+        return total
 
     @property
     def fit(self) -> Vector:

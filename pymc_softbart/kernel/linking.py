@@ -27,8 +27,8 @@ class _PartLibrary(_Library):
     _final_module: Any
 
     def _optimize_final_module(self) -> None:
-        # numba would optimise the same callees again at every level. A function that asks for small
-        # code has no loops that must be vectorised before it is inlined, and can wait for its entry.
+        # numba would optimise the same callees again at every level. A function that asks for
+        # small code has no loop to vectorise before it is inlined, and can wait for its entry.
         own = next(each for each in self._final_module.functions if not each.is_declaration)
         if not any(b"optsize" in attributes for attributes in own.attributes):
             super()._optimize_final_module()

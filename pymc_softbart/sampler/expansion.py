@@ -33,8 +33,10 @@ class Quadratic:
     units: Vector | None = None
 
     def gradient_at(self, fit: Vector) -> Vector:
-        gradient = self.gradient - self.weight * (fit - self.anchor)
-        return gradient if self.links is None else gradient - self.links @ (fit - self.anchor)
+        return self.gradient - self._curved(fit - self.anchor)
+
+    def _curved(self, step: Vector) -> Vector:
+        return self.weight * step if self.links is None else self.weight * step + self.links @ step
 
     def unlinked(self, rng: Generator) -> tuple[Vector, Vector]:
         """What to add to the weight and the gradient in the place of the links.
@@ -57,12 +59,12 @@ class Quadratic:
             basis = basis - (basis @ self.weight / self.weight.sum())[:, None]
         return (basis * self.weight) @ basis.T
 
-    def gain(self, start: Vector, end: Vector) -> float:
-        """Its value at `end` less its value at `start`."""
-        before, after = self.gradient_at(start), self.gradient_at(end)
-        gain = 0.5 * float((before + after) @ (end - start))
+    def gain(self, gradient: Vector, step: Vector) -> float:
+        """What it rises by over a step from where it has this gradient."""
+        curved = self._curved(step)
+        gain = float(gradient @ step - curved @ step / 2)
         if self.flat:
-            gain += 0.5 * (after.sum() ** 2 - before.sum() ** 2) / self.weight.sum()
+            gain += (curved.sum() / 2 - gradient.sum()) * curved.sum() / self.weight.sum()
         return gain
 
 

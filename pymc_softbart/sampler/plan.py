@@ -107,7 +107,9 @@ class Planner:
             yield FreeLevel(site.forest.trees)
         # With separated classes a few stretches are vast, and would spoil the anchor being learned.
         if site.forest.trees.learns_scale and (stage.anchors_fixed or site.is_gaussian):
-            yield self._stretch([(site, site.forest.trees)])
+            move = self._stretch([(site, site.forest.trees)])
+            is_pinned = site.is_gaussian and move.width.value < tuning.PINNED
+            yield Sometimes(move, tuning.PINNED_CHANCE) if is_pinned else move
         for part in (p for p in site.forest.added if stage.added_parts or not p.is_optional):
             dial = self.memory.dial(tuning.BLOCKS, site.key, part.name)
             sweeps = partial(self._added_sweeps, site, part, stage.least_added)

@@ -41,6 +41,7 @@ SCALAR_WIDTH = Rule(1.0, 1e-12, 1e12, 1 / 8, -0.8)  # in another parameter's own
 
 STRAINED = 0.3  # the damping beyond which the surrogate is a poor guide
 STRAINED_MORE, STRAINED_MOST = 3, 12  # damped sweeps are short, so they are multiplied
+PINNED, PINNED_CHANCE = 0.2, 0.1  # a narrower stretch adds little to Gaussian sweeps, and is rare
 ROUND = 6  # Gaussian sweeps between updates of the hyperparameters
 PACE = 0.16  # sweeps of an added part in a draw, for each unit of its stiffness
 NEEDED = 0.5  # sweeps of a part that is not optional, for each sweep of the soft trees

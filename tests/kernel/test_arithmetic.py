@@ -74,7 +74,7 @@ def test_packing_loses_nothing(prior, seed):
 
 
 @seeded
-@given(priors, seeds, st.sampled_from([1, 33, 1100]), st.integers(1, 6))
+@given(priors, seeds, st.sampled_from([1, 33, 1100, 4100]), st.integers(1, 6))
 def test_caches_stay_true_through_moves_and_undoing(prior, seed, rows, block_size):
     rng = np.random.default_rng(seed)
     X, y = rng.random((len(prior.group), rows)), rng.normal(size=rows)

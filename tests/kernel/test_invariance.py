@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from pymc_softbart.kernel.settings import Prior
-from pymc_softbart.kernel.soft import simulate
+from pymc_softbart.kernel.soft import simulate, sweeper
 from pymc_softbart.kernel.soft.moves import MOVES
 from pymc_softbart.kernel.soft.simulate import draw_trees
 from pymc_softbart.kernel.soft.state import FREQUENCY_SD
@@ -50,6 +50,12 @@ def prior_draws(name, count=6000):
     return forests, np.array([summaries(forest) for forest in forests])
 
 
+@pytest.fixture
+def grouped(monkeypatch):
+    """Trees propose together, as they do on many rows."""
+    monkeypatch.setattr(sweeper, "GROUPS_FROM", 0)
+
+
 def only(**rates):
     return np.cumsum([rates.get(move, 0.0) for move in MOVES])
 
@@ -82,6 +88,17 @@ def test_each_move_alone_keeps_the_prior(name, move):
     drift, tally = drift_from_prior(rates, name)
     assert tally[ACCEPTED, MOVES.index(move)] > 2000
     assert drift < LIMIT
+
+
+@pytest.mark.parametrize("name", ["deep", "capped", "kept", "waves"])
+def test_trees_that_propose_together_keep_the_prior(name, grouped):
+    drift, tally = drift_from_prior(only(**MOVE_RATES | {"wave": float(name == "waves")}), name)
+    assert tally[ACCEPTED].sum() > 20_000
+    assert drift < LIMIT
+
+
+def test_a_wrong_ratio_in_a_group_is_noticed(grouped):
+    assert drift_from_prior(only(grow=1.2, prune=1))[0] > LIMIT
 
 
 def test_a_wrong_acceptance_ratio_is_noticed():
@@ -155,6 +172,15 @@ def importance_posterior(name):
     ],
 )
 def test_a_tiny_posterior_matches_importance_sampling(name, block_size):
+    check_tiny_posterior(name, block_size)
+
+
+@pytest.mark.parametrize(("name", "block_size"), [("deep", 3), ("deep", 2), ("capped", 3)])
+def test_so_it_does_where_trees_propose_together(name, block_size, grouped):
+    check_tiny_posterior(name, block_size)
+
+
+def check_tiny_posterior(name, block_size):
     y, weight, expected = importance_posterior(name)
     rng, chain, draws = np.random.default_rng(4), soft_trees(PRIORS[name], X), []
     for _ in range(8000):

@@ -104,7 +104,7 @@ def new_rows(planes: Planes, *leading: int, dtype: type = np.float64) -> Array:
 
 @inner
 def rule_planes(rule: int, planes: Planes) -> tuple[int, int, int]:
-    """`surely`, `maybe` and `low`. Where values are few, one plane is all three, and is read once."""
+    """`surely`, `maybe` and `low`. Where values are few, one plane serves as all three."""
     below, cut = planes.below[rule >> (CUT_BITS + 1)], (rule >> 1) & (CUTS - 1)
     high, low = cut >> _DIGIT_BITS, cut & (_BASE - 1)
     surely, maybe, found = below[_SURELY, high], below[_MAYBE, high], below[_FOUND, high]

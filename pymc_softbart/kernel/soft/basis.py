@@ -48,7 +48,7 @@ def add_scaled(source: Array, factor: float, out: Array) -> None:
 
 @inner
 def add_tree(tree: Array, basis: Array, start: int, out: Array) -> float:
-    """Add a tree's values from the row `start` on to `out`, but for a constant, which is returned."""
+    """Add a tree's values from the row `start` on to `out`, but for a constant; return that."""
     use_widest_vectors()
     for node in range(tree[0].end):
         if tree[node].column != LEAF:

@@ -17,7 +17,7 @@ from .trees import LEAF, MAX_NODES, NO_SLOT, NODE
 _CHUNK, _LONG_CHUNK, _LONG_FROM = 1024, 4096, 65_536
 
 
-class Work(NamedTuple):
+class Arrays(NamedTuple):
     """What a pass reads and writes."""
 
     outputs: Outputs
@@ -46,7 +46,7 @@ def new_job(rows: int, outputs: int, trees: int, slots: int, group: int) -> Job:
 
 
 @inner
-def _sum_chunk(work: Work, output: int, start: int, stop: int) -> None:
+def _sum_chunk(work: Arrays, output: int, start: int, stop: int) -> None:
     use_widest_vectors()
     task, basis = work.job.task[0], work.rows.basis
     fit, constant = work.rows.fit[output, start:stop], 0.0
@@ -66,7 +66,7 @@ def _sum_chunk(work: Work, output: int, start: int, stop: int) -> None:
 
 
 @inner
-def _pass_shard(work: Work, shard: int) -> None:
+def _pass_shard(work: Arrays, shard: int) -> None:
     never_inline()
     keep_code_small()
     job = work.job
@@ -88,7 +88,7 @@ run_passes = shared_out(_pass_shard)
 
 
 @inner
-def sum_block(work: Work, block: Array, sign: float) -> None:
+def sum_block(work: Arrays, block: Array, sign: float) -> None:
     """Put a block's values into the fit, and move the gradient as adding `sign` times those does.
 
     Only then do they include the linear terms. An empty block stands for the fit as it is.
@@ -103,7 +103,7 @@ def sum_block(work: Work, block: Array, sign: float) -> None:
 
 
 @inner
-def extend_products(work: Work, known: int, total: int) -> None:
+def extend_products(work: Arrays, known: int, total: int) -> None:
     """Extend all Gram matrices and scores from `known` to `total` of the listed slots.
 
     Unless none is known, the new slots are those of candidates, and get their basis rows first.

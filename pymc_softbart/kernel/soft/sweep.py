@@ -12,7 +12,7 @@ from ..jit import entry, inner, keep_code_small, use_widest_vectors
 from ..stream import Stream, uniform
 from .basis import add_tree, compute_basis
 from .leaves import append_linear_terms, append_tree, draw_leaves
-from .passes import Work, extend_products, list_slots, run_passes, sum_block, take_slot
+from .passes import Arrays, extend_products, list_slots, run_passes, sum_block, take_slot
 from .prior import count_splits
 from .state import LEAF_SCALE, Outputs, Rows, SplitPrior, Trees, system_of
 from .trees import copy_tree, leaf_count
@@ -26,7 +26,7 @@ def _cut(number: int, total: int, pieces: int, rounding: int) -> int:
 
 
 @inner
-def _factor_block(work: Work, block: Array) -> bool:
+def _factor_block(work: Arrays, block: Array) -> bool:
     """Take a block out of the fit, and set up its equations."""
     keep_code_small()
     outputs, listed, factored = work.outputs, work.job.listed, True
@@ -51,7 +51,7 @@ def _sweep(
     stream: Stream,
     forest: Trees,
     prior: SplitPrior,
-    work: Work,
+    work: Arrays,
     saved: tuple[Array, Array],
     trees: Array,
     blocks: int,
@@ -108,7 +108,7 @@ def sweep(
     stream: Stream,
     forest: Trees,
     prior: SplitPrior,
-    work: Work,
+    work: Arrays,
     saved: tuple[Array, Array],
     trees: Array,
     blocks: int,
@@ -118,9 +118,9 @@ def sweep(
 ) -> bool:
     """Update `trees`, cut into `blocks` blocks; false if a factorisation fails on the way.
 
-    Each `member` of a team calls this. `forest` is the first of the outputs. Each tree gets `passes`
-    times the moves in `rates`, the running sum of each move's expected count. The gradient is used
-    up. The nodes and bandwidths are first copied into `saved`; after a failure they are
+    Each `member` of a team calls this. `forest` is the first of the outputs. Each tree gets
+    `passes` times the moves in `rates`, the running sum of each move's expected count. The gradient
+    is used up. The nodes and bandwidths are first copied into `saved`; after a failure they are
     half-updated, and must be restored.
     """
     if member:
@@ -143,7 +143,7 @@ def _sum_trees(outputs: Outputs, rows: Rows) -> None:
 
 
 @inner
-def _rebuild(forest: Trees, prior: SplitPrior, work: Work) -> None:
+def _rebuild(forest: Trees, prior: SplitPrior, work: Arrays) -> None:
     keep_code_small()
     outputs, rows, systems, job = work.outputs, work.rows, work.systems, work.job
     sizes, is_used, scratch = systems.sizes[0, 0], job.splits[:, 0], job.scratch[0]
@@ -170,7 +170,7 @@ def _rebuild(forest: Trees, prior: SplitPrior, work: Work) -> None:
 
 
 @entry
-def rebuild(forest: Trees, prior: SplitPrior, work: Work, with_basis: bool) -> None:
+def rebuild(forest: Trees, prior: SplitPrior, work: Arrays, with_basis: bool) -> None:
     """Recompute the fit; before that, the counts, and the basis of splits that have no slot."""
     if with_basis:
         _rebuild(forest, prior, work)

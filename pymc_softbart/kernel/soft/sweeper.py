@@ -16,7 +16,7 @@ from ..stream import new_stream
 from ..team import run_team
 from .hyper import update_hyperparameters
 from .moves import CHANGE, GROW, MOVES, PRUNE, REDRAW
-from .passes import Work, new_job
+from .passes import Arrays, new_job
 from .start import split_prior
 from .state import (
     CONCENTRATION,
@@ -57,7 +57,7 @@ class Workspace(NamedTuple):
 
     priors: Sequence[Prior]
     forests: list[Trees]  # their nodes and hyperparameters are views of `outputs`
-    work: Work
+    work: Arrays
     size: int  # rows, without the padding
 
 
@@ -101,7 +101,7 @@ def make_workspace(priors: Sequence[Prior], X: AnyColumns, forests: Sequence[Tre
         linear=zeros(MAX_LINEAR_TERMS),
     )
     job = new_job(X.shape[1], count, priors[0].m, slots, GROUP_SIZE if size >= GROUPS_FROM else 1)
-    nodes["slot"], work = NO_SLOT, Work(outputs, rows, systems, job)
+    nodes["slot"], work = NO_SLOT, Arrays(outputs, rows, systems, job)
     rebuild(views[0], split_prior(priors[0]), work, True)
     return Workspace(priors, views, work, size)
 
@@ -159,8 +159,8 @@ class Sweeper:
         return self._systems.linear[0, : self._systems.sizes["linear"][0, 0]]
 
     @property
-    def _work(self) -> Work:
-        return Work(self._outputs, self._rows, self._systems, self._job)
+    def _work(self) -> Arrays:
+        return Arrays(self._outputs, self._rows, self._systems, self._job)
 
     def rebuild(self) -> None:
         """Recompute all that is cached."""

@@ -1,9 +1,9 @@
 """Visits to trees: Metropolis-Hastings moves, with all leaves of their block integrated out.
 
-On many rows, a move's time goes into reading the basis from memory. So a *group* of trees then makes
-one proposal each, and one pass serves them all. A proposal depends on its own tree and on those
-outside the group, so it is the same whether the earlier ones were accepted or not. They are then
-tested in turn.
+On many rows, a move's time goes into reading the basis from memory. So a *group* of trees then
+makes one proposal each, and one pass serves them all. A proposal depends on its own tree and on
+those outside the group, so it is the same whether the earlier ones were accepted or not. They are
+then tested in turn.
 """
 
 import numpy as np
@@ -13,12 +13,13 @@ from ..jit import inner, keep_code_small
 from ..stream import Stream, exponential, uniform
 from .leaves import append_tree, log_marginal, solve_slot, take_out_tree
 from .moves import propose
-from .passes import Work, extend_products, list_slots, take_slot
+from .passes import Arrays, extend_products, list_slots, take_slot
 from .prior import count_splits, drops_kept, tree_log_prior
 from .state import LEAF_SCALE, Job, Outputs, SplitPrior, System, Trees, system_of
 from .trees import NO_SLOT, copy_tree, invalidate, leaf_count
 
 PROPOSED, ACCEPTED, CAPPED = range(3)  # rows of the tally
+_ENOUGH = 15  # new rows in a pass; more would only take memory
 
 
 @inner
@@ -41,7 +42,7 @@ def _release_slots(dropped: Array, kept: Array, systems: System) -> None:
 
 
 @inner
-def _log_marginals(work: Work, tree: Array, other_levels: float) -> float:
+def _log_marginals(work: Arrays, tree: Array, other_levels: float) -> float:
     keep_code_small()
     total = 0.0
     for output in range(len(work.outputs.nodes)):
@@ -73,8 +74,8 @@ def _propose_all(
 
 
 @inner
-def _prepare(work: Work, tree: Array, first: int, members: int) -> None:
-    """Compute the new rows of the candidates from `first` on, as far as the free slots go.
+def _prepare(work: Arrays, tree: Array, first: int, members: int) -> None:
+    """Compute the new rows of the candidates from `first` on, or of as many as there is room for.
 
     `tree` is the one that the first would replace, and is out of the factor.
     """
@@ -87,7 +88,7 @@ def _prepare(work: Work, tree: Array, first: int, members: int) -> None:
     for member in range(first, members):
         own, candidate = job.waiting[member], job.candidates[member]
         if own.log_prior > -np.inf:
-            if leaf_count(candidate) > sizes.free:
+            if leaf_count(candidate) > sizes.free or total >= known + _ENOUGH:
                 break
             own.first = total
             for node in range(candidate[0].end):
@@ -103,7 +104,7 @@ def visit_group(
     stream: Stream,
     forest: Trees,
     prior: SplitPrior,
-    work: Work,
+    work: Arrays,
     before: Array,
     group: Array,
     moves: int,
@@ -114,7 +115,7 @@ def visit_group(
 ) -> tuple[bool, float, int]:
     """Make so many `moves` on each tree of a group; just one, unless it has a single tree.
 
-    `levels` is the sum of 1 / leaves over the block, and `room` what the cap leaves for more leaves.
+    `levels` is the sum of 1 / leaves over the block, and `room` what the cap leaves for more.
     Returns whether the factorisations held, and those two anew. A tree that changes loses its slots
     in `before`, the trees before the sweep.
     """

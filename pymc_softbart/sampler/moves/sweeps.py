@@ -22,20 +22,20 @@ from ..tuning import Dial
 
 
 def _likelihood(
-    part: Sweepable, quadratic: Quadratic, fit: Vector, tether: Vector | None, rng: Generator
+    part: Sweepable, quadratic: Quadratic, gradient: Vector, tether: Vector | None, rng: Generator
 ) -> tuple[Likelihood, float]:
-    """The quadratic at `fit` in a form that `part` takes, and the power that it is raised to.
+    """The quadratic, with its `gradient` at f, in a form that `part` takes; and its power.
 
-    A `tether` is each row's precision for pseudo-data that are drawn around `fit`. They shorten the
+    A `tether` is each row's precision for pseudo-data that are drawn around f. They shorten the
     step, and leave the sweep reversible under the quadratic.
     """
-    weight, gradient, links = quadratic.weight, quadratic.gradient_at(fit), quadratic.links
+    weight, links = quadratic.weight, quadratic.links
     noise: Vector | float = 0.0
     if links is not None and not part.takes_links:
         (added, noise), links = quadratic.unlinked(rng), None
         weight = weight + added
     if tether is not None:
-        noise = noise + np.sqrt(tether) * rng.standard_normal(len(fit))
+        noise = noise + np.sqrt(tether) * rng.standard_normal(len(weight))
         if quadratic.flat:  # the tether holds the free constant too, so that is drawn first
             gradient = gradient - weight * gradient.sum() / weight.sum()
             noise -= weight * rng.standard_normal() / np.sqrt(weight.sum())
@@ -59,7 +59,8 @@ def propose(
     surrogate, rows, x = site.surrogate, site.target.rows, x.copy()
     centring, promised = make_lift(site, x, rng), 0.0
     start = surrogate.total(x, x[rows] + centring.lift)
-    likelihood, power = _likelihood(part, surrogate.quadratic, start, tether, rng)
+    gradient = surrogate.quadratic.gradient_at(start)
+    likelihood, power = _likelihood(part, surrogate.quadratic, gradient, tether, rng)
     if linear := surrogate.linear if with_offsets else None:
         ridge, terms, origin = linear
         terms = terms._replace(score=terms.score - terms.precision @ ridge.coefficients(x, origin))
@@ -71,7 +72,8 @@ def propose(
         promised = float((terms.score - terms.precision @ swept.offsets / 2) @ swept.offsets)
     x[rows] = site.forest.fit
     promised -= centring.close(x)
-    promised += power * surrogate.quadratic.gain(start, surrogate.total(x, x[rows] + centring.lift))
+    step = surrogate.total(x, x[rows] + centring.lift) - start
+    promised += power * surrogate.quadratic.gain(gradient, step)
     return Proposal(x, site.target.density(x)[0], -promised, swept.undo), power, swept.changes
 
 

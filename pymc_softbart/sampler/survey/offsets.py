@@ -19,6 +19,7 @@ from ..target import Curvature, Target
 from .coupling import Hessian
 
 _MAX_PARAMETERS, _MAX_DESIGN_SIZE = 2_000, 20_000_000
+_CHUNK = 2**15  # rows at a time, so that the basis is not copied again
 _IMITATED = 0.2  # the least share of a direction's curvature that the forest must be able to cancel
 
 
@@ -122,7 +123,9 @@ def imitated(
     entries, scales = np.array(list(units)), np.array(list(units.values()))
     products = np.array([slopes.of(*pair) for pair in units.items()])
     hessian, cross = products[:, entries] * scales, products[:, slopes.target.rows] @ basis.T
-    forest = (basis * slopes.weight.clip(0)) @ basis.T + np.eye(len(basis)) / leaf_scale**2
+    forest = np.eye(len(basis)) / leaf_scale**2
+    for rows in (slice(start, start + _CHUNK) for start in range(0, basis.shape[1], _CHUNK)):
+        forest += (basis[:, rows] * slopes.weight[rows].clip(0)) @ basis[:, rows].T
     if slopes.hessian is not None:
         forest += basis @ (slopes.hessian.links @ basis.T)
     try:
