@@ -15,7 +15,7 @@ _UP_TO_FORMAT_2 = {"plain_defaults": True, "wide_dots": True}
 
 def converted(saved: Saved) -> Saved:
     """With the arguments and settled values from which today's classes build the same model."""
-    settled: dict[str, Any] = {}
+    settled: dict[str, Any] = {"separate_effects": True}  # a fit that stacks them says so
     arguments = dict(saved.arguments)
     if saved.data.version <= 2:
         settled |= _UP_TO_FORMAT_2

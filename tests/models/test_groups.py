@@ -3,13 +3,17 @@
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor.tensor as pt
 import pytest
 from numpy.testing import assert_allclose
+from pytensor.gradient import verify_grad
+from pytensor.graph.traversal import ancestors
 from scipy import stats
 
 import pymc_softbart as psb
 from benchmarks.multilevel_cases import simulate
 from pymc_softbart.models.terms import effects
+from pymc_softbart.models.terms.substitution import Substitution
 from pymc_softbart.posterior.trace import group
 
 DATA = simulate("gaussian", 120, 0).data.assign(kind=list("uvw") * 40)
@@ -86,31 +90,79 @@ def test_mistakes_are_named(formula, message):
         coords(formula)
 
 
-@pytest.mark.parametrize("many", [False, True])
-def test_the_coordinates_leave_the_prior_as_it_is(many):
-    """The effects are linear in the raw variables, so the density of either gives the other's."""
-    rng, sds = np.random.default_rng(0), np.array([0.5, 2.0, 1.0])
-    correlation = np.array([[1, 0.6, -0.3], [0.6, 1, 0.2], [-0.3, 0.2, 1]])
-    lower = np.linalg.cholesky(correlation)
-    factor = {(i, j): lower[i, j] for i in range(3) for j in range(i + 1)}
+LAYOUTS = [(2, True, False), (3, False, False), (4, False, True), (4, True, True)]
+
+
+def effects_of_four_groups(size, many, stacked):
+    """A model, its effects, and their covariance."""
+    rng = np.random.default_rng(0)
+    sds, correlation = rng.uniform(0.5, 2, (size, 1)), np.corrcoef(rng.normal(size=(size, 6)))
+    given = sds, np.linalg.cholesky(correlation), rng.exponential(5, (size, 4))
     with pm.Model(coords={"g": range(4)}) as model:
-        found = effects.declare_effects(
-            "g", list(sds), factor, rng.exponential(5, (4, 3)), "g", many=many
-        )
-    outputs = [*model.replace_rvs_by_values(found), model.logp()]
+        found = effects.declare_effects("g", *given, "g", many=many, stacked=stacked)
+    return model, found, sds * correlation * sds.T
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_the_coordinates_leave_the_prior_as_it_is(layout):
+    """The effects are linear in the raw variables, so the density of either gives the other's."""
+    model, found, covariance = effects_of_four_groups(*layout)
+    outputs = [*model.replace_rvs_by_values([found]), model.logp()]
     function = pm.compile(model.value_vars, outputs, mode="FAST_COMPILE")
-    prior, gaps = stats.multivariate_normal(cov=correlation * np.outer(sds, sds)), []
+    rng, prior, gaps = np.random.default_rng(0), stats.multivariate_normal(cov=covariance), []
     for _ in range(5):
-        *values, density = function(
-            *(
-                rng.normal(size=v.type.shape or ())
-                if None not in v.type.shape
-                else rng.normal(size=4)
-                for v in model.value_vars
-            )
-        )
-        gaps.append(density - prior.logpdf(np.transpose(values)).sum())
+        values, density = function(*(rng.normal(size=v.type.shape) for v in model.value_vars))
+        gaps.append(density - prior.logpdf(values.T).sum())
     assert np.ptp(gaps) < 1e-9
+
+
+@pytest.mark.parametrize("layout", LAYOUTS[1::2])
+def test_prior_draws_of_effects_have_their_covariance(layout):
+    _, found, covariance = effects_of_four_groups(*layout)
+    draws = np.hstack(pm.draw(found, 500, random_seed=0, mode="FAST_COMPILE"))
+    white = np.linalg.solve(np.linalg.cholesky(covariance), draws)
+    assert_allclose(np.cov(white), np.eye(len(white)), atol=4.5 * (2 / 2000) ** 0.5)
+
+
+def test_substitution_solves_each_group_and_has_a_gradient():
+    rng = np.random.default_rng(0)
+    links, (gains, values) = np.tril(rng.normal(size=(4, 4)), -1), rng.normal(size=(2, 4, 3))
+    given, lower = [pt.matrix() for _ in range(3)], np.tri(4, k=-1)
+    solved = pm.compile(given, Substitution()(*given))(links, gains, values)
+    assert_allclose(solved + gains * (links @ solved), values)
+    verify_grad(
+        lambda links, *others: Substitution()(links * lower, *others),
+        [links, gains, values],
+        rng=rng,
+        mode="FAST_COMPILE",
+    )
+
+
+def test_the_graph_does_not_grow_with_the_effects():
+    sizes = set()
+    for count in (4, 30):
+        data = DATA.assign(kind=pd.Categorical(np.arange(120) % count))
+        model = psb.Regression("y ~ x + (kind | h)", data).model
+        sizes.add(len(list(ancestors([model.logp()]))))
+        assert model.named_vars_to_dims[f"h_raw_{count - 1}"] == ("h",)
+    assert max(sizes) < 1.05 * min(sizes)
+
+
+def test_stacked_and_separate_effects_are_one_model(from_prior, log_likelihood_of_graph, tmp_path):
+    """A file that does not say otherwise has separate ones, and its chains need those."""
+    model = psb.Regression("y ~ 1 + (kind + z | h)", DATA)
+    fit = from_prior(model, draws=2)
+    assert_allclose(log_likelihood_of_graph(fit), fit.log_likelihood()[0, -1])
+    last, densities = group(fit.idata, "posterior").isel(chain=0, draw=-1), []
+    for name in ("h_raw", "h_raw_3"):
+        fit.save(tmp_path / "fit.nc")
+        loaded = psb.load(tmp_path / "fit.nc").model
+        assert loaded[name] in loaded.free_RVs
+        plain = pm.model.transform.conditioning.remove_value_transforms(loaded)
+        point = {each.name: last[each.name].values for each in plain.value_vars}
+        densities.append(plain.compile_logp(mode="FAST_COMPILE")(point))
+        model.frame.settled.pop("separate_effects", None)
+    assert_allclose(*densities)
 
 
 def test_correlations_have_the_lkj_prior(interpreter):

@@ -74,11 +74,11 @@ class Hazard(Survival):
         dims = ("cause",) if self.causes else ()
         sd = pm.HalfNormal("baseline_sd", _DRIFT, dims=dims or None)
         widths = pt.atleast_1d(sd)[:, None] / (2 * count**0.5 * np.sin(angles / 2))
-        factor = {(at, at): 1.0 for at in range(len(events))}
-        information = np.tile(events / count, (count - 1, 1))
-        sds = [widths[at] for at in range(len(events))]
-        sizes = declare_effects("baseline", sds, factor, information, "baseline_wave", many=False)
-        baseline = (pt.stack(sizes) if self.causes else sizes[0]) @ waves
+        factor, information = np.eye(len(events)), np.tile(events[:, None] / count, count - 1)
+        sizes = declare_effects(
+            "baseline", widths, factor, information, "baseline_wave", many=False
+        )
+        baseline = (sizes if self.causes else sizes[0]) @ waves
         pm.Deterministic("baseline", baseline, dims=(*dims, "interval"))
 
     def extra(self, source: Source) -> Any:

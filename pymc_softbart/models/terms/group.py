@@ -4,20 +4,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 
 from ...formula.frame import Frame
 from ...formula.groups import INTERCEPT, Grouping
 from ...predictors import storable_labels
 from ...predictors.column import Floats
 from ...support.weighted import mean_and_spread
-from ..source import Source
+from ..source import Graph, Source
 from .base import ModelTerm, Names, Scale
-from .effects import correlation, correlation_factor, declare_effects, is_raw_effect
+from .effects import correlation_factor, correlations, declare_effects, is_raw_effect, pairs_in
 
 _SUFFIXES = ("_effect", "_sd", "_corr", "_index", "_Z", "_term", "_pair", "_raw")
 # Effects, and effects times rows, beyond which the forests' step may not probe every one.
 _MANY, _MANY_CELLS = 1_000, 10**7
+# So many effects each get a free variable and nodes of their own, which are faster to run but slow
+# to compile.
+_SEPARATE = 3
 
 
 class GroupNames(NamedTuple):
@@ -46,32 +48,31 @@ class GroupTerm(ModelTerm):
         self.name, self.grouping = name, grouping
         self._dim, self._stem, self._effect = names
         self._is_plain = grouping.effects == [INTERCEPT]
-        self._pairs = [(i, j) for block in grouping.blocks for i in block for j in block if j < i]
+        self._pairs = pairs_in(grouping.blocks)
 
     def declare(self, model: pm.Model, frame: Frame, scale: Scale) -> None:
         stem, Z, count = self._stem, self.grouping.matrix(frame), len(self.grouping.labels)
         self.has_many = count * Z.shape[1] > min(_MANY, _MANY_CELLS / len(Z))
         model.add_coord(self._dim, storable_labels(self.grouping.labels))
         positions, squares = self.grouping.positions(frame), Z.T**2 * scale.information
-        sums = [np.bincount(positions, each, count) for each in squares]
-        information = np.column_stack(sums).astype(np.float64)
-        if self._is_plain:
-            sd = pm.HalfNormal(f"{stem}_sd", scale.spread)
-            pm.Deterministic(self._effect, self._intercepts(frame, sd, information), dims=self._dim)
-            return
-        model.add_coord(f"{stem}_term", self.grouping.effects)
-        size = mean_and_spread(Z, scale.shares)[1]
-        sd = pm.HalfNormal(f"{stem}_sd", scale.spread / size, dims=f"{stem}_term")
+        information = np.array([np.bincount(positions, each, count) for each in squares], float)
+        dims, spread = None, scale.spread
+        if not self._is_plain:
+            dims, spread = f"{stem}_term", spread / mean_and_spread(Z, scale.shares)[1]
+            model.add_coord(dims, self.grouping.effects)
+        sds = pm.HalfNormal(f"{stem}_sd", spread, dims=dims).reshape((Z.shape[1], 1))
         factor = correlation_factor(f"{stem}_corr_raw", self.grouping.blocks)
-        sds = [sd[at] for at in range(len(size))]
-        effects = pt.stack(
-            declare_effects(stem, sds, factor, information, self._dim, many=self.has_many), axis=1
+        stacked = Z.shape[1] > _SEPARATE and not frame.settle("separate_effects", lambda: False)
+        effects = declare_effects(
+            stem, sds, factor, information, self._dim, many=self.has_many, stacked=stacked
         )
-        pm.Deterministic(self._effect, effects, dims=(self._dim, f"{stem}_term"))
+        if self._is_plain:
+            pm.Deterministic(self._effect, effects[0], dims=self._dim)
+        else:
+            pm.Deterministic(self._effect, effects.T, dims=(self._dim, dims))
         if self._pairs:
             model.add_coord(f"{stem}_pair", self._pair_names())
-            correlations = pt.stack([correlation(factor, *pair) for pair in self._pairs])
-            pm.Deterministic(f"{stem}_corr", correlations, dims=f"{stem}_pair")
+            pm.Deterministic(f"{stem}_corr", correlations(factor, self._pairs), dims=f"{stem}_pair")
 
     def value(self, source: Source) -> Any:
         effects, frame = source[self._effect], source.frame
@@ -85,6 +86,8 @@ class GroupTerm(ModelTerm):
             return effects[..., index]
         matrix = self.grouping.matrix(frame)
         Z = source.data(f"{self._stem}_Z", matrix, ("row", f"{self._stem}_term"))
+        if isinstance(source, Graph) and matrix.shape[1] > _SEPARATE:
+            return (effects[index] * Z).sum(axis=1)
         return sum(effects[..., at][..., index] * Z[:, at] for at in range(matrix.shape[1]))
 
     def variance(self, source: Source) -> Any:
@@ -113,11 +116,6 @@ class GroupTerm(ModelTerm):
             for name in labels
             for at, label in enumerate(labels[name])
         }
-
-    def _intercepts(self, frame: Frame, sd: Any, information: Floats) -> Any:
-        return declare_effects(
-            self._stem, [sd], {(0, 0): 1.0}, information, self._dim, many=self.has_many
-        )[0]
 
     def _pair_names(self) -> list[str]:
         effects = self.grouping.effects
