@@ -1,6 +1,9 @@
-"""Chains on a loopback Dask cluster."""
+"""Chains and folds on a loopback Dask cluster."""
 
 import multiprocessing
+import os
+import signal
+from contextlib import suppress
 
 import numpy as np
 import pymc as pm
@@ -92,3 +95,35 @@ def test_errors_reach_the_caller(client):
         psb.sample_on_cluster(client, model, cores=2)
     with pytest.raises(TypeError, match=r"distributed\.Client"):
         psb.sample_on_cluster(model, client)
+
+
+@pytest.mark.filterwarnings("ignore:The chains disagree")
+@pytest.mark.parametrize("job", ["chains", "folds"])
+def test_a_killed_worker_changes_nothing(client, tmp_path, job):
+    model = psb.Regression("y ~ x", {"x": X[:, 0], "y": X[:, 1]}, m=3)
+    options, record = OPTIONS | {"quiet": True}, tmp_path / "killed"
+
+    def run(**place):
+        if job == "chains":
+            return model.fit(chains=2, **place, **options).idata.posterior
+        return model.cross_validate(2, chains=1, **place, **options).rows
+
+    def doom():
+        """The first worker to end a warm-up leaves its number, and is killed."""
+        step = psb.SoftBARTStep.step
+
+        def last_step(self, point):
+            if not self.tune:
+                with suppress(FileExistsError):
+                    with open(record, "x") as file:
+                        file.write(str(os.getpid()))
+                    os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
+            return step(self, point)
+
+        psb.SoftBARTStep.step = last_step
+
+    client.wait_for_workers(2)
+    expected, before = run(cores=1), client.run(os.getpid).values()
+    client.run(doom)
+    assert run(client=client).equals(expected)
+    assert int(record.read_text()) in set(before) - {os.getpid(), *client.run(os.getpid).values()}

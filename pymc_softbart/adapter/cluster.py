@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import cloudpickle
@@ -13,7 +14,7 @@ from ..support.numbers import check_count
 from . import compat
 from .tuned import read_tuned, with_tuned
 
-_ONE_CHAIN_AT_A_TIME = threading.Lock()  # PyTensor's compiler is not thread-safe
+_ONE_JOB_AT_A_TIME = threading.Lock()  # PyTensor's compiler is not thread-safe
 _LOCAL_ONLY = ("cores", "mp_ctx", "trace", "callback", "return_inferencedata", "model")
 
 
@@ -61,14 +62,8 @@ def sample_on_cluster(
     futures = []
     try:
         for each in models:
-            # As bytes, so that each chain gets a copy of its own; as a task, to be sent once.
-            job = client.submit(bytes, cloudpickle.dumps((each, sample_kwargs)), pure=False)
-            futures.append(
-                [
-                    client.submit(_run_chain, job, chain, seed, pure=False)
-                    for chain, seed in enumerate(compat.chain_seeds(random_seed, chains))
-                ]
-            )
+            jobs = list(enumerate(compat.chain_seeds(random_seed, chains)))
+            futures.append(_submit(client, partial(_sample_chain, each, sample_kwargs), jobs))
         traces = [_join_chains(client.gather(tasks)) for tasks in futures]
     finally:
         client.cancel([task for tasks in futures for task in tasks])
@@ -79,12 +74,13 @@ def sample_on_cluster(
 
 
 def run_on_cluster(client: Any, function: Callable[..., Any], jobs: Sequence[Any]) -> Iterator[Any]:
-    """``function(*job)`` for each job, in order. All are queued at once, and may sample."""
+    """``function(*job)`` for each job, in order. All are queued at once, and may sample.
+
+    The function travels once, so bind to it whatever is large and common to the jobs.
+    """
     if not hasattr(client, "submit"):
         raise TypeError(f"`client` must be a distributed.Client, not a {type(client).__name__}.")
-    futures = [
-        client.submit(_run_job, cloudpickle.dumps((function, job)), pure=False) for job in jobs
-    ]
+    futures = _submit(client, function, jobs)
     try:
         for future in futures:
             yield future.result()
@@ -92,10 +88,18 @@ def run_on_cluster(client: Any, function: Callable[..., Any], jobs: Sequence[Any
         client.cancel(futures)
 
 
-def _run_job(job: bytes) -> Any:
-    with _ONE_CHAIN_AT_A_TIME:
-        function, arguments = cloudpickle.loads(job)
-        return function(*arguments)
+def _submit(client: Any, function: Callable[..., Any], jobs: Sequence[Any]) -> list[Any]:
+    """The function goes as bytes, so that each job gets a copy of its own.
+
+    They are a task, and no scattered data, so that the scheduler still has them if a worker dies.
+    """
+    content = client.submit(bytes, cloudpickle.dumps(function), pure=False)
+    return [client.submit(_run_job, content, *job, pure=False) for job in jobs]
+
+
+def _run_job(function: bytes, *arguments: Any) -> Any:
+    with _ONE_JOB_AT_A_TIME:
+        return cloudpickle.loads(function)(*arguments)
 
 
 def _join_chains(traces: list[Any]) -> Any:
@@ -112,11 +116,9 @@ def _join_chains(traces: list[Any]) -> Any:
     return compat.as_trace(groups)
 
 
-def _run_chain(job: bytes, chain: int, seed: Any) -> Any:
-    with _ONE_CHAIN_AT_A_TIME:
-        model, options = cloudpickle.loads(job)
-        if isinstance(options.get("initvals"), Sequence):
-            options["initvals"] = options["initvals"][chain]
-        options |= {"progressbar": False, "compute_convergence_checks": False}
-        with model:
-            return pm.sample(chains=1, cores=1, random_seed=seed, **options)
+def _sample_chain(model: pm.Model, options: dict[str, Any], chain: int, seed: Any) -> Any:
+    options = options | {"progressbar": False, "compute_convergence_checks": False}
+    if isinstance(options.get("initvals"), Sequence):
+        options["initvals"] = options["initvals"][chain]
+    with model:
+        return pm.sample(chains=1, cores=1, random_seed=seed, **options)

@@ -1,7 +1,8 @@
 """Cross-validation: fit to all folds but one, and score that one."""
 
 import warnings
-from collections.abc import Iterator
+from functools import partial
+from itertools import starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,12 +54,9 @@ def cross_validate(
     )
     sampling = {"var_names": [], "quiet": True, "compute_convergence_checks": False} | sampling
     sampling |= {"progressbar": False} | ({} if client is None else {"cores": 1})
-    jobs = [(model, fold_of, number, end, int(rng.integers(2**31)), sampling) for number in numbers]
-    running: Iterator[_Scored] = (
-        (_score_fold(*job) for job in jobs)
-        if client is None
-        else run_on_cluster(client, _score_fold, jobs)
-    )
+    score = partial(_score_fold, model, fold_of, end, sampling)
+    jobs = [(int(number), int(rng.integers(2**31))) for number in numbers]
+    running = starmap(score, jobs) if client is None else run_on_cluster(client, score, jobs)
     done = [next(running) for _ in track(jobs, "Folds", show=progressbar, at_once=True)]
 
     rows = pd.concat([each.scores for each in done]).sort_index()
@@ -79,7 +77,7 @@ def cross_validate(
 
 
 def _score_fold(
-    model: Model, fold_of: Positions, number: int, horizon: float, seed: int, sampling: Any
+    model: Model, fold_of: Positions, horizon: float, sampling: Any, number: int, seed: int
 ) -> _Scored:
     counted = model.response.counted
     fitted, held = np.flatnonzero(fold_of != number), counted[fold_of[counted] == number]
