@@ -78,14 +78,14 @@ class Averages:
     def inverse_weights(self, pair: Pair) -> Floats:
         """For each arm of the pair, what makes its rows resemble the population: (2, n)."""
         chances = self.study.propensity.chances(self.frame, pair).T
-        return self.expected_weights(pair) / chances.clip(LEAST_CHANCE)
+        return self.expected_weights(pair, chances) / chances.clip(LEAST_CHANCE)
 
-    def expected_weights(self, pair: Pair) -> Floats:
-        """`weights`, with the chance of a row's arm in the place of that arm."""
+    def expected_weights(self, pair: Pair, chances: Floats) -> Floats:
+        """`weights`, with a row's `chances` of the two arms in the place of its own arm."""
         study, frame, over = self.study, self.frame, self.over
         own = over if over == "overlap" else "all"
         target = target_weights(study, frame, own, self._trim, pair, self.outcomes.compared)
-        return target * study.sizes(frame) * tilt(over, *study.propensity.chances(frame, pair).T)
+        return target * study.sizes(frame) * tilt(over, *chances)
 
     def chunks(self, pair: Pair, *, whole: bool = False) -> Iterator[tuple[slice, Under, Floats]]:
         """Rows, their outcomes, and their weights in each draw: (chain or 1, draw or 1, row)."""

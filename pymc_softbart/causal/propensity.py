@@ -13,15 +13,16 @@ from numpy.typing import NDArray
 from scipy import special, stats
 
 from ..formula.expression import Variable, to_table
-from ..formula.frame import CHUNK_ROWS, Frame
+from ..formula.frame import Frame
 from ..formula.reader import Reader
 from ..models.gibbs import event_sweeps, run_chains, sample_forest
 from ..models.priors import event_prior
 from ..models.saving.storage import LEARNED
-from ..posterior.trace import free_name, group, read_term, values_at
+from ..posterior.trace import free_name, group, read_term
 from ..predictors.column import Floats
 from ..predictors.levels import preview
 from ..term.spec import DATA_SUFFIX
+from .quick import posterior_mean
 from .treatment import Treatment
 
 # A row lacks overlap where a value of the treatment is both this unlikely, and this much less
@@ -29,6 +30,8 @@ from .treatment import Treatment
 LEAST_CHANCE, LEAST_RATIO = 0.05, 0.1
 
 _RUN = {"draws": 100, "tune": 500, "thin": 10}
+# As in a fit, more rows get fewer sweeps. There the scores' error hardly falls after a few hundred.
+_FULL_RUN_ROWS, _LEAST_SHARE = 2_000, 0.3
 
 
 class Propensity(ABC):
@@ -68,10 +71,10 @@ class Propensity(ABC):
         self._confounders, values = confounders, self._treatment.read(frame)
 
         def estimate() -> xr.Dataset:
-            options: dict[str, Any] = _RUN | {
-                "rough": rough or False,
-                "rng": np.random.default_rng(0),
-            }
+            share = min(max(_FULL_RUN_ROWS / len(values), _LEAST_SHARE), 1.0)
+            options: dict[str, Any] = {key: round(share * _RUN[key]) for key in ("tune", "thin")}
+            options |= {"draws": _RUN["draws"], "rough": rough or False}
+            options |= {"rng": np.random.default_rng(0)}
             options |= {"progressbar": progressbar, "description": "Propensity score"}
             trace = self._sample(to_table(confounders, frame), values, counts, options)
             description = group(trace, "constant_data").drop_vars(f"f{DATA_SUFFIX}")
@@ -82,17 +85,22 @@ class Propensity(ABC):
             self._term = read_term(
                 xr.DataTree.from_dict({"posterior": stored, "constant_data": stored})
             )
+            codes = self._codes(frame)
+            self._known, first = np.unique(_keys(codes), return_index=True)
+            self._known_scores = self._estimated(codes[first])
         self._learn_margin(frame, values, counts)
 
     def scores(self, frame: Frame) -> Floats:
-        """Shape (n, scores)."""
+        """Shape (n, scores). Estimates for the confounders of a training row are looked up."""
         if self._given:
             return self._checked(np.column_stack([self._read(x, frame) for x in self._given]))
-        codes = self._term.spec.encoding.codes(to_table(self._confounders, frame))
-        parts = (codes[start : start + CHUNK_ROWS] for start in range(0, len(codes), CHUNK_ROWS))
-        shape = (_count(self._term.forests), -1)
-        draws = (values_at(self._term, part).reshape(*shape, len(part)) for part in parts)
-        return np.concatenate([self._from_draws(each).T for each in draws])
+        codes = self._codes(frame)
+        keys = _keys(codes)
+        at = np.searchsorted(self._known, keys).clip(max=len(self._known) - 1)
+        scores, is_new = self._known_scores[at], self._known[at] != keys
+        if is_new.any():
+            scores[is_new] = self._estimated(codes[is_new])
+        return scores
 
     def table(self, variables: list[Variable], frame: Frame) -> pd.DataFrame:
         """Some of the confounders, and the scores that differ between rows."""
@@ -123,6 +131,9 @@ class Propensity(ABC):
         with np.errstate(divide="ignore", over="ignore"):
             return 1 / (1 / self.chances(frame, values)).sum(axis=1)
 
+    def _codes(self, frame: Frame) -> Floats:
+        return self._term.spec.encoding.codes(to_table(self._confounders, frame))
+
     def _entries(self, given: Any) -> list[Any]:
         return [given]
 
@@ -139,8 +150,8 @@ class Propensity(ABC):
         """The trace of a forest f."""
 
     @abstractmethod
-    def _from_draws(self, f: Floats) -> Floats:
-        """(scores, rows) from (draws, outputs, rows)."""
+    def _estimated(self, codes: Floats) -> Floats:
+        """The forest's scores at some rows, (n, scores)."""
 
     @abstractmethod
     def _learn_margin(self, frame: Frame, values: Floats, counts: Floats) -> None:
@@ -198,9 +209,9 @@ class ArmPropensity(Propensity):
         sweeps = partial(event_sweeps, np.array(events), counts, options["tune"])
         return run_chains(X, sweeps, **priors[0] | {"loc": loc} | options)
 
-    def _from_draws(self, f: Floats) -> Floats:
-        chances = special.ndtr(f).mean(axis=0)
-        return chances if len(chances) == 1 else chances[1:] / chances.sum(axis=0)
+    def _estimated(self, codes: Floats) -> Floats:
+        chances = posterior_mean(self._term, codes, special.ndtr)
+        return (chances if len(chances) == 1 else chances[1:] / chances.sum(axis=0)).T
 
     def _learn_margin(self, frame: Frame, values: Floats, counts: Floats) -> None:
         self._shares = np.bincount(values.astype(int), counts) / counts.sum()
@@ -223,8 +234,8 @@ class DosePropensity(Propensity):
     def _sample(self, X: pd.DataFrame, values: Floats, counts: Floats, options: Any) -> Any:
         return sample_forest(X, values, binary=False, counts=counts, **options)
 
-    def _from_draws(self, f: Floats) -> Floats:
-        return f.mean(axis=0)
+    def _estimated(self, codes: Floats) -> Floats:
+        return posterior_mean(self._term, codes, np.positive).T
 
     def _learn_margin(self, frame: Frame, values: Floats, counts: Floats) -> None:
         def spread(centre: Any) -> float:
@@ -235,5 +246,6 @@ class DosePropensity(Propensity):
         self._residual_sd = max(spread(self.scores(frame)[:, 0]), 1e-6 * spread(mean))
 
 
-def _count(forests: xr.DataArray) -> int:
-    return forests.sizes["chain"] * forests.sizes["draw"]
+def _keys(codes: Floats) -> NDArray[np.bytes_]:
+    """Each row as one value that can be sorted."""
+    return np.ascontiguousarray(codes).view(f"S{codes[0].nbytes}").ravel()

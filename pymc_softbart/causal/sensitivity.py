@@ -170,8 +170,8 @@ def _weight_variance(averages: Averages, sizes: Floats) -> float:
     """For a dose, that of a straight line's slope, times the change that is compared."""
     study, frame, (pair,) = averages.study, averages.frame, averages.outcomes.pairs
     if study.treatment.levels:
-        target = averages.expected_weights(pair) / np.where(sizes > 0, sizes, 1.0)
-        before, after = study.propensity.chances(frame, pair).T
+        before, after = chances = study.propensity.chances(frame, pair).T
+        target = averages.expected_weights(pair, chances) / np.where(sizes > 0, sizes, 1.0)
         return weight_variance(before, after, target, sizes)
     residuals = study.treatment.read(frame) - study.propensity.scores(frame)[:, 0]
     return float((pair[1] - pair[0]) ** 2 / np.average(residuals**2, weights=sizes))
