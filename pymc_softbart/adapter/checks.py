@@ -15,6 +15,8 @@ from . import patches
 from .density import Density
 from .ops import Term, summarise
 
+TRACE_COPIES = 3  # of f: PyMC holds it, by default the sampler's value too, and copies the result
+
 _REPEATS = 4
 _LINKS = (ps.Exp, ps.Sigmoid, ps.Softplus, ps.Erfc, ps.Erf)
 
@@ -80,10 +82,9 @@ def check_trace_fits(rows: dict[Term, int], names: list[str]) -> None:
         return
     draws, kept = plan
     values = sum(rows[term] for term in rows if kept is None or term.name in kept)
-    # PyMC holds f, by default the sampler's value too, and copies f for the result.
     check_room(
         {"draws": draws, "values of f": values},
-        copies=3 if kept is None else 2,
+        copies=TRACE_COPIES - (kept is not None),
         way_out=f"Leave f out with pm.sample(var_names={names}): the variables named "
         f"*{FOREST_SUFFIX} hold the whole fit, and psb.predict recomputes f at any rows.",
     )

@@ -1,7 +1,7 @@
 """Formulas: formulaic does the algebra of terms, and never sees a name or evaluates a thing."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -95,7 +95,8 @@ def expand(
         raise unreadable() from error
     if as_typed:
         check_names_whole(text, tokens, names, role)
-    read = [_read_token(token.kind.value, token.token, names, role) for token in tokens]
+    known = dict.fromkeys(names)
+    read = [_read_token(token.kind.value, token.token, known, role) for token in tokens]
     code = " ".join(alias(piece) if isinstance(piece, Variable) else piece for piece in read)
     code = _POWER.sub(power, code) if linear and as_typed else code
     if dot is None and "." in code:
@@ -146,12 +147,12 @@ def check_apart(variables: Iterable[Variable], other: Variable, role: str) -> No
         )
 
 
-def _read_token(kind: str, word: str, names: tuple[str, ...], role: str) -> Variable | str:
+def _read_token(kind: str, word: str, names: Collection[str], role: str) -> Variable | str:
     if kind == "python":
-        return parse_variable(word, names, role)
+        return parse_variable(word, tuple(names), role)
     if kind == "name" and word != ".":
         if word not in names:
-            error = missing_column(word, names)
+            error = missing_column(word, tuple(names))
             raise ValueError(f"{error} Names with spaces or signs need backticks in `{role}`.")
         return column_variable(word)
     if word == "in":

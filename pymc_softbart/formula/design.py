@@ -10,7 +10,7 @@ from ..predictors import Encoding
 from ..predictors.column import Floats
 from ..predictors.roles import check_varies
 from .algebra import Product, distinct_variables
-from .expression import Variable, to_table
+from .expression import to_table
 from .frame import Frame
 
 Rows = slice | NDArray[np.intp]
@@ -54,8 +54,9 @@ class Design:
         present = {frozenset(term) for term in terms + [()] * intercept}
         # Each column is a product of factors: a variable's position, and a level's or None.
         self._columns: list[tuple[tuple[int, int | None], ...]] = []
+        at = {variable: position for position, variable in enumerate(self.variables)}
         for term in terms:
-            factors = [self._factors(v, frozenset(term) - {v} in present, seen) for v in term]
+            factors = [self._factors(at[v], frozenset(term) - {v} in present, seen) for v in term]
             if len(self._columns) + math.prod(map(len, factors)) > _MAX_COLUMNS:
                 raise ValueError(
                     f"The {role} {':'.join(v.name for v in term)!r} takes the design beyond "
@@ -70,9 +71,8 @@ class Design:
         self.spread = np.where(np.ptp(products, axis=0) > 0, products.std(axis=0), 1.0)
 
     def _factors(
-        self, variable: Variable, has_reference: bool, seen: Floats | None
+        self, position: int, has_reference: bool, seen: Floats | None
     ) -> list[tuple[int, int | None]]:
-        position = self.variables.index(variable)
         levels = self._encoding.predictors[position].level_codes
         if levels and has_reference:
             levels.pop(0 if seen is None else int(np.isin(levels, seen[:, position]).argmax()))

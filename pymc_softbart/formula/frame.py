@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -63,15 +64,23 @@ class Frame:
         """Whether long integers are rounded, and levels sorted."""
         return self.version == 1
 
+    @cached_property
+    def _positions(self) -> dict[str, list[int]]:
+        found: dict[str, list[int]] = {}
+        for position, name in enumerate(self.names):
+            found.setdefault(name, []).append(position)
+        return found
+
     def __getitem__(self, name: str) -> Column:
         if name not in self.columns:
-            if name not in self.names or self.source is None:
+            if name not in self._positions or self.source is None:
                 raise missing_column(name, self.names)
-            if self.names.count(name) > 1:
+            first, *others = self._positions[name]
+            if others:
                 raise ValueError(
                     f"`data` has duplicate columns named {name!r}. Rename or drop one."
                 )
-            column = read_column(self.source(self.names.index(name)), name)
+            column = read_column(self.source(first), name)
             if self.format_1:
                 column = column._replace(order=(), exact=None)
             if self.version < 3:

@@ -1,6 +1,8 @@
 """Partial dependence of a whole model, on the outcome's scale."""
 
 import warnings
+from collections import Counter
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,7 @@ from ..formula.frame import Frame
 from ..posterior.dependence import conditional_expectation
 from ..posterior.grid import Grid, make_grid
 from ..posterior.trace import by_chain, forest_names, read_term
-from ..predictors.column import Floats, read_column
+from ..predictors.column import Column, Floats, read_column
 from ..predictors.extrapolation import ExtrapolationWarning
 from ..support.weighted import representative_rows
 from .model import Model
@@ -18,41 +20,78 @@ from .questions.ask import read_options, relabelled
 from .questions.changes import encoded
 from .questions.walk import Scenario
 from .roles import columns_of
-from .source import Table
+from .source import StoredDraws, Table
 
 _NOT_PREDICTING = ("outcome", "event", "entry", "weights", "survey_weights", "group_intercepts")
 _DEFAULT_ROWS = 1_000
+_CELLS = 2**22  # of a table at a time, where it needs every row at every grid point
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Crossed(Frame):
+    """Each of some `rows` so many `times`. A column is repeated only once it is asked for."""
+
+    rows: Frame
+    times: int
+    reads: Counter[str] = field(default_factory=Counter)
+
+    def __getitem__(self, name: str) -> Column:
+        self.reads[name] += 1
+        if name not in self.columns:
+            self.columns[name] = self.rows[name].take(np.arange(len(self.index)) // self.times)
+        return self.columns[name]
+
+    def take(self, rows: Any) -> Frame:
+        self.columns.update({name: self[name] for name in self.rows.columns})
+        return super().take(rows)
+
+
+def _crossed(rows: Frame, grids: dict[str, Any]) -> _Crossed:
+    """Each row with each combination of some columns' values in turn."""
+    mesh, columns = np.meshgrid(*grids.values(), indexing="ij"), {}
+    for name, values in zip(grids, mesh, strict=True):
+        column = read_column(np.tile(values.ravel(), len(rows.index)), name)
+        columns[name] = column._replace(precision=(rows.training or rows)[name].precision)
+    own = {"index": rows.index.repeat(mesh[0].size), "columns": columns}
+    given = {each.name: getattr(rows, each.name) for each in fields(Frame)}
+    return _Crossed(**given | own, rows=rows, times=mesh[0].size)
 
 
 class _OnGrid(Scenario):
     """Draws at each row with each grid point in turn. Forests take a short cut where they can."""
 
     def __init__(self, source: Scenario, grid: Grid) -> None:
-        rows = source.frame
-        self._rows, self._count = rows, grid.unit.shape[1]
-        self._values = {
+        self._rows, self._count = source.frame, grid.unit.shape[1]
+        self._grids = {
             predictor.name: labels.values
             for predictor, labels in zip(grid.predictors, grid.coords.values(), strict=True)
         }
-        frame = rows.take(np.arange(len(rows.index)).repeat(self._count))
-        mesh = np.meshgrid(*self._values.values(), indexing="ij")
-        for name, values in zip(self._values, mesh, strict=True):
-            column = read_column(np.tile(values.ravel(), len(rows.index)), name)
-            frame.columns[name] = column._replace(precision=(rows.training or rows)[name].precision)
-        super().__init__(source.idata, frame, source.groups, source.seed)
+        super().__init__(
+            source.idata, _crossed(self._rows, self._grids), source.groups, source.seed
+        )
 
     def forest(self, name: str, table: Table) -> Any:
-        X, moved = table(self._rows), table(self.frame)
-        held = X.iloc[np.arange(len(X)).repeat(self._count)]
-        features = [each for each in self._values if each in X]
-        others = [each for each in X if each not in features]
-        if len(features) < len(self._values) or not held[others].equals(moved[others]):
-            return super().forest(name, table)
-        is_pair, grids = len(features) == 2, list(self._values.values())
-        feature, grid = ((features[0], features[1]), grids) if is_pair else (features[0], grids[0])
-        with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):  # `_grid` did
-            curves = by_chain(conditional_expectation(self.idata, X, feature, grid, name)).values
-        return curves.reshape(*curves.shape[: -1 - len(features)], -1)
+        probe = _crossed(self._rows.take(slice(1)), self._grids)
+        seen = table(probe).columns
+        features = [each for each in self._grids if probe.reads[each]]
+        # A column that is read for another's sake enters an expression, or a propensity score.
+        if any(probe.reads[each] > (each in seen) for each in features):
+            parts = self._rows.chunks(max(_CELLS // (self._count * len(probe.columns)), 1))
+            sources = (StoredDraws(self.idata, _crossed(part, self._grids)) for part in parts)
+            return np.concatenate([each.forest(name, table) for each in sources], axis=-1)
+        if features:
+            grids = [self._grids[each] for each in features]
+            asked: Any = (tuple(features), grids) if len(features) == 2 else (*features, *grids)
+            X, (feature, grid) = table(self._rows), asked
+            with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
+                curves = conditional_expectation(self.idata, X, feature, grid, name)
+            values = by_chain(curves).values  # `_grid` has warned of any extrapolation
+        else:
+            values = StoredDraws(self.idata, self._rows).forest(name, table)
+        leading = values.shape[: values.ndim - len(features)]
+        own = [len(grid) if each in features else 1 for each, grid in self._grids.items()]
+        whole = (*leading, *map(len, self._grids.values()))
+        return np.broadcast_to(values.reshape(*leading, *own), whole).reshape(*leading[:-1], -1)
 
 
 def average(

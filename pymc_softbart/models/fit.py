@@ -283,7 +283,8 @@ class Fit(Questions):
     def summary(self, prob: float = PROB) -> pd.DataFrame:
         """The model's parameters and its Bayesian R-squared, one to a row.
 
-        It warns of what `psb.diagnose` finds, which these rows need not show.
+        It warns of what `psb.diagnose` finds, which these rows need not show. Beyond about 10,000
+        training rows, R-squared comes from a sample of them, and its interval errs wide.
 
         Parameters
         ----------

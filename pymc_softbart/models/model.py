@@ -133,9 +133,8 @@ class Model:
         """The columns that any of the forests sees."""
         tables = [term.table(frame) for term in self.parts(ForestTerm)]
         first, *others = tables or [pd.DataFrame(index=frame.index)]
-        return first.assign(
-            **{name: X[name].array for X in others for name in X if name not in first}
-        )
+        rest = {name: X[name].array for X in others for name in X if name not in first}
+        return pd.concat([first, pd.DataFrame(rest, first.index)], axis=1) if rest else first
 
     @property
     def noise_parameter(self) -> str | None:

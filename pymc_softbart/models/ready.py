@@ -1,26 +1,35 @@
 """What the ready-made classes share: sampling."""
 
+import logging
+import math
 from functools import partial
+from numbers import Integral
 from os import PathLike
 from typing import Any, ClassVar
 
 import numpy as np
 from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt
 
+from ..adapter.checks import TRACE_COPIES
 from ..adapter.cluster import sample_on_cluster
 from ..adapter.compat import set_group
 from ..adapter.distribution import term_of
 from ..adapter.interrupt import sample
 from ..posterior.trace import group
 from ..posterior.wording import CALLER
+from ..support import memory
 from .checks import crossing
 from .checks.validation import Validation
 from .fit import Fit
 from .model import Model
-from .rounds import Rounds
+from .rounds import DRAWS, Rounds
 from .terms import GroupTerm
 from .terms.effects import is_raw_effect
 
+_log = logging.getLogger("pymc")
+
+_CHAINS = 4  # the most that PyMC runs unasked
+_ROOM = 0.5  # the share of memory that the draws at every row may take unasked
 _FEW_GROUPS = 8  # fewer leave their sd a long tail, where NUTS diverges with its usual steps
 
 
@@ -58,7 +67,8 @@ class ReadyMade(Model):
             Run each chain as a task on a Dask cluster, for a fixed number of `draws`.
         **sample_kwargs
             Passed to `pm.sample`. What the fit needs is added to `var_names`, so that
-            ``var_names=[]`` leaves out just the draws at every row.
+            ``var_names=[]`` leaves out just the draws at every row. That is the default where they
+            would take over half of the machine's memory.
 
         Raises
         ------
@@ -72,13 +82,12 @@ class ReadyMade(Model):
                 "Chains on a cluster make a fixed number of `draws`. Leave out `min_ess`, "
                 "`minutes` and `checkpoint`; `fit.extend` takes them, and goes on here."
             )
-        if (asked := sample_kwargs.get("var_names")) is not None:
-            dims = self.model.named_vars_to_dims
-            needed = [variable.name for variable in self.model.free_RVs]
-            needed += [
-                v.name for v in self.model.deterministics if "row" not in dims.get(v.name, ())
-            ]
-            asked = [asked] if isinstance(asked, str) else asked
+        asked = sample_kwargs.get("var_names")
+        if asked is not None or self._has_too_many_rows(draws, sample_kwargs):
+            by_row = self._sizes_by_row()
+            needed = [v.name for v in self.model.free_RVs + self.model.deterministics]
+            needed = [name for name in needed if name not in by_row]
+            asked = [asked] if isinstance(asked, str) else [] if asked is None else asked
             sample_kwargs["var_names"] = list(dict.fromkeys([*asked, *needed]))
         nuts = sample_kwargs.get("nuts", {})
         groups = [len(term.grouping.labels) for term in self.parts(GroupTerm)]
@@ -91,6 +100,33 @@ class ReadyMade(Model):
         as_fit = partial(self.fit_class, self)
         rounds = Rounds(self.model, as_fit, draws, min_ess, minutes, checkpoint, sample_kwargs)
         return rounds.start(partial(self._sample, client))
+
+    def _sizes_by_row(self) -> dict[str, int]:
+        """The variables that have a value at every row, and their numbers in one draw."""
+        model = self.model
+        dims = {v.name: model.named_vars_to_dims.get(v.name, ()) for v in model.deterministics}
+        return {
+            name: math.prod(len(model.coords[dim]) for dim in own)
+            for name, own in dims.items()
+            if "row" in own
+        }
+
+    def _has_too_many_rows(self, draws: Any, options: dict[str, Any]) -> bool:
+        """Whether their draws would crowd the memory. A wrong count is refused later."""
+
+        def count(given: Any, default: int) -> int:
+            return int(given) if isinstance(given, Integral) else default
+
+        chains = count(options.get("chains"), max(count(options.get("cores"), _CHAINS), _CHAINS))
+        length = count(draws, DRAWS) + count(options.get("tune"), DRAWS)
+        needed = 8 * TRACE_COPIES * chains * length * sum(self._sizes_by_row().values())
+        is_large = needed > _ROOM * memory.available_memory()
+        if is_large and not options.get("quiet"):
+            _log.info(
+                f"The draws at every row would take {needed / 1e9:,.1f} GB, so the trace leaves "
+                "them out. `fit.predict` computes them at any rows."
+            )
+        return is_large
 
     def _sample(self, client: Any, **options: Any) -> Any:
         if client is None:

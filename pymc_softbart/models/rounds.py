@@ -25,7 +25,7 @@ from .saving.storage import check_writable, read, read_trace, write_trace
 _log = logging.getLogger("pymc")
 
 _AUTO = "auto"  # the `min_ess` that is just enough for `diagnose`
-_DRAWS = 1000  # PyMC's default
+DRAWS = 1000  # PyMC's default
 _TRIAL, _FEWEST = 100, 20  # draws in a round whose pace is not known yet, and in any round
 _MOST = 20_000  # further draws of each chain, where neither their number nor the time is given
 _GROWTH = 0.25, 2.0  # the least and the most that a round adds on the way to an ESS, as a share
@@ -75,7 +75,7 @@ class Rounds:
 
     def start(self, sample: Callable[..., Any]) -> Any:
         """From nothing, or from the checkpoint. `sample` takes the arguments of `pm.sample`."""
-        options, least = self._options, _DRAWS if self._draws is None else self._draws
+        options, least = self._options, DRAWS if self._draws is None else self._draws
         later = {k: v for k, v in options.items() if k not in (*_SETTLED, "tune")}
         later.pop("discard_tuned_samples", None)
         if (idata := self._saved()) is not None:
@@ -87,7 +87,7 @@ class Rounds:
         idata = sample(draws=first, **options, compute_convergence_checks=False)
         if not first:
             return self._result(idata)
-        self._pace = (monotonic() - began) / (first + (options.get("tune") or _DRAWS))
+        self._pace = (monotonic() - began) / (first + (options.get("tune") or DRAWS))
         self._save(idata)
         sizes = chains_of(idata).sizes
         if self._is_plain:
@@ -109,7 +109,7 @@ class Rounds:
                 "`target_accept` acts in warm-up. Sample anew with it, or give `tune` too."
             )
         check_count("draws", 1 if self._draws is None else self._draws, 1, 10**9)
-        least = have + (self._draws or (0 if self._min_ess or self._minutes else _DRAWS))
+        least = have + (self._draws or (0 if self._min_ess or self._minutes else DRAWS))
         check_room({"draws": least, "numbers in each": _width(idata)}, _COPIES, "Add fewer draws.")
         if (saved := self._saved()) is None:
             return self._go_on(idata, least, options, Continuation(self._model, idata, options))

@@ -12,7 +12,8 @@ from ..posterior.diagnose import alarms
 from ..posterior.trace import forest_names
 from ..predictors.column import Floats
 from ..support.numbers import check_number
-from .model import Model, ModelLaw
+from .model import Model
+from .r_squared import r_squared
 from .source import StoredDraws
 from .terms import GroupTerm
 
@@ -52,26 +53,7 @@ def model_sections(model: Model, idata: Any) -> Sections:
         sections.setdefault(term.section, {}).update(term.quantities(source))
     own = {name: source[name] for name in [model.noise_parameter] if name}
     own |= family.quantities(source) | sections.pop("Family", {})
-    return sections | {"Family": own, "Fit": _r_squared(model, idata)}
-
-
-def _r_squared(model: Model, idata: Any) -> dict[str, Floats]:
-    """Var(mean) / (Var(mean) + noise variance) over the training rows (Gelman et al. 2019)."""
-    response, origin = model.response, None
-    moments: Any = 0.0
-    for part in model.frame.take(response.counted).chunks():
-        if (
-            found := response.family.signal_and_noise(ModelLaw(model, StoredDraws(idata, part)))
-        ) is None:
-            return {}
-        origin = found[0].mean(axis=-1, keepdims=True) if origin is None else origin
-        signal = found[0] - origin
-        powers = np.broadcast_arrays(1.0, signal, signal**2, found[1])
-        moments += np.array(
-            [each @ (response.units(part) * response.sampling(part)) for each in powers]
-        )
-    mean, square, noise = moments[1:] / moments[0]
-    return {"r_squared": (square - mean**2) / (square - mean**2 + noise)}
+    return sections | {"Family": own} | r_squared(model, idata)
 
 
 def describe(draws: Floats, prob: float) -> tuple[float, ...]:

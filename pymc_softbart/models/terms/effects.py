@@ -64,7 +64,7 @@ def declare_effects(
 ) -> Any:
     """The effects of all groups, given the `information` on them; both (effects, groups).
 
-    `sds` is a matrix that broadcasts to that shape. Of `many` groups the mean effect is a variable
+    `sds` broadcasts to that shape. Of `many` groups the mean effect is a variable
     of its own, which the step draws together with the forest that it trades off against. A
     reflection, which leaves the prior as it is, puts it in the place of a group of middling size.
 
@@ -80,7 +80,9 @@ def declare_effects(
         raw = [pm.Normal(stem + end, 0, ratio[at], dims=dims) for end, at in pieces.items()]
     else:
         named = zip(_raw_effects(ratio, factor, pieces), pieces, strict=True)
-        raw = [model.register_rv(rv, stem + end, dims=None if stacked else dims) for rv, end in named]
+        raw = [
+            model.register_rv(rv, stem + end, dims=None if stacked else dims) for rv, end in named
+        ]
     joined = _joined(raw, ratio)
     for end, at in _pieces(size, many, stacked=False).items() if stacked else ():
         pm.Deterministic(stem + end, joined[at], dims=dims)

@@ -56,20 +56,19 @@ class GroupTerm(ModelTerm):
         model.add_coord(self._dim, storable_labels(self.grouping.labels))
         positions, squares = self.grouping.positions(frame), Z.T**2 * scale.information
         information = np.array([np.bincount(positions, each, count) for each in squares], float)
-        dims, spread = None, scale.spread
-        if not self._is_plain:
-            dims, spread = f"{stem}_term", spread / mean_and_spread(Z, scale.shares)[1]
-            model.add_coord(dims, self.grouping.effects)
-        sds = pm.HalfNormal(f"{stem}_sd", spread, dims=dims).reshape((Z.shape[1], 1))
-        factor = correlation_factor(f"{stem}_corr_raw", self.grouping.blocks)
-        stacked = Z.shape[1] > _SEPARATE and not frame.settle("separate_effects", lambda: False)
-        effects = declare_effects(
-            stem, sds, factor, information, self._dim, many=self.has_many, stacked=stacked
-        )
         if self._is_plain:
-            pm.Deterministic(self._effect, effects[0], dims=self._dim)
-        else:
-            pm.Deterministic(self._effect, effects.T, dims=(self._dim, dims))
+            sd = pm.HalfNormal(f"{stem}_sd", scale.spread)
+            pm.Deterministic(self._effect, self._intercepts(frame, sd, information), dims=self._dim)
+            return
+        model.add_coord(f"{stem}_term", self.grouping.effects)
+        size = mean_and_spread(Z, scale.shares)[1]
+        sd = pm.HalfNormal(f"{stem}_sd", scale.spread / size, dims=f"{stem}_term")
+        factor = correlation_factor(f"{stem}_corr_raw", self.grouping.blocks)
+        stacked = len(size) > _SEPARATE and not frame.settle("separate_effects", lambda: False)
+        effects = declare_effects(
+            stem, sd[:, None], factor, information, self._dim, many=self.has_many, stacked=stacked
+        )
+        pm.Deterministic(self._effect, effects.T, dims=(self._dim, f"{stem}_term"))
         if self._pairs:
             model.add_coord(f"{stem}_pair", self._pair_names())
             pm.Deterministic(f"{stem}_corr", correlations(factor, self._pairs), dims=f"{stem}_pair")
@@ -116,6 +115,10 @@ class GroupTerm(ModelTerm):
             for name in labels
             for at, label in enumerate(labels[name])
         }
+
+    def _intercepts(self, frame: Frame, sd: Any, information: Floats) -> Any:
+        given = sd, np.eye(1), information, self._dim
+        return declare_effects(self._stem, *given, many=self.has_many)[0]
 
     def _pair_names(self) -> list[str]:
         effects = self.grouping.effects
