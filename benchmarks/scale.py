@@ -32,7 +32,7 @@ with pm.Model():
         f = pm.Deterministic("f", X @ pm.Normal("slopes", shape=10))
     pm.Normal("y", f, pm.HalfNormal("sigma"), observed=y)
     def stop(trace, draw):
-        print(sum(os.times()[:4]), flush=True)
+        print(time.time() - float(sys.argv[2]), sum(os.times()[:4]), flush=True)
         os._exit(0)
     pm.sample(cores=1, callback=stop, progressbar=False)
 """
@@ -97,15 +97,16 @@ def large():
     return pd.DataFrame([in_own_process(_fit, *size) for size in sizes])
 
 
-def startup():
-    """CPU seconds from the start of a process to its first draw; medians of three rounds."""
+def startup(rounds=3):
+    """Seconds from the start of a process to its first draw; medians of some rounds."""
     runs = []
-    for term in 3 * ("linear", "forest"):  # in turns, since a machine's speed drifts
+    for term in rounds * ("linear", "forest"):  # in turns, since a machine's speed drifts
         with tempfile.TemporaryDirectory() as folder:
             caches = {"NUMBA_CACHE_DIR": folder, "PYTENSOR_FLAGS": f"base_compiledir={folder}"}
             for state in ("cold", "warm"):
-                command = [sys.executable, "-c", _FIRST_DRAW, term]
-                output = subprocess.check_output(command, env=os.environ | caches)
-                runs.append({"caches": state, term: float(output.split()[-1])})
-    table = pd.DataFrame(runs).groupby("caches", as_index=False).median()
+                command = [sys.executable, "-c", _FIRST_DRAW, term, str(time.time())]
+                output = subprocess.check_output(command, env=os.environ | caches).split()
+                for clock, seconds in zip(("waiting", "CPU"), output[-2:], strict=True):
+                    runs.append({"caches": state, "seconds of": clock, term: float(seconds)})
+    table = pd.DataFrame(runs).groupby(["caches", "seconds of"], as_index=False).median()
     return table.assign(ratio=table["forest"] / table["linear"])

@@ -21,6 +21,7 @@ from .density import Density
 from .graph import current_value
 from .ops import FOREST_START, GUARD, Term
 from .plain import dumps, loads
+from .repeats import Repeats, find_repeats
 from .stats import Monitor
 
 Point = dict[str, Any]
@@ -54,6 +55,7 @@ class Bridge:
         self._sampler: Sampler | None = None
         self._monitors: dict[Term, Monitor] = {}
         self._written: dict[str, Any] = {}
+        self._repeats: Repeats | None = None
         self._tune, self._turn, self._restored = tune, 0.0, b""
 
     @property
@@ -148,11 +150,15 @@ class Bridge:
         )
         self.begin_chain(tune)
         density, sites, shared = self._density, {}, {}
-        density.lay_out(point, movable)
-        for term, X in self._data.items():
-            codes = unmark_gaps(density.rows[term] if term.moves else current_value(X))
-            unit = term.spec.encoding.columns(codes)
-            starts, priors = self._forests(term, point, unit.shape[1]), term.spec.priors
+        tables = {term: current_value(X) for term, X in self._data.items() if not term.moves}
+        if not any(term.moves or term.spec.priors[0].centred for term in self._data):
+            self._repeats = find_repeats(list(tables.values()))
+        repeats = self._repeats
+        density.lay_out(point, movable, dict.fromkeys(tables, repeats) if repeats else {})
+        for term in self._data:
+            codes = unmark_gaps(density.rows[term] if term.moves else tables[term])
+            starts, priors = self._forests(term, point, len(codes)), term.spec.priors
+            unit = term.spec.encoding.columns(codes[repeats.first] if repeats else codes)
             if priors[0].idle and unit.sums()[list(priors[0].idle)].any():
                 warnings.warn(
                     f"The rows of {term.name!r} now have a level that none had when the term was "
@@ -193,4 +199,5 @@ class Bridge:
         for forest in forests:
             ring = forest.pack(term.spec.encoding.fingerprint)
             parts += [ring[turn:], ring[:turn]]
-        return np.concatenate(parts + [forest.fit for forest in forests if not term.moves])
+        rows = self._repeats.kind if self._repeats else slice(None)
+        return np.concatenate(parts + [forest.fit[rows] for forest in forests if not term.moves])

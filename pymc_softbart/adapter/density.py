@@ -1,9 +1,9 @@
 """The model's log-density and its gradient, as a function of the forests' values."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from functools import partial
-from itertools import islice
+from itertools import compress, islice
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ from .distribution import term_of
 from .graph import current_value, evaluations, feeding, made_by, term_data
 from .mixtures import find_mixtures
 from .ops import FOREST_START, LogPrior, Term
+from .repeats import Repeats
 
 _OTHER_ROWS = (
     "The model evaluates {!r} at rows other than its own X. Stack all rows in X and index f, or "
@@ -166,15 +167,27 @@ class Density:
             else term.shaped(point[name][term.fit_start :])
             for term, name in self.value_names.items()
         ]
+        fits = [
+            fit[..., own.first] if own else fit
+            for fit, own in zip(fits, self._repeats, strict=False)
+        ]
         return fits + [np.asarray(point[name], dtype) for name, dtype in self._continuous.items()]
 
-    def lay_out(self, point: dict[str, Any], movable: Collection[str]) -> None:
-        """Take the variables' shapes from a point; those not in `movable` are no `parameters`."""
+    def lay_out(
+        self, point: dict[str, Any], movable: Collection[str], repeats: Mapping[Term, Repeats]
+    ) -> None:
+        """Take the variables' shapes from a point; those not in `movable` are no `parameters`.
+
+        Of a term with `repeats`, the vector has one row of each kind.
+        """
+        self._repeats = [*map(repeats.get, self.value_names), *[None] * len(self._continuous)]
         arrays = self._arrays(point)
         ends = np.cumsum([array.size for array in arrays]).tolist()
         parts = [slice(end - array.size, end) for array, end in zip(arrays, ends, strict=True)]
         self._layout = [(p, a.shape, a.dtype) for p, a in zip(parts, arrays, strict=True)]
-        self._with_gradient = [p for p, has in zip(parts, self._has_gradient, strict=True) if has]
+        self._with_gradient = list(
+            compress(zip(parts, self._repeats, strict=True), self._has_gradient)
+        )
         self.differentiable = np.repeat(self._has_gradient, [array.size for array in arrays])
         others = zip(self._continuous, parts[len(self.value_names) :], strict=True)
         movable = set(movable) - self._feeding
@@ -198,7 +211,9 @@ class Density:
             ]
 
     def _split(self, x: Vector) -> list[NDArray[Any]]:
-        return [x[at].reshape(shape).astype(dtype, copy=False) for at, shape, dtype in self._layout]
+        found = [x[at].reshape(shape).astype(kind, copy=False) for at, shape, kind in self._layout]
+        pairs = zip(found, self._repeats, strict=True)
+        return [values.take(own.kind, axis=-1) if own else values for values, own in pairs]
 
     def __call__(self, x: Vector) -> tuple[float, Vector]:
         """The log-density, with NaN as minus infinity, and its gradient, with 0 if not finite."""
@@ -207,8 +222,8 @@ class Density:
         except ZeroDivisionError:  # numba's answer where NumPy would give NaN
             return -np.inf, np.zeros(len(x))
         gradient = np.empty(len(x)) if all(self._has_gradient) else np.zeros(len(x))
-        for part, values in zip(self._with_gradient, parts, strict=True):
-            gradient[part] = values.ravel()
+        for (part, repeats), values in zip(self._with_gradient, parts, strict=True):
+            gradient[part] = repeats.summed(values) if repeats else values.ravel()
         if not math.isfinite(gradient @ gradient):
             gradient[~np.isfinite(gradient)] = 0.0
         return float(value) if value < np.inf else -np.inf, gradient

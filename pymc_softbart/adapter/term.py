@@ -11,6 +11,7 @@ import pytensor
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike, NDArray
 
+from ..kernel.background import begin_compiling
 from ..predictors import Encoding, read_outcome
 from ..predictors.text import suggestion
 from ..sampler.known import Known
@@ -266,6 +267,7 @@ def _add_term(
 ) -> pt.TensorVariable:
     """Add the description, the forest and f."""
     patches.warn_of_losses()
+    begin_compiling()
     _add_data(model, name + SPEC_SUFFIX, term.spec.to_bytes())
     forest_dims = None
     for data in shared_inputs(X):

@@ -84,10 +84,9 @@ class LiveForest:
     def rehearse(self, rng: Generator) -> None:
         """Call into each part, so that it is compiled or loaded. Not a valid move."""
         likelihood = Likelihood(np.ones(self.size), np.zeros(self.size))
-        for part in self.parts:
-            part.propose(rng, likelihood, Piece(np.arange(1), 1))
+        for part in reversed(self.parts):  # the soft sweep may be compiling elsewhere
             part.update_hyperparameters(rng)
-        self.trees.set_standard_leaves(self.trees.standard_leaves())
+            part.propose(rng, likelihood, Piece(np.arange(1), 1))
 
 
 class SharedForests:

@@ -56,11 +56,16 @@ def entry(function: Callable[..., Any]) -> Any:
         return numba.njit(nogil=True, **_OPTIONS, **WHOLE_OPTIONS)(function)
 
 
+def cache_folder(function: Any) -> str | None:
+    """That of an `entry` function, if any is writable."""
+    return getattr(getattr(function, "stats", None), "cache_path", None)
+
+
 def is_cached(function: Any) -> bool:
     """Whether calling an `entry` function will likely be spared a compilation."""
     if getattr(function, "signatures", True):  # absent where compilation is switched off
         return True
-    folder = getattr(getattr(function, "stats", None), "cache_path", None)
+    folder = cache_folder(function)
     index = "*.{}-*.py{}{}*.nbi".format(function.__qualname__, *sys.version_info)
     return folder is not None and any(Path(folder).glob(index))
 

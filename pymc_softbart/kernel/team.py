@@ -39,9 +39,11 @@ def new_board(rows: int) -> Board:
 
 def run_team(function: Callable[..., Any], board: Board, *arguments: Any) -> Any:
     """Call ``function(member, *arguments)`` in each thread; return what member 0 gets."""
-    members = min(thread_count(), len(board) - 1) if len(board) > 2 else 1
-    if members == 1:
+    if len(board) == 2:
         return function(0, *arguments)
+    # Cleared here, and not at the end, which an interrupt may cut short.
+    board[1:, _CLAIMED] = board[1:, _DONE] = board[0, _TICKET] = 0
+    members = min(thread_count(), len(board) - 1)
     board[0, _MEMBERS], started = members, []
     try:
         for member in range(1, members):
@@ -53,7 +55,6 @@ def run_team(function: Callable[..., Any], board: Board, *arguments: Any) -> Any
         board[0, _TICKET] = -1
         for thread in started:
             thread.join()
-        board[1:, _CLAIMED] = board[1:, _DONE] = board[0, _TICKET] = 0
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

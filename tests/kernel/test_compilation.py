@@ -2,12 +2,14 @@
 
 import importlib.util
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 from numba.core.cpu import CPUTargetOptions
 
-from pymc_softbart.kernel import jit, linking
+from pymc_softbart.kernel import background, jit, linking
+from pymc_softbart.kernel.soft.sweep import sweep
 
 SOURCE = """
 @inner
@@ -77,3 +79,15 @@ def test_an_option_that_is_gone(monkeypatch):
     owner = next(kind for kind in CPUTargetOptions.__mro__ if "_nrt" in vars(kind))
     monkeypatch.delattr(owner, "_nrt")
     assert "_nrt" not in imported_again(linking).PART_OPTIONS
+
+
+def test_the_background_program_leaves_the_sweep_in_the_cache(monkeypatch):
+    ended = []
+    with monkeypatch.context() as patch:
+        patch.setattr(background, "is_cached", lambda _: False)
+        patch.setattr(background.os, "sched_getaffinity", lambda _: {0, 1}, raising=False)
+        background.begin_compiling()
+        ended += background._started
+    background.finish_compiling()
+    assert [process.returncode for process in ended] == [0]
+    assert any(Path(jit.cache_folder(sweep)).glob(f"*.{sweep.__qualname__}-*.nbi"))

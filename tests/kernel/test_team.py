@@ -78,3 +78,28 @@ def test_every_row_is_in_one_shard(rows):
     starts, stops = team.new_board(rows)[1:, [team.START, team.STOP]].T
     np.testing.assert_array_equal([*starts, rows], [0, *stops])
     assert (stops > starts).all() and not (starts % 4096).any()
+
+
+@pytest.mark.parametrize("method", ["start", "join"])
+def test_an_interrupt_leaves_no_thread_running_and_the_next_sweep_whole(method, monkeypatch):
+    class Interrupted(threading.Thread):
+        made = []  # noqa: RUF012
+
+    def interrupt(self):
+        Interrupted.made.append(self)
+        getattr(threading.Thread, method)(self)
+        raise KeyboardInterrupt
+
+    setattr(Interrupted, method, interrupt)
+    monkeypatch.setattr(team, "SHARD_ROWS", 4096)
+    rng, forest = np.random.default_rng(4), LiveForest(make_prior(3, m=4), X)
+    forest.trees.set_likelihood(1.0, Y - forest.fit)
+    with monkeypatch.context() as patch, chain_threads(2), pytest.raises(KeyboardInterrupt):
+        patch.setattr(team, "Thread", Interrupted)
+        forest.trees.sweep(rng)
+    threading.Thread.join(Interrupted.made[0], 60)
+    assert not Interrupted.made[0].is_alive()
+    forest.trees.set_likelihood(1.0, Y - forest.fit)
+    with chain_threads(1):
+        assert forest.trees.sweep(rng)
+    np.testing.assert_allclose(forest.fit, forest_values(forest.state, X), atol=1e-9)

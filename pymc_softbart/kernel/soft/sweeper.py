@@ -9,6 +9,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from ..arrays import Indices, Vector, aligned_zeros
+from ..background import finish_compiling
 from ..columns import AnyColumns, as_columns, pad_columns
 from ..part import Likelihood, Piece, Swept
 from ..settings import Prior
@@ -253,6 +254,7 @@ class Sweeper:
         trees = rng.permutation(self.prior.m) if trees is None else trees
         plan = trees, math.ceil(len(trees) / block_size), float(passes) * self.moves_trees
         state = new_stream(rng), self.state, self._arrays, self._work, self._saved
+        finish_compiling()
         done = run_team(sweep, self._job.board, *state, *plan, self.rates, self.tally)
         if not done:
             self.undo()
