@@ -46,6 +46,15 @@ def stochtree_predict(model, X):
     return np.asarray(model.predict(X, terms="y_hat")).T
 
 
+def bartz(X, y, X_test):
+    """(draws, rows) of one chain with its 200 trees, but a sixth of its 2,000 sweeps."""
+    from bartz import Bart
+
+    options = {"n_burn": 230, "n_save": 100, "num_chains": None, "printevery": None, "pbar": False}
+    model = Bart(X.T.astype(np.float32), y.astype(np.float32), **options)
+    return np.asarray(model.predict(X_test.T.astype(np.float32), kind="mean_samples"))
+
+
 def boosting(package, X, y, X_test):
     """Predictions and CPU seconds on one thread. A tenth of the rows sets the rounds of a refit."""
     held = np.random.default_rng(0).random(len(y)) < 0.1

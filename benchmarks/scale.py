@@ -18,7 +18,8 @@ from pymc_softbart.term.spec import make_spec
 
 from .cases import friedman
 from .friedman import sweep_seconds
-from .measure import accuracy, in_own_process, regression, sample
+from .measure import accuracy, in_own_process, mixing, regression, sample
+from .peers import bartz, boosting
 
 _FIRST_DRAW = """
 import os, sys, time, numpy as np, pymc as pm
@@ -83,18 +84,61 @@ def boxes():
     return pd.DataFrame([_box_sweep(rows) for rows in (1000, 10_000, 100_000)])
 
 
-def _fit(rows, draws):
-    X, y, X_test, truth = friedman(rows, 10, 0)
-    options = {"draws": draws, "tune": draws, "var_names": ["f_forest", "sigma"]}
-    idata, seconds = sample(model=regression(X, y), chains=1, random_seed=0, **options)
-    found = {"rows": rows, "tune + draws": 2 * draws, "cpu_s": seconds}
-    return found | accuracy(psb.predict(idata, X_test), truth) | {"peak GB": _peak_gigabytes()}
+def _chain(rows, seed=0, **options):
+    """With the rows' draws left out: f at 250 new rows, and what the chain took."""
+    X, y, X_test, _ = friedman(rows, 10, 0)
+    sample(model=regression(X[:600], y[:600]), draws=5, tune=60, chains=1)  # loads the kernel
+    options |= {"var_names": ["f_forest", "sigma"], "random_seed": seed}
+    model, start = regression(X, y), time.perf_counter()
+    idata, seconds = sample(model=model, chains=1, **options)
+    took = {"seconds": time.perf_counter() - start, "cpu_s": seconds, "peak GB": _peak_gigabytes()}
+    return psb.predict(idata, X_test).values, took
+
+
+def _fit(rows, chains):
+    runs = [in_own_process(_chain, rows, seed) for seed in range(chains)]
+    f, took = np.concatenate([each for each, _ in runs]), pd.DataFrame([each for _, each in runs])
+    found = {"cpu_s a chain": took["cpu_s"].mean(), "peak GB": took["peak GB"].max()}
+    return found | accuracy(f, friedman(rows, 10, 0)[3]) | mixing(f)
 
 
 def large():
-    """One chain with per-row draws left out."""
-    sizes = [(10_000, 1000), (100_000, 1000), (1_000_000, 30)]
-    return pd.DataFrame([in_own_process(_fit, *size) for size in sizes])
+    return pd.DataFrame([{"rows": rows} | _fit(rows, 2) for rows in (10_000, 100_000)])
+
+
+def _peer(predict, rows):
+    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+    X, y, X_test, truth = friedman(rows, 10, 0)
+    start, draws = time.process_time(), predict(X, y, X_test)
+    found = {"cpu_s a chain": time.process_time() - start, "peak GB": _peak_gigabytes()}
+    return found | accuracy(draws[None], truth) | ({} if len(draws) > 1 else {"coverage": np.nan})
+
+
+def _lightgbm(X, y, X_test):
+    return boosting("LightGBM", X, y, X_test)[0][None]
+
+
+def million(rows=1_000_000):
+    peers = {"bartz": bartz, "LightGBM": _lightgbm}
+    table = [{"package": "pymc-softbart"} | _fit(rows, 2)]
+    print(table[0], flush=True)
+    return pd.DataFrame(
+        table + [{"package": n} | in_own_process(_peer, peers[n], rows) for n in peers]
+    )
+
+
+def threads(rows=200_000, draws=150):
+    """A short chain of each kind. The boxes are held busy, as they are on most real tables."""
+    table = []
+    for name, sweeps in {"soft trees": {"rough": 1e-9}, "with boxes": {"rough": 0.6}}.items():
+        runs = [
+            _chain(rows, draws=draws, tune=draws, softbart={"threads": n, "sweeps": sweeps})
+            for n in (1, 2)
+        ]
+        one, two = (took["seconds"] for _, took in runs)
+        row = {"model": name, "s with one": one, "s with two": two, "times as fast": one / two}
+        table.append(row | {"same draws": np.array_equal(runs[0][0], runs[1][0])})
+    return pd.DataFrame(table)
 
 
 def startup(rounds=3):
