@@ -73,9 +73,11 @@ class CausalForest(ReadyMade, Checks):
         Confounders that enter with one coefficient each, and not through the forests.
     sd : str, optional
         As for `Regression`, beside a noise of its own for each arm. "1" gives all rows one noise.
-    family, link, trials, event, entry, zero, time_varying, offset, weights, min_sigma, noise_prior
+    zero, nonproportional : str, optional
         As for `Regression`. The treatment also acts on extra zeros and on how hazards change.
-    sd_forest, zero_forest, time_varying_forest
+    family, link, trials, event, entry, offset, weights, min_sigma, noise_prior
+        As for `Regression`.
+    sd_forest, zero_forest, nonproportional_forest
         As for `Regression`.
     progressbar : bool
         Show progress while the propensity score is estimated, on a terminal or in a notebook.
@@ -115,14 +117,14 @@ class CausalForest(ReadyMade, Checks):
         linear: str | None = None,
         sd: str | None = None,
         zero: str | None = None,
-        time_varying: str | None = None,
+        nonproportional: str | None = None,
         offset: str | None = None,
         weights: str | None = None,
         min_sigma: float | None = None,
         noise_prior: str | None = None,
         sd_forest: Mapping[str, Any] | None = None,
         zero_forest: Mapping[str, Any] | None = None,
-        time_varying_forest: Mapping[str, Any] | None = None,
+        nonproportional_forest: Mapping[str, Any] | None = None,
         progressbar: bool = True,
         **forest: Any,
     ) -> None:
@@ -144,8 +146,8 @@ class CausalForest(ReadyMade, Checks):
         }
         rest, groups = make.formula_groups()
         fixed = [] if linear is None else [make.linear(linear)]
-        texts = {"sd": sd, "zero": zero, "time_varying": time_varying}
-        forests = {"sd": sd_forest, "zero": zero_forest, "time_varying": time_varying_forest}
+        texts = {"sd": sd, "zero": zero, "nonproportional": nonproportional}
+        forests = {"sd": sd_forest, "zero": zero_forest, "nonproportional": nonproportional_forest}
         sides = Sides(make, reader, response.family, texts, forests)
         x = reader.predictors(rest, "formula")
         if frame.settled.get("survey_is_confounder"):

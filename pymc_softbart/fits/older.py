@@ -11,12 +11,14 @@ from ..models.saving.storage import Saved
 _FORMAT_1 = {"noise_prior": "half_cauchy", "plain_pilot": True, "standardised": True}
 # Defaults count every row once, outliers too, and a second dot holds all columns of the frame.
 _UP_TO_FORMAT_2 = {"plain_defaults": True, "wide_dots": True}
+# Some files of format 3 have these names for the arguments.
+_RENAMED = {"time_varying": "nonproportional", "time_varying_forest": "nonproportional_forest"}
 
 
 def converted(saved: Saved) -> Saved:
     """With the arguments and settled values from which today's classes build the same model."""
     settled: dict[str, Any] = {"separate_effects": True}  # a fit that stacks them says so
-    arguments = dict(saved.arguments)
+    arguments = {_RENAMED.get(name, name): value for name, value in saved.arguments.items()}
     if saved.data.version <= 2:
         settled |= _UP_TO_FORMAT_2
         if arguments.get("survey_weights") is not None:

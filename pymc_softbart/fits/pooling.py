@@ -21,7 +21,16 @@ from ..support.progress import track
 # Settings in the units of the data, which a user may well compute from each imputation.
 _OF_THE_DATA = ("loc", "scale", "leaf_scale", "min_sigma")
 # Arguments that are compared by what they came to, however they were spelt.
-_RESOLVED = ("family", "link", "control", "noise_prior", "moderators", "sd", "zero", "time_varying")
+_RESOLVED = (
+    "family",
+    "link",
+    "control",
+    "noise_prior",
+    "moderators",
+    "sd",
+    "zero",
+    "nonproportional",
+)
 
 
 class Pool:

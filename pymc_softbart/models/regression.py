@@ -50,7 +50,7 @@ class Regression(ReadyMade):
         "mixture" the default is the predictors of the mean, and "1" gives one size.
     zero : str, optional
         The same for the logit of an extra zero. By default the mean's predictors and groups.
-    time_varying : str, optional
+    nonproportional : str, optional
         For "hazard": the predictors whose hazard ratios may change with time. By default those of
         the formula; "1" for proportional hazards.
     offset : str, optional
@@ -62,7 +62,7 @@ class Regression(ReadyMade):
         A lower bound on sigma, for data with so little noise that chains disagree.
     noise_prior : {"inverse_gamma", "half_cauchy"}, optional
         BART's inverse gamma on the variance (the default), or a half-Cauchy on sigma.
-    varying_forest, sd_forest, zero_forest, time_varying_forest : mapping, optional
+    varying_forest, sd_forest, zero_forest, nonproportional_forest : mapping, optional
         Settings of `SoftBART` for those forests.
     **forest
         Settings of `SoftBART` for f, such as `m`, `rough` or `keep`.
@@ -82,7 +82,7 @@ class Regression(ReadyMade):
         varying: str | None = None,
         sd: str | None = None,
         zero: str | None = None,
-        time_varying: str | None = None,
+        nonproportional: str | None = None,
         offset: str | None = None,
         weights: str | None = None,
         min_sigma: float | None = None,
@@ -90,7 +90,7 @@ class Regression(ReadyMade):
         varying_forest: Mapping[str, Any] | None = None,
         sd_forest: Mapping[str, Any] | None = None,
         zero_forest: Mapping[str, Any] | None = None,
-        time_varying_forest: Mapping[str, Any] | None = None,
+        nonproportional_forest: Mapping[str, Any] | None = None,
         **forest: Any,
     ) -> None:
         if varying_forest and varying is None:
@@ -103,8 +103,8 @@ class Regression(ReadyMade):
         rest, groups = make.formula_groups()
         fixed = [] if linear is None else [make.linear(linear)]
         design = None if varying is None else reader.design(varying, "varying", "varying term")
-        texts = {"sd": sd, "zero": zero, "time_varying": time_varying}
-        forests = {"sd": sd_forest, "zero": zero_forest, "time_varying": time_varying_forest}
+        texts = {"sd": sd, "zero": zero, "nonproportional": nonproportional}
+        forests = {"sd": sd_forest, "zero": zero_forest, "nonproportional": nonproportional_forest}
         sides = Sides(make, reader, response.family, texts, forests)
         x = make.predictors(rest, optional=design is None)
         if has_dot(rest):

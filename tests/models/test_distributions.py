@@ -124,7 +124,7 @@ def test_hazards_are_proportional_if_asked(from_prior):
     data, options = simulate("hazard", 60, 0).data, {"family": "hazard", "event": "seen", "m": 2}
     for given, is_proportional in [
         ({}, False),
-        ({"time_varying": "1"}, True),
+        ({"nonproportional": "1"}, True),
         ({"monotone": {"x": 1}}, True),
     ]:
         fit = from_prior(psb.Regression("y ~ x", data, **options, **given))

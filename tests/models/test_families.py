@@ -113,7 +113,7 @@ DATA = pd.DataFrame({"x": np.arange(6.0), "y": [0, 1, 2, 3, 1, 2], "n": 2, "text
         ("y", {"family": "poisson", "sd": "x"}, "no noise of its own"),
         ("y", {"family": "poisson", "offset": "100 * x"}, r"log\(exposure\)"),
         ("y", {"zero": "x"}, "`zero` needs the family 'zero_inflated_poisson'"),
-        ("y", {"time_varying": "x"}, "`time_varying` needs the family 'hazard'"),
+        ("y", {"nonproportional": "x"}, "`nonproportional` needs the family 'hazard'"),
         ("y", {"entry": "x"}, "`entry` needs the family"),
         ("I(y - 1)", {"family": "hurdle_gamma"}, "must be positive or 0"),
         ("I(y / 2)", {"family": "zero_inflated_poisson"}, "must be a count"),

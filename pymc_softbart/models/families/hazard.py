@@ -37,7 +37,7 @@ class Hazard(Survival):
     @property
     def sides(self) -> dict[str, Side]:
         return {
-            key: Side("time_varying", f"hazard_{key}", OF_THE_FOREST, True, 0, 2 * size)
+            key: Side("nonproportional", f"hazard_{key}", OF_THE_FOREST, True, 0, 2 * size)
             for key, size in _SIZES.items()
         }
 
