@@ -17,7 +17,7 @@ import pandas as pd
 
 from ..models.questions.answer import rounding
 from ..posterior import drawing
-from ..posterior.intervals import percent
+from ..posterior.intervals import bounds, percent
 from ..predictors.column import Floats
 from ..support.numbers import check_number
 from .averages import Averages
@@ -33,12 +33,14 @@ class Sensitivity:
 
     Attributes
     ----------
-    title : str
-    estimate, lower, upper : float
-        The average effect as a difference, and its interval, if no confounder is hidden.
+    mean : float
+        The posterior mean of the average effect as a difference, if no confounder is hidden.
+    lower : float
+        The lower end of its interval.
+    upper : float
+        The upper end.
     prob : float
-    unit : float
-        The largest bias, over ``sqrt(outcome * treatment / (1 - treatment))``.
+        The probability of that interval.
     benchmarks : dict
         From measured confounders to their two strengths.
     ratio : tuple of float, or None
@@ -46,18 +48,18 @@ class Sensitivity:
     """
 
     title: str
-    estimate: float
+    mean: float
     lower: float
     upper: float
     prob: float
-    unit: float
+    unit: float  # the largest bias, over sqrt(outcome * treatment / (1 - treatment))
     benchmarks: dict[str, tuple[float, float]]
     ratio: tuple[float, float, float] | None
 
     @property
     def robustness(self) -> tuple[float, float]:
         """The strength, the same on both sides, that takes the estimate to 0; and its interval."""
-        distances = np.array([abs(self.estimate), max(self.lower, -self.upper, 0)]) / self.unit
+        distances = np.array([abs(self.mean), max(self.lower, -self.upper, 0)]) / self.unit
         first, second = (np.sqrt(distances**4 + 4 * distances**2) - distances**2) / 2
         return float(first), float(second)
 
@@ -79,7 +81,7 @@ class Sensitivity:
         rows |= {f"as strong as {name}": each for name, each in self.benchmarks.items()}
         table = pd.DataFrame.from_dict(rows, orient="index", columns=["outcome", "treatment"])
         bias = self._bias(table["outcome"], table["treatment"])
-        moved = {name: getattr(self, name) - bias for name in ("estimate", "lower", "upper")}
+        moved = {name: getattr(self, name) - bias for name in ("mean", "lower", "upper")}
         return table.assign(**moved).rename_axis("hidden confounder")
 
     def plot(self, *, ax: Any = None) -> Any:
@@ -89,14 +91,14 @@ class Sensitivity:
         grids = (np.linspace(0, min(end, 0.99), _GRID) for end in ends[::-1])
         treatment, outcome = np.meshgrid(*grids)
         bias = self._bias(outcome, treatment)
-        spread = np.quantile(self.estimate - bias, np.linspace(0.1, 0.9, 7))
+        spread = np.quantile(self.mean - bias, np.linspace(0.1, 0.9, 7))
         levels = np.unique([float(f"{each:.2g}") for each in spread])
         thin = {"colors": "0.6", "linewidths": 0.8, "linestyles": "-"}
-        lines = panel.contour(treatment, outcome, self.estimate - bias, levels, **thin)
+        lines = panel.contour(treatment, outcome, self.mean - bias, levels, **thin)
         panel.clabel(lines, fontsize="x-small")
-        nearest = self.lower if self.estimate > 0 else self.upper
-        for value, style, label in [(self.estimate, "-", "estimate"), (nearest, "--", "interval")]:
-            if value * self.estimate > 0:
+        nearest = self.lower if self.mean > 0 else self.upper
+        for value, style, label in [(self.mean, "-", "estimate"), (nearest, "--", "interval")]:
+            if value * self.mean > 0:
                 panel.contour(treatment, outcome, value - bias, [0], colors="C3", linestyles=style)
                 panel.plot([], [], style, color="C3", label=f"the {label} reaches 0")
         for name, (up, across) in marks.items():
@@ -125,7 +127,7 @@ class Sensitivity:
         )
 
     def _bias(self, outcome: Any, treatment: Any) -> Any:
-        return np.sign(self.estimate) * self.unit * np.sqrt(outcome * treatment / (1 - treatment))
+        return np.sign(self.mean) * self.unit * np.sqrt(outcome * treatment / (1 - treatment))
 
 
 def sensitivity(
@@ -140,12 +142,12 @@ def sensitivity(
             "A sensitivity analysis is of one number. Choose two arms by `contrast`, and one of "
             "`times`. For a class or a cause, fit a model of that one against the rest."
         )
-    sets, ends = chosen(averages, idata, benchmarks), [(1 - prob) / 2, (1 + prob) / 2]
+    sets = chosen(averages, idata, benchmarks)
     everyone = np.ones((len(averages.frame.index), 1))
     before, after = (each.ravel() for each in averages.means(pair, pair, everyone, whole=True))
     ratio: Any = None
     if before.min() > 0 and after.min() > 0 and (is_ratio or study.model.link != "identity"):
-        ratio = tuple(np.quantile(after / before, [0.5, *ends]).tolist())
+        ratio = float(np.median(after / before)), *bounds(after / before, prob).tolist()
 
     # A hidden confounder can be one of whole groups, so their effects count as unexplained.
     marginal = Outcomes(study, idata, averages.frame, groups="population", **options)
@@ -154,11 +156,12 @@ def sensitivity(
     ]
     sizes = study.sizes(averages.frame)
     noise = np.average(np.concatenate(squares, axis=-1).ravel(), weights=sizes * seen.ravel())
+    lower, upper = bounds(after - before, prob).tolist()
     return Sensitivity(
         f"Average {outcomes.description}",
         float(np.mean(after - before)),
-        lower=float(np.quantile(after - before, ends[0])),
-        upper=float(np.quantile(after - before, ends[1])),
+        lower=lower,
+        upper=upper,
         prob=prob,
         unit=float(np.sqrt(noise * _weight_variance(averages, sizes))),
         benchmarks=strengths(averages, sets),

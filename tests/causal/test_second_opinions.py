@@ -180,10 +180,10 @@ def test_what_cannot_be_answered(name, method, options, message, drawn):
 def test_the_robustness_value_takes_the_estimate_to_zero(name, options, drawn):
     found = drawn(name).sensitivity(**options)
     table = found.table()
-    assert table.loc["none", "estimate"] == pytest.approx(
+    assert table.loc["none", "mean"] == pytest.approx(
         float(drawn(name).average_effect(**options).mean())
     )
-    assert table.loc["enough for the estimate to reach 0", "estimate"] == pytest.approx(0, abs=1e-9)
+    assert table.loc["enough for the estimate to reach 0", "mean"] == pytest.approx(0, abs=1e-9)
     assert "as strong as x" in repr(found) and ("E-value" in repr(found)) == (
         name in ("binary", "hazard")
     )

@@ -71,7 +71,7 @@ def test_combinations_with_no_rows_are_left_out(regression, train):
 
 def test_the_plot_shows_the_table_and_names_its_intervals(drawn):
     answer = drawn("ordinal")[1].slope("x", by="x > 0.5")
-    axes = answer.plot(0.8, ax=Figure().subplots(4))
+    axes = answer.plot(prob=0.8, ax=Figure().subplots(4))
     rows = answer.table(0.8).loc[2]
     assert axes[1].get_title() == "category 2"
     assert axes[1].get_title("right") == "50% and 80% intervals"

@@ -57,7 +57,7 @@ def test_each_question_is_brute_force_in_every_family(name, drawn, small_chunks)
 
     inner = data.sort_values("x")[1:-1]  # beyond its range a forest is level
     low, high = (mean(fit, inner.assign(x=inner["x"] + step)) for step in (-1e-7, 1e-7))
-    assert_allclose(fit.slope("x", inner).draws, (high - low) / 2e-7, rtol=1e-4, atol=1e-6)
+    assert_allclose(fit.slope("x", data=inner).draws, (high - low) / 2e-7, rtol=1e-4, atol=1e-6)
 
     by_h = fit.predict().assign_coords(h=("row", data["h"].to_numpy())).groupby("h").mean()
     assert_allclose(fit.average(data, by="h").draws, by_h)
@@ -85,7 +85,7 @@ def test_a_column_moves_in_every_term_and_under_every_option(name, column, optio
     assert_allclose(
         fit.contrast(column, shift=0.05, data=data, **options).draws, far - here, atol=1e-12
     )
-    found = fit.slope(column, data, **options).draws
+    found = fit.slope(column, data=data, **options).draws
     assert_allclose(found, (near - here) / 1e-7, rtol=1e-3, atol=1e-6)
 
 
@@ -124,7 +124,7 @@ def test_a_rough_part_has_the_slope_of_derivative(mixed):
     data, fit = mixed
     for column, predictor, factor in [("x", "log(x)", 1 / data["x"]), ("day", "day", 86_400)]:
         rows = psb.derivative(fit, predictor) * np.asarray(factor) * fit.predict()
-        assert_allclose(fit.slope(column, data).draws, rows.mean("row"), rtol=1e-5, atol=1e-9)
+        assert_allclose(fit.slope(column, data=data).draws, rows.mean("row"), rtol=1e-5, atol=1e-9)
 
 
 def test_new_groups_are_those_of_predict_in_any_chunks(drawn, small_chunks):

@@ -30,17 +30,13 @@ class Answer:
     draws : DataArray
         (chain, draw[, category or time][, contrast][, each of `by`]). A combination of subgroups
         that has no rows is NaN. The attribute `long_name` says what the quantity is.
-    null : float or None
-        The value that means no effect.
-    note : str
-        What was averaged over.
     by : tuple of str
         The dimensions of the subgroups.
     """
 
     draws: xr.DataArray
-    null: float | None
-    note: str
+    null: float | None  # the value that means no effect
+    note: str  # what was averaged over
     by: tuple[str, ...]
 
     def table(self, prob: float = PROB) -> pd.DataFrame:
@@ -135,7 +131,7 @@ class Answer:
         draws = others.copy(data=values).assign_coords({by: names}).assign_attrs(long_name=title)
         return replace(self, draws=draws, null=float(scale == "ratio"))
 
-    def plot(self, prob: float = PROB, *, ax: Any = None) -> Any:
+    def plot(self, *, prob: float = PROB, ax: Any = None) -> Any:
         """Plot each row of the table as a dot on its intervals; return the axes.
 
         Subgroups get a panel for each class, time and contrast.

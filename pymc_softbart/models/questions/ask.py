@@ -116,7 +116,7 @@ class Question:
         return self._answer(first, draws, "contrast", title, float(is_ratio), labels)
 
     def slope(self, column: Any) -> Answer:
-        check_scale(self._scale, ("difference", "link"))
+        check_scale(self._scale, ("response", "link"))
         lever, request, source = Lever(self._model, column), self._request, self._walk.first_draw()
         check_smooth(self._model, lever)
         self._leave_out_gaps(lever)

@@ -56,9 +56,9 @@ class Questions:
     def slope(
         self,
         column: str,
-        data: Any = None,
         *,
-        scale: str = "difference",
+        scale: str = "response",
+        data: Any = None,
         by: Any = None,
         weights: Any = None,
         **options: Any,
@@ -69,7 +69,7 @@ class Questions:
         ----------
         column : str
             Of numbers, or of times, whose slope is per day. Rows with no value are left out.
-        scale : {"difference", "link"}
+        scale : {"response", "link"}
             The slope of the prediction, or of the predictor.
         data, by, weights, **options
             As for `average`.
