@@ -1,5 +1,6 @@
 """The API reference as directives of Sphinx. It follows the package's public names by itself."""
 
+import dataclasses
 import inspect
 
 import pymc_softbart as psb
@@ -27,14 +28,13 @@ def is_ours(thing):
 def members(cls):
     """The public methods and properties that this package gives a class, inherited ones too.
 
-    Those of `Model` serve the rest of the package, and not its users.
+    Those of `Model` serve the rest of the package, and not its users, also if overridden.
     """
-    found = {}
-    for base in (each for each in cls.__mro__ if is_ours(each) and each is not Model):
+    found, internal = {}, vars(Model) if issubclass(cls, Model) else ()
+    for base in (each for each in cls.__mro__ if is_ours(each)):
         for name, member in vars(base).items():
-            if not name.startswith("_") and (
-                inspect.isfunction(member) or isinstance(member, property)
-            ):
+            is_public = not name.startswith("_") and name not in internal
+            if is_public and (inspect.isfunction(member) or isinstance(member, property)):
                 found.setdefault(name, member)
     return found
 
@@ -59,7 +59,9 @@ def entries():
 def directive(name, module, thing):
     home = psb.__name__ if name in EXPORTED else module
     kind = "function" if inspect.isfunction(thing) else "class"
-    text = f".. auto{kind}:: {home}.{name}\n"
+    # Users never build a result, and its docstring lists the fields that are for them.
+    signature = "()" if name not in EXPORTED and dataclasses.is_dataclass(thing) else ""
+    text = f".. auto{kind}:: {home}.{name}{signature}\n"
     if kind == "class" and name not in WITHOUT_MEMBERS and members(thing):
         text += f"   :members: {', '.join(members(thing))}\n"
     return f"~{home}.{name}", text

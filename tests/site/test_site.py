@@ -34,7 +34,8 @@ def public_members(cls):
         member = vars(owner)[name]
         function = member.fget if isinstance(member, property) else member
         is_ours = inspect.isfunction(function) and function.__module__.startswith(psb.__name__)
-        if is_ours and owner is not Model and not name.startswith("_"):
+        is_internal = name.startswith("_") or (issubclass(cls, Model) and name in vars(Model))
+        if is_ours and not is_internal:
             yield f"{cls.__name__}.{name}"
 
 
@@ -47,6 +48,7 @@ def test_reference_describes_every_public_name_and_method(pages):
     members = {name for cls in filter(inspect.isclass, CLASSES) for name in public_members(cls)}
     assert {"Fit.predict", "Forest.sigma", "Regression.fit"} <= members
     assert not {*psb.__all__, *psb._OPTIONAL, "Fit", "Diagnosis", *members} - described
+    assert not {"EventStudy.recipe", "Regression.rows", "SoftBARTStep.learned"} & described
 
 
 def test_links_lead_to_files_and_anchors_of_the_site(pages):

@@ -50,12 +50,6 @@ class EventStudy(Regression):
         A column of groups of units whose errors may be related, such as the states of counties.
     **forest
         Settings of `SoftBART` for f.
-
-    Attributes
-    ----------
-    panel : Frame
-        The rows of `data`. The model's own `frame` holds the gains of the treated ones.
-    layout, comparison
     """
 
     fit_class = EventFit
@@ -110,6 +104,7 @@ class EventStudy(Regression):
         forest = forest_settings(forest)
         settings: dict[str, Any] = {"family": "gaussian", "rough": False} | forest
         super().__init__(f"gain ~ .{groups}", gains, **settings)
+        # The panel has the rows of `data`. The model's own frame has the gains of the treated ones.
         self.panel, self._recipe = frame.detached(), (formula, given | forest)
 
     def __repr__(self) -> str:

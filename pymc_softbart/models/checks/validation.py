@@ -24,9 +24,6 @@ class Validation:
         squared `error`; the predicted probabilities `below` and `at_or_below` of its outcome `y`;
         `followed`, by which censoring multiplies its weight in all but the log score; and `kind`,
         which is 0 where that is of a probability, and else numbers the cause whose density it is.
-    title : str
-    classes : int
-        The number of classes; 0 for an outcome of numbers.
     horizon : float
         Where times were cut off; infinite with no censoring.
     disputed : tuple of int
@@ -35,7 +32,7 @@ class Validation:
 
     rows: pd.DataFrame
     title: str
-    classes: int
+    classes: int  # their number; 0 for an outcome of numbers
     horizon: float
     disputed: tuple[int, ...]
 
