@@ -20,7 +20,12 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.graph.replace import _vectorize_node
 from pytensor.graph.rewriting.basic import node_rewriter
-from pytensor.link.numba.dispatch.basic import get_numba_type, numba_funcify, numba_njit
+from pytensor.link.numba.dispatch.basic import (
+    get_numba_type,
+    numba_funcify,
+    numba_njit,
+    register_funcify_default_op_cache_key,
+)
 from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 
 IS_PYMC_5 = pm.__version__.startswith("5.")
@@ -29,6 +34,8 @@ register_logprob = _logprob.register
 register_resize = _change_dist_size.register
 register_vectorize = _vectorize_node.register
 register_support_point = _support_point.register
+register_numba = register_funcify_default_op_cache_key
+compile_for_numba = numba_njit
 
 
 def find(path: str) -> Any:

@@ -23,6 +23,15 @@ def read_horizon(response: Response, horizon: Any) -> float:
     return float(horizon)
 
 
+def survival_family(response: Response) -> Survival:
+    if not isinstance(family := response.family, Survival):
+        raise ValueError(
+            'A question about survival needs the family "hazard", "weibull" or "lognormal", '
+            f"not {family.name!r}."
+        )
+    return family
+
+
 class FollowUp:
     """It gives draws, in any number of parts, and then warns at most once.
 
@@ -38,12 +47,7 @@ class FollowUp:
 
     @property
     def _family(self) -> Survival:
-        if not isinstance(family := self._response.family, Survival):
-            raise ValueError(
-                'A question about survival needs the family "hazard", "weibull" or "lognormal", '
-                f"not {family.name!r}."
-            )
-        return family
+        return survival_family(self._response)
 
     def mean(self, law: Law) -> Floats:
         """Up to the horizon, if there is one."""

@@ -10,7 +10,7 @@ from ...posterior import drawing
 from ...predictors.column import Floats
 from ...support.numbers import check_number
 from ...support.weighted import representative_rows
-from ..families import Survival
+from ..follow_up import survival_family
 from ..model import ModelLaw
 from ..questions.walk import Walk
 from .censoring import aalen_johansen
@@ -36,21 +36,13 @@ class Curves(NamedTuple):
     at_risk: Floats
 
 
-def survival_family(walk: Walk) -> Survival:
-    if not isinstance(family := walk.model.response.family, Survival):
-        raise ValueError(
-            f'Survival curves need a family of times, such as "hazard", not {family.name!r}.'
-        )
-    return family
-
-
 def curves(walk: Walk, frame: Frame, draws: int = _DRAWS, *, as_followed: bool = False) -> Curves:
     """The mean of the rows' curves.
 
     With `as_followed`, or a delayed entry, a row's hazard counts only while the row was at risk.
     That is what the observed curve estimates, whatever entry and censoring depend on.
     """
-    response, family = walk.model.response, survival_family(walk)
+    response, family = walk.model.response, survival_family(walk.model.response)
     counts = response.evidence(frame)
     frame, counts = frame.take(np.flatnonzero(counts)), counts[counts > 0]
     y, cause, entry = response.followed(frame)
@@ -86,7 +78,7 @@ def draw_curves(
 ) -> Any:
     """A curve for the rows of each part. Several causes get a panel each, unless `together`."""
     check_number("prob", prob, 0, 1)
-    response, family = walk.model.response, survival_family(walk)
+    response, family = walk.model.response, survival_family(walk.model.response)
     response.log_density(walk.frame, ModelLaw(walk.model, walk.first_draw()))  # reads all columns
     causes = () if together else family.causes
     axes = drawing.panels(ax, [f"cause {each}" for each in causes] or [""])

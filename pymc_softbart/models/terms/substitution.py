@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph.basic import Apply
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
-from ...adapter.compat import PythonOp
+from ...adapter.compat import PythonOp, compile_for_numba, register_numba
 from ...predictors.column import Floats
 
 _VERSION = 1  # of `_substitute`, in the key of its compiled code
@@ -52,11 +51,11 @@ class Substitution(PythonOp):
         return [-gained @ solved.T, -in_values * (links @ solved), in_values]
 
 
-@register_funcify_default_op_cache_key(Substitution)
+@register_numba(Substitution)
 def _compiled(op: Substitution, **_: Any) -> Any:
-    substitute, is_lower = numba_njit(_substitute), op.is_lower
+    substitute, is_lower = compile_for_numba(_substitute), op.is_lower
 
-    @numba_njit
+    @compile_for_numba
     def substitution(links: Floats, gains: Floats, values: Floats) -> Floats:
         return substitute(links, gains, values, is_lower)
 
