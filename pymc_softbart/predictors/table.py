@@ -90,6 +90,9 @@ def find_columns(wanted: Sequence[str], given: Sequence[str]) -> list[int]:
 def _view(data: Any, role: str) -> Table:
     if isinstance(data, pd.DataFrame):
         # Not through narwhals, which refuses duplicate names even in columns that go unused.
+        labels = data.columns.tolist()
+        if data.columns.is_unique and all(type(label) is str for label in labels):
+            return Table(data.shape, tuple(labels), lambda at: data[labels[at]])  # twice as fast
         return Table(data.shape, tuple(map(str, data.columns)), lambda at: data.iloc[:, at])
     if isinstance(data, pd.Index | pd.api.extensions.ExtensionArray):
         data = pd.Series(data)
