@@ -16,7 +16,7 @@ from .peers import RELEASE, RELEASE_OVER_R
 
 ROOT = Path(__file__).parent.parent
 
-# Programs that run in a checkout, with its own package and benchmarks. A first fit warms the caches.
+# Programs that run in a checkout, with its own package. A first fit warms the caches.
 _FIT = """
 import json, sys, time
 import pymc_softbart as psb
@@ -52,7 +52,7 @@ import pymc_softbart as psb
 from benchmarks.cases import friedman
 from benchmarks.measure import regression, sample
 X, y, X_test, _ = friedman(2400, 10, 0, int(sys.argv[1]))
-fits = [sample(model=regression(X, y, rough=each), draws=200, tune=60, chains=1) for each in (1, 2400)]
+fits = [sample(model=regression(X, y, rough=n), draws=200, tune=60, chains=1) for n in (1, 2400)]
 seconds = np.zeros((3, 2))
 for turn, each in np.ndindex(3, 2):
     with threadpool_limits(int(sys.argv[2])):
