@@ -124,10 +124,8 @@ class Sweeper:
     name = "soft"
 
     def __init__(self, workspace: Workspace, part: slice) -> None:
-        priors, ((nodes, hyper, _), rows, systems, self._job) = (
-            workspace.priors[part],
-            workspace.work,
-        )
+        priors = workspace.priors[part]
+        (nodes, hyper, _), rows, systems, self._job = workspace.work
         self.prior, self.state = priors[0], workspace.forests[part][0]
         self.size = len(priors) * workspace.size
         self.moves_trees = len(priors) == len(workspace.priors)
