@@ -59,7 +59,7 @@ def _clip(_context: Any, _value: Any, _bound: Any) -> Any:
 def apply_logistic(x: Array, cut: float, bandwidth: float, reach: Array, left: Array) -> None:
     """Set ``left = reach / (1 + exp((x - cut) / bandwidth))``, a step at bandwidth 0."""
     use_widest_vectors()
-    if bandwidth < 1e-300:  # its inverse would overflow
+    if abs(bandwidth) < 1e-300:  # its inverse would overflow. A negative one turns the gate
         for row in range(len(left)):
             left[row] = reach[row] if x[row] <= cut else 0.0
         return
