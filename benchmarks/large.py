@@ -54,7 +54,7 @@ def run():
         X, y, X_test, y_test = data = fold(name, 0)
         peers = {each: boosting(each, X, y, X_test) for each in ("LightGBM", "CatBoost")}
         errors = {each: np.sqrt(np.mean((peers[each][0] - y_test) ** 2)) for each in peers}
-        for is_robust in (False, True) if name in ("ames", "hotel") else (False,):
+        for is_robust in (False, True) if name == "ames" else (False,):
             row = {"data": name + ", Student-t" * is_robust, "rows": len(y), **errors}
             row |= _score(*data, is_robust)
             row["rmse / better"] = row["rmse"] / min(errors.values())

@@ -53,7 +53,7 @@ def test_the_check_can_be_turned_off(mirrored, caplog, option):
 
 
 def test_chains_that_agree_pass_in_silence(data, build, sample, caplog):
-    sample(build(data.X[:40], data.y[:40], sigma=1.0, leaf_scale=0.2), 300, **CHECKED)
+    sample(build(data.X[:40], data.y[:40], sigma=1.0, leaf_scale=0.2, sparse=False), 300, **CHECKED)
     assert not said(caplog)
 
 

@@ -110,13 +110,14 @@ def fit(sparse_data, tmp_path_factory):
         mu = pm.Deterministic("mu", f + pm.Normal("slope", 0, 5) * (X["time"].to_numpy() - 0.5))
         pm.Normal("y", mu, pm.HalfNormal("sigma", 1), observed=y)
         idata = pm.sample(
-            draws=600,
+            draws=1200,
             tune=400,
             chains=2,
             cores=1,
             progressbar=False,
             random_seed=3,
             softbart={"sweeps": 3},
+            target_accept=0.95,  # at the default, an occasional chain diverges
             compute_convergence_checks=False,
         )
     path = str(tmp_path_factory.mktemp("posterior") / "fit.nc")
