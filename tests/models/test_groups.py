@@ -217,3 +217,12 @@ def test_the_summary_prints_in_sections(drawn):
         *("Family:", "sigma", "Fit:", "r_squared"),
     ]
     assert type(summary.round(2)) is pd.DataFrame
+
+
+@pytest.mark.parametrize("slopes", ["x", "x + z + w"])
+def test_slopes_add_only_their_own_dimensions(slopes):
+    data = pd.DataFrame(np.random.default_rng(0).random((40, 4)), columns=["y", "x", "z", "w"])
+    data["county"] = np.arange(40) % 5
+    model = psb.Regression(f"y ~ 1 + (1 + {slopes} | county)", data).model
+    assert set(model.coords) == {"row", "county", "county_term", "county_pair"}
+    assert tuple(model.named_vars_to_dims["county_raw_1"]) == ("county",)

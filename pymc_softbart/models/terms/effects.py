@@ -74,7 +74,7 @@ def declare_effects(
     if many:
         pivot = int(np.argsort(information[0])[count // 2])
         information = np.column_stack([np.delete(information, pivot, 1), information.mean(axis=1)])
-    ratio, dims = _ratio(sds * _diagonal(factor), information), None if many else dim
+    ratio, dims = _ratio(sds * _diagonal(factor), information), None if many else (dim,)
     pieces, model = _pieces(size, many, stacked), pm.modelcontext(None)
     if size == 1:
         raw = [pm.Normal(stem + end, 0, ratio[at], dims=dims) for end, at in pieces.items()]
