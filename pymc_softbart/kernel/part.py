@@ -97,7 +97,7 @@ class AddedPart(Part, Protocol):
     is_optional: bool
 
     def start(self, size: float) -> None:
-        """Set the scale of a blank part, so that the sum of its values has this prior sd."""
+        """Set the scale early in warm-up, so that the sum of its values has this prior sd."""
 
     def leave_out(self, columns: NDArray[np.bool_]) -> None:
         """Use some columns no more."""

@@ -104,8 +104,6 @@ def fitted(interpreter):
         rng, options = np.random.default_rng(SEED), {"softbart": {"sweeps": 2}, "tune": 80}
         if name in WITH_BOXES:
             options = {"tune": 500 if name in ROUGH else 200}
-        if name == "rough_poisson":  # at the default, some chains lose their boxes in warm-up
-            options["softbart"] = {"sweeps": {"rough": 3}}
         with pm.Model() as model, pytensor.config.change_flags(mode=interpreter):
             truth = MODELS[name](rng, rng.random((ROWS.get(name, 250), 4)))
             if not all(rv.name.endswith("_forest") for rv in model.free_RVs):
