@@ -242,13 +242,22 @@ def _plain_terms(terms: list[ModelTerm]) -> list[ModelTerm]:
 
 
 class ModelLaw:
-    """The `Law` of a model at the rows of a source. Each part is computed when first needed."""
+    """The `Law` of a model at the rows of a source. Each part is computed when first needed.
 
-    def __init__(self, model: Model, source: Source) -> None:
+    `predictors` holds the linear predictors that have been read, and may be shared between laws.
+    """
+
+    def __init__(
+        self, model: Model, source: Source, predictors: dict[str, Any] | None = None
+    ) -> None:
         self._model, self._source = model, source
+        self._predictors = {} if predictors is None else predictors
 
     def __getitem__(self, predictor: str) -> Any:
-        return reduce(add, (term.value(self._source) for term in self._model.predictors[predictor]))
+        if predictor not in self._predictors:
+            values = (term.value(self._source) for term in self._model.predictors[predictor])
+            self._predictors[predictor] = reduce(add, values)
+        return self._predictors[predictor]
 
     def __contains__(self, predictor: str) -> bool:
         return predictor in self._model.predictors

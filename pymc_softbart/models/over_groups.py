@@ -58,7 +58,7 @@ def expected(model: Model, source: Source, quantity: Callable[[Law], Floats]) ->
     if not is_population(source.groups):
         return quantity(ModelLaw(model, source))
     centres: dict[str, Floats] = {}
-    typical = quantity(_Shifted(model, source, centres, {}))
+    typical = quantity(ModelLaw(model, source, centres))
     # Each dimension as its predictor, and an sd that is 0 for all classes but one.
     axes: list[tuple[str, Floats]] = []
     for name in centres:
@@ -77,18 +77,16 @@ def expected(model: Model, source: Source, quantity: Callable[[Law], Floats]) ->
 
 
 class _Shifted(ModelLaw):
-    """A law whose predictors are moved from their `centres`, which it fills in as they are read."""
+    """A law whose predictors are moved from their `centres`."""
 
     def __init__(
         self, model: Model, source: Source, centres: dict[str, Floats], shifts: dict[str, Any]
     ) -> None:
-        super().__init__(model, source)
-        self._centres, self._shifts = centres, shifts
+        super().__init__(model, source, centres)
+        self._shifts = shifts
 
     def __getitem__(self, predictor: str) -> Any:
-        if predictor not in self._centres:
-            self._centres[predictor] = super().__getitem__(predictor)
-        return self._centres[predictor] + self._shifts.get(predictor, 0.0)
+        return super().__getitem__(predictor) + self._shifts.get(predictor, 0.0)
 
 
 def _normal_rule(dimensions: int) -> tuple[Floats, Floats]:

@@ -12,6 +12,7 @@ import pymc_softbart as psb
 from benchmarks.multilevel_cases import simulate
 from pymc_softbart.models.checks.censoring import aalen_johansen
 from pymc_softbart.models.families import FAMILIES
+from pymc_softbart.models.source import StoredDraws
 
 pytestmark = pytest.mark.filterwarnings("ignore:Follow-up ends")
 
@@ -54,6 +55,14 @@ def test_a_density_adds_up_between_its_quantiles(name, drawn):
         grid = np.linspace(low, high, 2001)
         density = fit.predict(row, kind="density", outcomes=grid).values.ravel()
         assert integrate.trapezoid(density, grid) == pytest.approx(0.2, abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["hazard", "hurdle_gamma"])
+def test_each_forest_is_evaluated_once_for_all_outcomes(name, drawn, monkeypatch):
+    (case, fit), asked, forest = drawn(name), [], StoredDraws.forest
+    monkeypatch.setattr(StoredDraws, "forest", lambda *a: asked.append(a[1]) or forest(*a))
+    fit.predict(case.data[:2], kind="density", outcomes=[1, 2, 3])
+    assert len(asked) == len(set(asked)) > 1
 
 
 @pytest.mark.parametrize("name", ["hazard", "mixture", "hurdle_gamma", "zero_inflated_poisson"])
