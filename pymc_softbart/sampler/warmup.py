@@ -22,6 +22,7 @@ SPARSE_FROM = 50  # earlier, sparsity would lock true predictors out
 ADDED_FROM = 50  # started with the soft trees, an added part would take their smooth signal
 SHORTEST = 60  # forests that start blank get this many, whatever `tune` is
 HELD = 90  # until here an added part's scale is reset, or its small first values would shrink it
+SETTLING = 110  # but a short warm-up leaves it this many draws to come down from there
 TRIAL = 130  # until here an added part is swept at every draw, however small it is
 RESCUE, STUCK = 200, 5  # until here, a chain that rejects so many draws in a row climbs again
 REFRESH = 50  # draws between costly expansions
@@ -81,6 +82,7 @@ class WarmUp:
         self._planner, self._memory, tune = planner, planner.memory, tune or 1000
         self._sites, longer = [*planner.sites, *planner.shared], max(tune / 1000, 1)
         self._surveys = {*SURVEYS, *(round(longer * draw) for draw in LATE_SURVEYS)}
+        self._held_until = min(HELD, tune - SETTLING)
         self._offsets_until = min(longer * OFFSETS_UNTIL, max(tune // 2, SHORTEST))
 
     def reach_level(self, x: Vector) -> None:
@@ -116,7 +118,9 @@ class WarmUp:
                 sweeps = min(self._planner.soft_sweeps(site)[0], 2)
                 climbs[site] = Climb(site, sweeps, self._memory.dial(RADIUS, site.key))
         for site in self._planner.sites if draw >= ADDED_FROM else ():
-            for part in (part for part in site.forest.added if part.is_blank or draw < HELD):
+            for part in (
+                part for part in site.forest.added if part.is_blank or draw < self._held_until
+            ):
                 part.start(_START * _noise(site))
         offsets, trial = draw < self._offsets_until, float(draw < TRIAL)
         return Stage(climbs, draw >= CLIMB, offsets, draw >= ADDED_FROM, trial, False)
