@@ -84,8 +84,7 @@ def install(extra):
     if not stamp.exists() or stamp.read_bytes() != project:
         print(f"Installing into {ENVIRONMENT.name}, which takes a few minutes.", flush=True)
         options = lowest_versions(project.decode()) if TASK == "lowest" else []
-        if SUFFIX:  # a short run imports few of the modules that pip would compile
-            options.append("--no-compile")
+        options.append("--no-compile")  # a run imports few of the modules that pip would compile
         python("-m", "pip", "install", "--quiet", "--editable", f".[{extra}]", *options)
         stamp.write_bytes(project)
 
