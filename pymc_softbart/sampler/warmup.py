@@ -118,10 +118,9 @@ class WarmUp:
                 sweeps = min(self._planner.soft_sweeps(site)[0], 2)
                 climbs[site] = Climb(site, sweeps, self._memory.dial(RADIUS, site.key))
         for site in self._planner.sites if draw >= ADDED_FROM else ():
-            for part in (
-                part for part in site.forest.added if part.is_blank or draw < self._held_until
-            ):
-                part.start(_START * _noise(site))
+            for part in site.forest.added:
+                if part.is_blank or draw < self._held_until:
+                    part.start(_START * _noise(site))
         offsets, trial = draw < self._offsets_until, float(draw < TRIAL)
         return Stage(climbs, draw >= CLIMB, offsets, draw >= ADDED_FROM, trial, False)
 
