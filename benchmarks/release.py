@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
@@ -16,7 +16,7 @@ from .peers import RELEASE, RELEASE_OVER_R
 
 ROOT = Path(__file__).parent.parent
 
-# Programs that run in a checkout, with its own package. A first fit warms the caches.
+# Programs that run in a checkout, with its own package and benchmarks. A first fit warms the caches.
 _FIT = """
 import json, sys, time
 import pymc_softbart as psb
@@ -34,11 +34,12 @@ _CAUSAL = """
 import json, sys, time
 import pandas as pd
 import pymc_softbart as psb
-from benchmarks.measure import QUIET, accuracy, mixing
+from benchmarks.measure import accuracy, mixing
 data, effect = pd.read_pickle(sys.argv[1])
-psb.CausalForest("y ~ .", data.head(600), treatment="a").fit(draws=5, tune=60, chains=1, **QUIET)
+run = {"chains": 1, "quiet": True, "compute_convergence_checks": False, "var_names": []}
+psb.CausalForest("y ~ .", data.head(600), treatment="a").fit(draws=5, tune=60, **run)
 start = time.process_time()
-fit = psb.CausalForest("y ~ .", data, treatment="a").fit(chains=1, random_seed=0, **QUIET)
+fit = psb.CausalForest("y ~ .", data, treatment="a").fit(random_seed=0, **run)
 seconds, draws = time.process_time() - start, fit.conditional_effect().values
 ess = {"ESS of rows": draws[..., :500], "ESS of the average": draws.mean(-1, keepdims=True)}
 ess = {name: mixing(each)["ess"] for name, each in ess.items()}
@@ -53,44 +54,47 @@ from benchmarks.cases import friedman
 from benchmarks.measure import regression, sample
 X, y, X_test, _ = friedman(2400, 10, 0, int(sys.argv[1]))
 fits = [sample(model=regression(X, y, rough=n), draws=200, tune=60, chains=1) for n in (1, 2400)]
-seconds = np.zeros((3, 2))
-for turn, each in np.ndindex(3, 2):
-    with threadpool_limits(int(sys.argv[2])):
+seconds = np.zeros((5, 2, 2))
+for turn, threads, each in np.ndindex(seconds.shape):
+    with threadpool_limits(1 + threads):
         start = time.perf_counter()
         psb.predict(fits[each][0], X_test)
-        seconds[turn, each] = time.perf_counter() - start
-soft, whole = seconds.min(axis=0)
-each = 1e12 * (whole - soft) / 200 / 2400 / len(X_test)
-print(json.dumps({"s with no boxes": soft, "s with boxes": whole, "ps a box and row": each}))
+        seconds[turn, threads, each] = time.perf_counter() - start
+(soft, whole), (soft_2, whole_2) = np.median(seconds, axis=0)
+each = 1e12 / 200 / 2400 / len(X_test)
+found = {"s with no boxes": soft, "s with boxes": whole, "s with boxes, two threads": whole_2}
+found |= {"ps a box": each * (whole - soft), "ps a box, two threads": each * (whole_2 - soft_2)}
+print(json.dumps(found))
 """
 
 
-@contextmanager
-def _versions():
-    """A function that runs a program in both, and gives a table with a row for each.
+def _run_in(folder, program, *arguments):
+    path = os.pathsep.join([str(folder), os.environ.get("PYTHONPATH", "")])
+    command = [sys.executable, "-c", program, *map(str, arguments)]
+    output = subprocess.check_output(command, cwd=folder, env=os.environ | {"PYTHONPATH": path})
+    return json.loads(output.splitlines()[-1])
+
+
+@cache
+def _checkouts():
+    """The release's and this one. Both are compiled, so that timed fits start together."""
+    old = ROOT / "build" / RELEASE
+    old.mkdir(parents=True, exist_ok=True)
+    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
+    for folder in (old, ROOT):
+        _run_in(folder, _FIT, 500, 5, 0, 1, 5)
+    return old, ROOT
+
+
+def _run_both(program, *arguments, at_once=True):
+    """A table with a row for each version.
 
     They run at once, since a machine's speed drifts, unless they need more than a core.
     """
-
-    def run_both(program, *arguments, at_once=True):
-        command = [sys.executable, "-c", program, *map(str, arguments)]
-
-        def run_in(folder):
-            path = os.pathsep.join([str(folder), os.environ.get("PYTHONPATH", "")])
-            output = subprocess.check_output(
-                command, cwd=folder, env=os.environ | {"PYTHONPATH": path}
-            )
-            return json.loads(output.splitlines()[-1])
-
-        with ThreadPoolExecutor(1 + at_once) as pool:
-            rows = list(pool.map(run_in, (old, ROOT)))
-        return pd.DataFrame(rows, pd.Index(["0.2", "current"], name="version"))
-
-    with tempfile.TemporaryDirectory() as old:
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
-        run_both(_FIT, 500, 5, 0, 1, 5)  # compiles, so that the timed fits start together
-        yield run_both
+    with ThreadPoolExecutor(1 + at_once) as pool:
+        rows = list(pool.map(lambda folder: _run_in(folder, program, *arguments), _checkouts()))
+    return pd.DataFrame(rows, pd.Index(["0.2", "current"], name="version"))
 
 
 def _joined(tables, name):
@@ -100,28 +104,25 @@ def _joined(tables, name):
 def run(seeds=3):
     """Friedman's function at the defaults: means over seeds of the sampler."""
     tables = {}
-    with _versions() as run_both:
-        for size, over_r in RELEASE_OVER_R.items():
-            table = sum(run_both(_FIT, *size, seed, 4, 1000) for seed in range(seeds)) / seeds
-            table["ess / s"] = table["ess"] / table["cpu_s"]
-            table["times R"] = over_r * table["ess / s"] / table["ess / s"]["0.2"]
-            tables["{} x {}".format(*size)] = table
+    for size, over_r in RELEASE_OVER_R.items():
+        table = sum(_run_both(_FIT, *size, seed, 4, 1000) for seed in range(seeds)) / seeds
+        table["ess / s"] = table["ess"] / table["cpu_s"]
+        table["times R"] = over_r * table["ess / s"] / table["ess / s"]["0.2"]
+        tables["{} x {}".format(*size)] = table
     return _joined(tables, "case")
 
 
 def causal():
     """One default chain on each ACIC problem."""
     tables = {}
-    with _versions() as run_both, tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder:
         for number in range(1, 6):
             pd.to_pickle(causal_cases.acic(number)[:2], path := Path(folder) / "case.pkl")
-            table = tables[number] = run_both(_CAUSAL, path)
+            table = tables[number] = _run_both(_CAUSAL, path)
             table["time / 0.2's"] = table["cpu_s"] / table["cpu_s"]["0.2"]
     return _joined(tables, "problem")
 
 
 def prediction(rows=20_000):
     """The time that passes, for 200 draws."""
-    with _versions() as run_both:
-        tables = {n: run_both(_PREDICTION, rows, n, at_once=False) for n in (1, 2)}
-    return _joined(tables, "threads")
+    return _run_both(_PREDICTION, rows, at_once=False).reset_index()

@@ -18,7 +18,7 @@ from pymc_softbart.term.spec import make_spec
 
 from .cases import friedman
 from .friedman import sweep_seconds
-from .measure import accuracy, in_own_process, mixing, regression, sample
+from .measure import QUIET, accuracy, in_own_process, mixing, regression, sample
 from .peers import bartz, boosting
 
 _FIRST_DRAW = """
@@ -89,9 +89,9 @@ def _chain(rows, seed=0, **options):
     X, y, X_test, _ = friedman(rows, 10, 0)
     sample(model=regression(X[:600], y[:600]), draws=5, tune=60, chains=1)  # loads the kernel
     options |= {"var_names": ["f_forest", "sigma"], "random_seed": seed}
-    model, start = regression(X, y), time.perf_counter()
-    idata, seconds = sample(model=model, chains=1, **options)
-    took = {"seconds": time.perf_counter() - start, "cpu_s": seconds, "peak GB": _peak_gigabytes()}
+    idata, seconds = sample(model=regression(X, y), chains=1, **options)
+    waited = idata.posterior.attrs["sampling_time"]
+    took = {"seconds": waited, "cpu_s": seconds, "peak GB": _peak_gigabytes()}
     return psb.predict(idata, X_test).values, took
 
 
@@ -127,15 +127,31 @@ def million(rows=1_000_000):
     )
 
 
-def threads(rows=200_000, draws=150):
+def _with_levels(rows, count):
+    X, y, *_ = friedman(rows, 10, 0)
+    data = pd.DataFrame(X).add_prefix("x").assign(y=y)
+    psb.Regression("y ~ .", data.head(600)).fit(draws=5, tune=60, chains=1, **QUIET)  # compiles
+    data["place"] = pd.Categorical(np.random.default_rng(1).integers(count, size=rows))
+    start = time.process_time()
+    psb.Regression("y ~ .", data).fit(draws=5, tune=60, chains=1, random_seed=0, **QUIET)
+    return {"levels": count, "cpu_s": time.process_time() - start, "peak GB": _peak_gigabytes()}
+
+
+def levels(rows=1_000_000):
+    """A short fit of a ready-made model with one more column, a category."""
+    return pd.DataFrame([in_own_process(_with_levels, rows, count) for count in (5, 50_000)])
+
+
+def threads(rows=200_000, tune=130, draws=70):
     """A short chain of each kind. The boxes are held busy, as they are on most real tables."""
     table = []
     for name, sweeps in {"soft trees": {"rough": 1e-9}, "with boxes": {"rough": 0.6}}.items():
         runs = [
-            _chain(rows, draws=draws, tune=draws, softbart={"threads": n, "sweeps": sweeps})
-            for n in (1, 2)
+            _chain(rows, draws=draws, tune=tune, softbart={"threads": n, "sweeps": sweeps})
+            for n in (1, 2, 2, 1)  # which cancels a steady drift of the machine's speed
         ]
-        one, two = (took["seconds"] for _, took in runs)
+        seconds = np.array([took["seconds"] for _, took in runs])
+        one, two = (seconds[:2] + seconds[:1:-1]) / 2
         row = {"model": name, "s with one": one, "s with two": two, "times as fast": one / two}
         table.append(row | {"same draws": np.array_equal(runs[0][0], runs[1][0])})
     return pd.DataFrame(table)

@@ -262,7 +262,7 @@ class ModelLaw:
     def __contains__(self, predictor: str) -> bool:
         return predictor in self._model.predictors
 
-    @cached_property
+    @property
     def eta(self) -> Any:
         return self[MEAN]
 
