@@ -16,7 +16,7 @@ from .peers import RELEASE, RELEASE_OVER_R
 
 ROOT = Path(__file__).parent.parent
 
-# Programs that run in a checkout, with its own package and benchmarks. A first fit warms the caches.
+# Programs that run in a checkout, with its package and benchmarks. A first fit warms the caches.
 _FIT = """
 import json, sys, time
 import pymc_softbart as psb
