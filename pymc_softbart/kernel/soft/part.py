@@ -47,8 +47,8 @@ class SoftTrees(Sweeper):
         slots = self._used_nodes()["slot"]
         return self._rows.basis[np.append(CONSTANT_SLOT, slots[slots >= 0]), : self.size]
 
-    def leaf_design(self) -> Vector:
-        """(leaves, rows) what a unit of each of the `standard_leaves` adds to f."""
+    def leaf_loadings(self) -> Vector:
+        """(leaves, 1 + splits) what a unit of each of the `standard_leaves` adds of the `basis`."""
         nodes = self._used_nodes()
         is_leaf, roots = nodes["column"] == LEAF, np.flatnonzero(nodes["depth"] == 0)
         root, leaf = np.repeat(roots, nodes["end"][roots]), np.cumsum(is_leaf) - 1
@@ -58,7 +58,7 @@ class SoftTrees(Sweeper):
         signs[leaf[roots + nodes["end"][roots] - 1], 0] = 1.0
         for field, sign in (("right", 1.0), ("end", -1.0)):
             signs[leaf[root[splits] + nodes[field][splits] - 1], 1 + np.arange(len(splits))] = sign
-        return (self.scale * signs) @ self.basis()
+        return self.scale * signs
 
     def standard_leaves(self) -> Vector:
         """The soft trees' leaves, in units of their prior sd."""

@@ -36,22 +36,25 @@ class Flow(NamedTuple):
         trees, rows = [s.forest.trees for s in self.sites], [s.target.rows for s in self.sites]
         if sum(each.leaves.sum() for each in trees) > PATH_LEAVES:
             return Info()
-        designs = [site.forest.centre(site.forest.trees.leaf_design()) for site in self.sites]
+        # The work on rows uses a function for each split, since splits are fewer than leaves.
+        bases = [site.forest.centre(site.forest.trees.basis()) for site in self.sites]
+        loadings = [each.leaf_loadings() for each in trees]
         loose, x = self.loose and self.loose.ridge, state.x.copy()
-        ends, free = np.cumsum([len(each) for each in designs]), len(loose.duals) if loose else 0
+        ends, free = np.cumsum([len(each) for each in loadings]), len(loose.duals) if loose else 0
         start = np.concatenate([*(each.standard_leaves() for each in trees), np.zeros(free)])
         is_leaf = np.arange(len(start)) < ends[-1]
-        if (whiten := self._whitening(designs, state)) is None:
+        if (whiten := self._whitening(loadings, bases, state)) is None:
             return Info()
+        forests = list(zip(rows, loadings, bases, strict=True))
 
         def visit(place: Vector) -> tuple[float, Vector]:
             x[:], (*changes, others) = state.x, np.split(place - start, ends)
-            for at, design, change in zip(rows, designs, changes, strict=True):
-                x[at] += change @ design
+            for (at, loading, basis), change in zip(forests, changes, strict=True):
+                x[at] += (change @ loading) @ basis
             if loose:
                 loose.move(x, others)
             value, gradient = state.density(x)
-            pulls = [design @ gradient[at] for at, design in zip(rows, designs, strict=True)]
+            pulls = [loading @ (basis @ gradient[at]) for at, loading, basis in forests]
             pulls += [loose.directions @ gradient[loose.entries]] if loose else []
             return value, whiten @ (np.concatenate(pulls) - place * is_leaf)
 
@@ -69,18 +72,24 @@ class Flow(NamedTuple):
                 each.set_standard_leaves(own)
         return Info([(self.leap, accepted)])
 
-    def _whitening(self, designs: list[Vector], state: State) -> Vector | None:
+    def _whitening(
+        self, loadings: list[Vector], bases: list[Vector], state: State
+    ) -> Vector | None:
         """The inverse of the mass matrix's lower Cholesky factor."""
-        (curvatures, ties), prior = self._curvatures(state), np.eye(sum(map(len, designs)))
+        (curvatures, ties), prior = self._curvatures(state), np.eye(sum(map(len, loadings)))
         if self.loose:
-            designs = [np.vstack([*designs, self.loose.terms.design])]
-            prior = scipy.linalg.block_diag(prior, self.loose.terms.precision)
-        weighed = [d * np.sqrt(each) for d, each in zip(designs, curvatures, strict=True)]
-        ends = np.cumsum([0, *map(len, designs)])
-        mass = scipy.linalg.block_diag(*(each @ each.T for each in weighed)) + prior
+            terms = self.loose.terms
+            bases = [np.vstack([*bases, terms.design])]
+            loadings = [scipy.linalg.block_diag(*loadings, np.eye(len(terms.design)))]
+            prior = scipy.linalg.block_diag(prior, terms.precision)
+        weighed = [b * np.sqrt(each) for b, each in zip(bases, curvatures, strict=True)]
+        ends = np.cumsum([0, *map(len, loadings)])
+        own = [a @ (b @ b.T) @ a.T for a, b in zip(loadings, weighed, strict=True)]
+        mass = scipy.linalg.block_diag(*own) + prior
         tied = mass.copy()
         for (first, second), tie in ties.items():
-            block = (weighed[first] * tie) @ weighed[second].T
+            products = (weighed[first] * tie) @ weighed[second].T
+            block = loadings[first] @ products @ loadings[second].T
             tied[ends[first] : ends[first + 1], ends[second] : ends[second + 1]] = block
         for matrix in (tied, mass):
             factor, failed = scipy.linalg.lapack.dpotrf(matrix, lower=True)
