@@ -1,6 +1,7 @@
 """Simulated problems with a known answer."""
 
 import numpy as np
+import pandas as pd
 
 
 def friedman_mean(X):
@@ -25,3 +26,9 @@ def waves(n, seed, n_test=500):
     height, shift, level, *_, time = X.T
     mean = (1 + 2 * height) * np.sin(np.pi * (6 * time + shift)) + 2 * level
     return X[:n], rng.normal(mean[:n], 0.5), X[n:], mean[n:]
+
+
+def friedman_table(rows, columns):
+    """The training rows of `friedman` as a frame, with the columns x0, x1, ... and y."""
+    X, y, *_ = friedman(rows, columns, 0)
+    return pd.DataFrame(X).add_prefix("x").assign(y=y)

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 import pymc_softbart as psb
 
-from .cases import friedman
+from .cases import friedman_table
 from .measure import QUIET, in_own_process, timed_fit
 
 _ONE_CHAIN = {"chains": 1, "random_seed": 0} | QUIET
@@ -27,13 +27,8 @@ def _timed(call, *arguments, **options):
         return call(*arguments, **options), time.process_time() - start
 
 
-def _table(rows, columns):
-    X, y, *_ = friedman(rows, columns, 0)
-    return pd.DataFrame(X).add_prefix("x").assign(y=y)
-
-
 def _first_fit(count):
-    data = _table(400, 5).assign(school=np.arange(400) % 10)
+    data = friedman_table(400, 5).assign(school=np.arange(400) % 10)
     data["site"] = pd.Categorical(np.random.default_rng(0).integers(count, size=400))
     start = sum(os.times()[:4])  # with the C compiler's
     psb.Regression("y ~ x0 + site + (1 + site | school)", data).fit(draws=2, tune=2, **_ONE_CHAIN)
@@ -54,7 +49,7 @@ def effects(counts=(2, 30)):
 
 
 def _summary(rows, draws):
-    fit = psb.Regression("y ~ .", _table(rows, 5)).fit(draws=draws, tune=100, **_ONE_CHAIN)
+    fit = psb.Regression("y ~ .", friedman_table(rows, 5)).fit(draws=draws, tune=100, **_ONE_CHAIN)
     _timed(type(fit)(fit.definition, fit.idata.isel(draw=slice(8))).summary)  # compiles
     (table, seconds), (means, whole) = _timed(fit.summary), _timed(fit.predict)
     signal = means.values.var(axis=-1)
@@ -74,7 +69,7 @@ def summary(sizes=(5_000, 50_000), draws=300):
 
 
 def _jobs(count):
-    data = _table(200, count)
+    data = friedman_table(200, count)
     model, building = _timed(psb.Regression, "y ~ .", data)
     fit = model.fit(draws=10, tune=10, **_ONE_CHAIN)
     return {
@@ -102,7 +97,7 @@ def _peak_megabytes(call, *arguments):
 
 def dependence(rows=1_000, count=1_000):
     """The memory of a fit's partial dependence with 100 draws, beside that of its forest alone."""
-    fit = psb.Regression("y ~ .", _table(rows, count)).fit(draws=100, tune=20, **_ONE_CHAIN)
+    fit = psb.Regression("y ~ .", friedman_table(rows, count)).fit(draws=100, tune=20, **_ONE_CHAIN)
     X = fit.predictors()
     _timed(psb.partial_dependence, fit, X.head(2), "x0")  # compiles
     plain = _peak_megabytes(psb.partial_dependence, fit, X, "x0")
@@ -111,7 +106,7 @@ def dependence(rows=1_000, count=1_000):
 
 
 def _causal(rows, draws):
-    data, rng = _table(rows, 10), np.random.default_rng(1)
+    data, rng = friedman_table(rows, 10), np.random.default_rng(1)
     chances = ndtr((data["x3"] * 2 + 2 * np.sin(np.pi * data["x0"] * data["x1"]) - 2) * 0.8)
     data["a"] = 1 * (rng.random(rows) < chances)
     data["y"] += data["a"] * (1 + 4 * data["x4"])

@@ -16,7 +16,7 @@ from pymc_softbart.kernel.part import Likelihood
 from pymc_softbart.predictors import Encoding
 from pymc_softbart.term.spec import make_spec
 
-from .cases import friedman
+from .cases import friedman, friedman_table
 from .friedman import sweep_seconds
 from .measure import QUIET, accuracy, in_own_process, mixing, regression, sample
 from .peers import bartz, boosting
@@ -128,8 +128,7 @@ def million(rows=1_000_000):
 
 
 def _with_levels(rows, count):
-    X, y, *_ = friedman(rows, 10, 0)
-    data = pd.DataFrame(X).add_prefix("x").assign(y=y)
+    data = friedman_table(rows, 10)
     psb.Regression("y ~ .", data.head(600)).fit(draws=5, tune=60, chains=1, **QUIET)  # compiles
     data["place"] = pd.Categorical(np.random.default_rng(1).integers(count, size=rows))
     start = time.process_time()
@@ -150,8 +149,8 @@ def threads(rows=200_000, tune=130, draws=70):
             _chain(rows, draws=draws, tune=tune, softbart={"threads": n, "sweeps": sweeps})
             for n in (1, 2, 2, 1)  # which cancels a steady drift of the machine's speed
         ]
-        seconds = np.array([took["seconds"] for _, took in runs])
-        one, two = (seconds[:2] + seconds[:1:-1]) / 2
+        first, second, third, last = (took["seconds"] for _, took in runs)
+        one, two = (first + last) / 2, (second + third) / 2
         row = {"model": name, "s with one": one, "s with two": two, "times as fast": one / two}
         table.append(row | {"same draws": np.array_equal(runs[0][0], runs[1][0])})
     return pd.DataFrame(table)
