@@ -1,7 +1,7 @@
 """Sweeps of a centred forest, ``f = h - mean(h)``, by a kernel that knows only h.
 
 The kernel is given a quadratic in f plus a *lift*, which rises with the mean of h. To the kernel
-that is a quadratic in h.
+that is a quadratic in h. A lift is made just before each sweep.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from .survey.offsets import LinearTerms
 
 
 class NoLift:
-    """For a forest that is not centred. The others are made just before a sweep."""
+    """For a forest that is not centred, or a quadratic that ignores the level of f."""
 
     lift: Vector | float = 0.0
 
@@ -59,17 +59,15 @@ class Drawn(NoLift):
 
     def __init__(self, site: BaseSite, x: Vector, rng: Generator) -> None:
         self._site, self._means, scales = site, site.forest.means, site.trees.scales[:, 0]
-        self._sd = (self._sums(site.surrogate.quadratic.weight) + scales**-2) ** -0.5
+        self._sd = (site.surrogate.quadratic.level_curvature(len(scales)) + scales**-2) ** -0.5
         self._z = rng.standard_normal(len(scales))
         self._lifts = self._centre(x) + self._sd * self._z
         self.lift = self._lifts.repeat(site.forest.size)
 
-    def _sums(self, rows: Vector) -> Vector:
-        return rows.reshape(len(self._means), -1).sum(axis=1)
-
     def _centre(self, x: Vector) -> Vector:
         surrogate, fit = self._site.surrogate, x[self._site.target.rows]
-        return self._sums(surrogate.quadratic.gradient_at(surrogate.total(x, fit))) * self._sd**2
+        gradient = surrogate.quadratic.gradient_at(surrogate.total(x, fit))
+        return gradient.reshape(len(self._means), -1).sum(axis=1) * self._sd**2
 
     def close(self, x: Vector) -> float:
         lifts = self._lifts + self._site.forest.means - self._means
@@ -78,7 +76,7 @@ class Drawn(NoLift):
 
 
 def make_lift(site: BaseSite, x: Vector, rng: Generator) -> NoLift:
-    if not site.trees.prior.centred:
+    if not site.trees.prior.centred or site.surrogate.quadratic.flat:
         return NoLift()
     if site.surrogate.linear is not None:
         root, design = np.sqrt(site.surrogate.quadratic.weight), site.surrogate.linear[1].design

@@ -59,6 +59,14 @@ class Quadratic:
             basis = basis - (basis @ self.weight / self.weight.sum())[:, None]
         return (basis * self.weight) @ basis.T
 
+    def level_curvature(self, outputs: int) -> Vector:
+        """For each output, the curvature along a constant added to it alone, if not `flat`."""
+        total = self.weight.reshape(outputs, -1).sum(axis=1)
+        if self.links is not None:
+            first, second = (rows // (len(self.weight) // outputs) for rows in self.links.coords)
+            total += np.bincount(first, self.links.data * (first == second), outputs)
+        return total.clip(0)
+
     def gain(self, gradient: Vector, step: Vector) -> float:
         """What it rises by over a step from where it has this gradient."""
         curved = self._curved(step)

@@ -53,6 +53,16 @@ def test_the_intercept_is_the_mean_and_an_intervention_keeps_its_effect(likeliho
     assert abs(effect.mean() + 2 * (raised - X)[:, 0].mean()) < 4 * effect.std() < 0.3
 
 
+@pytest.mark.parametrize("size", [2, 120])
+def test_sweeps_are_accepted_where_only_differences_within_sets_matter(size):
+    with pm.Model():
+        errors = (Y - psb.SoftBART("f", X, Y, centred=True)).reshape((-1, size))
+        pm.Potential("within", -((errors - errors.mean(axis=1)[:, None]) ** 2).sum() / 0.2)
+        idata = sample(draws=100, tune=200, chains=1, random_seed=0)[0]
+    assert idata.sample_stats["f_accept"].mean() > 0.3
+    assert np.std(idata.posterior["f"].mean(["chain", "draw"]).values - MEAN) < 0.2
+
+
 def test_prior_draws_and_a_gibbs_loop_are_centred_too():
     with pm.Model():
         f = pm.draw(psb.SoftBART("f", X, centred=True, shape=(2, 120)), 5, random_seed=0)

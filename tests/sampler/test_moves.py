@@ -34,6 +34,7 @@ from pymc_softbart.sampler.site import Site
 from pymc_softbart.sampler.state import State
 from pymc_softbart.sampler.survey.loose import Loose
 from pymc_softbart.sampler.survey.offsets import Ridge, Slopes
+from pymc_softbart.sampler.survey.shape import Shape
 from pymc_softbart.sampler.survey.ties import Multiplier, find_multipliers, find_trades
 from tests.reference import LIMIT, discrepancy, forest_values, make_prior, structure
 from tests.sampler.densities import ROWS, Density, X, sites_of
@@ -115,6 +116,11 @@ def sweeping(part, sites, rng, **options):
     return [Expand(site, np.ones(len(site.target.density.differentiable))), sweep]
 
 
+def ignoring_the_level(part, sites, rng, **options):
+    sites[0].anchor.shape = Shape(coupled=True, flat=True)
+    return sweeping(part, sites, rng, **options)
+
+
 def flowing(sites, rng):
     for site in sites:
         site.anchor.curvature[:] = 0.1
@@ -168,6 +174,8 @@ MOVES = {
     ),
     "centred sweep": (ALONE, partial(sweeping, 0, tether=np.full(ROWS, 0.3))),
     "centred sweep of boxes": (ALONE, partial(sweeping, 1)),
+    "centred flat sweep": (ALONE, partial(ignoring_the_level, 0, tether=np.full(ROWS, 0.3))),
+    "centred flat sweep of boxes": (ALONE, partial(ignoring_the_level, 1)),
     "centred sweep with an intercept": (INTERCEPT, partial(sweeping, 0, offsets=0.7)),
     "centred sweep of boxes beside an intercept": (INTERCEPT, partial(sweeping, 1)),
     "centred local sweep and level": (
