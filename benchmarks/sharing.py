@@ -74,7 +74,7 @@ def sweep_cost(outputs=4):
             apart = [LiveForest(prior, encoding.unit(X)) for prior in priors], Y, weights
             rounds = [[_sweep_seconds(*each, rng) for each in (apart, shared)] for _ in range(6)]
             times = 1e3 * np.median(rounds[1:], axis=0)
-            leaves = [np.mean([c.leaves for c in each[0]]) for each in (apart, shared)]
+            leaves = [np.mean([c.trees.leaves for c in each[0]]) for each in (apart, shared)]
             rows.append((n, kind, *leaves, *times, times[1] / times[0]))
     measures = [f"{trees} {what}" for what in ("leaves", "ms") for trees in ("separate", "shared")]
     return pd.DataFrame(rows, columns=["rows", "outputs have", *measures, "ratio"])
