@@ -16,6 +16,7 @@ import pymc_softbart as psb
 dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
 
+PATIENCE = "600s"
 X = np.random.default_rng(0).random((40, 2))
 OPTIONS = {
     "draws": 6,
@@ -35,7 +36,12 @@ def regression(y):
 @pytest.fixture(scope="module")
 def client():
     method = "forkserver" if "forkserver" in multiprocessing.get_all_start_methods() else "spawn"
-    with dask.config.set({"distributed.worker.multiprocessing-method": method}):
+    settings = {  # in force to the end, since a killed worker is started again
+        "distributed.worker.multiprocessing-method": method,
+        # Dask drops a worker for good that is not back in 15 s, as on a busy machine.
+        "distributed.deploy.lost-worker-timeout": PATIENCE,
+    }
+    with dask.config.set(settings):
         # One import for both workers.
         distributed.utils.get_mp_context().set_forkserver_preload(["pymc_softbart", "distributed"])
         cluster = distributed.LocalCluster(
@@ -46,8 +52,8 @@ def client():
             dashboard_address=None,
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
         )
-    with cluster, distributed.Client(cluster) as client:
-        yield client
+        with cluster, distributed.Client(cluster) as client:
+            yield client
 
 
 def assert_same_trace(found, expected):
@@ -122,7 +128,7 @@ def test_a_killed_worker_changes_nothing(client, tmp_path, job):
 
         psb.SoftBARTStep.step = last_step
 
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=PATIENCE)
     expected, before = run(cores=1), client.run(os.getpid).values()
     client.run(doom)
     assert run(client=client).equals(expected)
